@@ -1,0 +1,1 @@
+"""Caching in multi-tier wireless networks: design it, then check it by simulation."""

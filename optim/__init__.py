@@ -1,0 +1,1 @@
+"""The STP formula, its bounds, and every way to choose a design."""

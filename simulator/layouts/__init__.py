@@ -1,0 +1,36 @@
+"""The patterns in which a tier's stations can be laid out."""
+
+from dataclasses import fields
+from typing import TYPE_CHECKING
+
+from simulator.errors import InputError, unknown
+from simulator.layouts.base import Layout
+from simulator.layouts.poisson import Poisson
+from simulator.units import M2_PER_KM2
+
+if TYPE_CHECKING:
+    from simulator.scenario import Tier
+
+LAYOUTS: dict[str, type[Layout]] = {
+    "poisson": Poisson,
+}
+
+
+def _keys(layout: type[Layout]) -> list[str]:
+    return [field.name for field in fields(layout)[1:]]
+
+
+def layout_of(tier: "Tier") -> Layout:
+    """The layout that a tier without sites describes."""
+    if not isinstance(tier.layout, str) or tier.layout not in LAYOUTS:
+        raise unknown("layout", tier.layout, LAYOUTS)
+    own = _keys(LAYOUTS[tier.layout])
+    for name, layout in LAYOUTS.items():
+        for key in _keys(layout):
+            if key in own and getattr(tier, key) is None:
+                raise InputError(f"layout {tier.layout!r} needs {key}")
+            if key not in own and getattr(tier, key) is not None:
+                raise InputError(f"{key} belongs to layout {name!r}: set that layout, or remove it")
+    assert tier.density_per_km2 is not None
+    values = (getattr(tier, key) for key in own)
+    return LAYOUTS[tier.layout](tier.density_per_km2 / M2_PER_KM2, *values)

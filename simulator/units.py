@@ -1,0 +1,11 @@
+"""Conversions between the units in key names and those that formulas use."""
+
+import math
+
+M2_PER_KM2 = 1e6
+NEPERS_PER_DB = math.log(10) / 10
+
+
+def db_to_linear(decibels: float) -> float:
+    """A power ratio from decibels, or milliwatts from dBm."""
+    return 10 ** (decibels / 10)
