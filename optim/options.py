@@ -1,0 +1,39 @@
+"""The numeric options of the design methods: their meaning and their ranges."""
+
+from dataclasses import dataclass
+
+from simulator.errors import check_integer, check_number
+
+
+@dataclass(frozen=True)
+class Option:
+    """An option takes values of `kind` from `low` (excluded if `above`) to `high`."""
+
+    summary: str
+    kind: type[int] | type[float]
+    low: float
+    high: float
+    above: bool = False
+
+
+OPTIONS = {
+    "iterations": Option("The most iterations to run.", int, 1, 1_000_000),
+    "tolerance": Option("Stop when the relative gain left is below this.", float, 0, 0.1),
+    "step": Option("The first step size.", float, 0, 1, above=True),
+    "step_decay": Option("How soon the step size starts to fall.", float, 0, 100),
+    "step_power": Option("The power at which the step size falls.", float, 0, 1),
+    "averaging_power": Option("The power at which a new slot's weight falls.", float, 0, 1),
+    "slots": Option("The number of time slots to learn from.", int, 1, 1_000_000),
+    "users": Option("The number of users observed in each slot.", int, 1, 10_000_000),
+    "request_probability": Option(
+        "The chance that a user makes a request in a slot.", float, 0, 1, above=True
+    ),
+}
+
+
+def checked(name: str, value: object) -> float:
+    """`value` as a plain number in the range of the option `name`."""
+    option = OPTIONS[name]
+    if option.kind is int:
+        return check_integer(name, value, int(option.low), int(option.high))
+    return check_number(name, value, option.low, option.high, above=option.above)
