@@ -1,0 +1,230 @@
+"""Saving and loading designs, and exporting them as a cache list for each station."""
+
+import json
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hetcache.reading.text import read_start, read_text
+from hetcache.version import __version__
+from hetcache.writing import PathLike, check_writable, write_csv, write_json
+from simulator.arrays import Ints
+from simulator.design import CacheLists, Design, fit
+from simulator.errors import InputError, InputWarning, check_integer, check_number, located
+from simulator.geography import Sites
+from simulator.scenario import Scenario
+from simulator.seeds import Rng, resolve_seed
+
+FORMAT = 1
+DESIGN_SUFFIXES = (".json", ".csv")
+EXPORT_SUFFIXES = (".csv", ".geojson")
+MAX_JSON_BYTES = 1_000_000_000
+MAX_EXPORTED = 20_000_000  # cache slots
+
+_SCORES = ("stp", "worst_case_stp", "upper_bound", "gap")
+
+Caches = dict[str, tuple[Sites, Ints]]
+
+
+def design_to_dict(design: Design) -> dict[str, Any]:
+    """A design as `save_design` writes it in JSON. Keys that do not apply are left out."""
+    saved = {
+        "format": FORMAT,
+        "version": __version__,
+        "method": design.method,
+        "stp": design.stp,
+        **{key: getattr(design, key) for key in _SCORES if getattr(design, key) is not None},
+        "settings": dict(design.settings),
+        "tiers": list(design.tiers),
+        "files": list(design.files),
+        "placement": design.placement.tolist(),
+    }
+    if design.history is not None:
+        saved["history"] = design.history.tolist()
+    if design.cache_lists:
+        saved["cache_lists"] = {
+            tier: {"stations": list(lists.stations), "files": lists.files.tolist()}
+            for tier, lists in design.cache_lists.items()
+        }
+    return saved
+
+
+def save_design(design: Design, path: PathLike) -> None:
+    """Save all of a design as .json, or its placement as .csv with a column for each tier."""
+    if check_writable(path, DESIGN_SUFFIXES).suffix.lower() == ".json":
+        write_json(path, design_to_dict(design))
+        return
+    if design.cache_lists:
+        message = (
+            f"{path} holds only the share of stations that cache each file. To keep each "
+            "station's own list, save the design as .json or export its cache lists"
+        )
+        warnings.warn(message, InputWarning, stacklevel=2)
+    label = "file"
+    while label in design.tiers:
+        label += "_"
+    write_csv(path, {label: design.files, **dict(zip(design.tiers, design.placement, strict=True))})
+
+
+def load_design(path: PathLike, scenario: Scenario | None = None, **options: object) -> Design:
+    """Read a design from JSON, or from a table of probabilities or of cache lists.
+
+    Parameters
+    ----------
+    path : path
+        Its name is the design's `method`, unless the file gives one.
+    scenario : Scenario, optional
+        Its tiers' names help to read a table, and cache lists need them. The design is not
+        checked against it here: whatever uses the design does that.
+    **options
+        For a table, the keys of `TableOptions`.
+    """
+    stem = Path(re.sub(r"(?i)\.(gz|bz2|xz|zip)$", "", str(path))).stem
+    if not re.match(r'\s*\{\s*("|\}|$)', read_start(path)):
+        from hetcache.reading.designs import read_design
+
+        return read_design(path, scenario.tier_names if scenario else None, stem, **options)
+    text = read_text(path, MAX_JSON_BYTES)
+    with located(path):
+        try:
+            return _from_dict(json.loads(text), stem)
+        except json.JSONDecodeError as error:
+            raise InputError(f"line {error.lineno:,} is not valid JSON: {error.msg}") from None
+        except InputError:
+            raise
+        except (RecursionError, ValueError, OverflowError) as error:
+            raise InputError(f"the JSON cannot be read: {error}") from None
+
+
+def export_cache_lists(
+    scenario: Scenario, design: Design, path: PathLike, *, rng: Rng = None
+) -> int:
+    """Write what each station of a map caches, as .csv or .geojson, and return the seed.
+
+    A tier's own cache lists are used where the design has them. Other stations draw theirs
+    from the placement.
+    """
+    geojson = check_writable(path, EXPORT_SUFFIXES).suffix.lower() == ".geojson"
+    mapped = {tier.name: tier.sites for tier in scenario.tiers if tier.sites is not None}
+    if not mapped:
+        raise InputError("cache lists are for the stations of a map, and no tier here has sites")
+    in_degrees = all(sites.degrees is not None for sites in mapped.values())
+    if geojson and not in_degrees:
+        raise InputError(
+            "GeoJSON needs longitudes and latitudes, and these sites are in plain metres; "
+            "export to .csv, or give the sites their `crs`"
+        )
+    fit(design, scenario, quiet=True)
+    slots = sum(len(tier.sites or ()) * tier.cache_size for tier in scenario.tiers)
+    check_integer("the number of cache slots to export", slots, 0, MAX_EXPORTED)
+    seed = resolve_seed(rng)
+    caches = {name: (sites, _held(design, name, sites, seed)) for name, sites in mapped.items()}
+    if geojson:
+        write_json(path, _features(design, caches, seed))
+    else:
+        write_csv(path, _columns(design, caches, in_degrees))
+    return seed
+
+
+def _held(design: Design, tier: str, sites: Sites, seed: int) -> Ints:
+    if tier not in design.cache_lists:
+        return design.sample(tier, len(sites), rng=seed)
+    lists = design.cache_lists[tier]
+    row = {station: n for n, station in enumerate(lists.stations)}
+    return lists.files[[row[station] for station in sites.ids]]
+
+
+def _columns(design: Design, caches: Caches, in_degrees: bool) -> dict[str, Any]:
+    """A row for each station and file. An empty cache keeps one row, with no file."""
+    ids = np.array([*design.files, ""], dtype=object)
+    parts = []
+    for tier, (sites, held) in caches.items():
+        empty = (held < 0).all(axis=1)
+        station, slot = np.nonzero(np.column_stack([held >= 0, empty]))
+        part = {
+            "tier": np.full(len(station), tier, dtype=object),
+            "station": np.array(sites.ids, dtype=object)[station],
+            "x": sites.coordinates[station, 0],
+            "y": sites.coordinates[station, 1],
+        }
+        if in_degrees and sites.degrees is not None:
+            part["longitude"], part["latitude"] = sites.degrees[station].T
+        part["file"] = ids[np.column_stack([held, np.full(len(held), -1)])[station, slot]]
+        parts.append(part)
+    return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+
+
+def _features(design: Design, caches: Caches, seed: int) -> dict[str, Any]:
+    features = [
+        {
+            "type": "Feature",
+            "geometry": {"type": "Point", "coordinates": point},
+            "properties": {
+                "tier": tier,
+                "station": station,
+                "x": x,
+                "y": y,
+                "files": [design.files[n] for n in cache if n >= 0],
+            },
+        }
+        for tier, (sites, held) in caches.items()
+        for station, (x, y), point, cache in zip(
+            sites.ids, sites.coordinates, np.asarray(sites.degrees), held.tolist(), strict=True
+        )
+    ]
+    about = {"format": FORMAT, "version": __version__, "method": design.method, "seed": seed}
+    return {"type": "FeatureCollection", **about, "features": features}
+
+
+def _from_dict(saved: dict[str, Any], stem: str) -> Design:
+    version = check_integer("format", saved.get("format", FORMAT), 1, 10**9)
+    if version > FORMAT:
+        raise InputError(
+            f"it is saved in format {version}, and hetcache {__version__} reads up to format "
+            f"{FORMAT}; upgrade hetcache"
+        )
+    if missing := [key for key in ("tiers", "files", "placement") if key not in saved]:
+        raise InputError(
+            f"a design needs `tiers`, `files` and `placement`, and this has no `{missing[0]}`"
+        )
+    scores: dict[str, Any] = {
+        key: check_number(key, saved[key], -np.inf, np.inf)
+        for key in _SCORES
+        if saved.get(key) is not None
+    }
+    lists = _object("cache_lists", saved.get("cache_lists"))
+    return Design(
+        _names("tiers", saved["tiers"]),
+        _names("files", saved["files"]),
+        saved["placement"],
+        method=saved.get("method") or stem,
+        cache_lists={tier: _cache_lists(tier, given) for tier, given in lists.items()},
+        history=saved.get("history") or None,
+        settings=_object("settings", saved.get("settings")),
+        **scores,
+    )
+
+
+def _names(key: str, values: object) -> list[str]:
+    if not isinstance(values, list) or not set(map(type, values)) <= {str, int}:
+        raise InputError(f"`{key}` must be a list of names")
+    return list(map(str, values))
+
+
+def _object(key: str, value: object) -> dict[str, Any]:
+    if value is not None and not isinstance(value, dict):
+        raise InputError(f"`{key}` must be an object")
+    return value or {}
+
+
+def _cache_lists(tier: str, value: object) -> CacheLists:
+    with located(f"cache lists of tier {tier!r}"):
+        given = _object(tier, value)
+        stations, rows = _names("stations", given.get("stations")), given.get("files")
+        if not isinstance(rows, list) or not all(isinstance(row, list) for row in rows):
+            raise InputError("`files` must hold a list of file positions for each station")
+        width = max(map(len, rows), default=0)
+        return CacheLists(tuple(stations), np.array([r + [-1] * (width - len(r)) for r in rows]))

@@ -1,0 +1,202 @@
+"""Site lists, read into stations with their own ids and coordinates."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import polars as pl
+
+from hetcache.reading import opencellid
+from hetcache.reading.angles import read_axis
+from hetcache.reading.columns import Vocabulary, is_none
+from hetcache.reading.forms import checked_options, open_table
+from hetcache.reading.numbers import Numbers
+from hetcache.reading.options import SiteOptions
+from hetcache.reading.projections import LOCAL, UNKNOWN, on_earth, transform
+from hetcache.reading.site_columns import ROLES, SiteColumns, find_columns, find_id, settle_crs
+from hetcache.reading.skips import SkippedLine, Skips, unreadable
+from hetcache.reading.table import Table
+from hetcache.reading.where import Where
+from hetcache.writing import PathLike
+from simulator.arrays import Floats, read_only
+from simulator.errors import InputError
+from simulator.geography import MAX_SITES
+
+MAX_ROWS = 5_000_000  # that pass `where`
+SIDES = ("west", "south", "east", "north")
+
+
+@dataclass(frozen=True, eq=False)
+class SiteList:
+    """The stations in a site list, in the order of their first rows.
+
+    Attributes
+    ----------
+    ids : tuple of str
+        The stations' own ids. An id at a second position gets "#2", and so on.
+        Without ids, a station has the number of its row among the file's rows of data.
+    coordinates : array of shape (S, 2)
+        x and y as the file gives them.
+    degrees : array of shape (S, 2), or None
+        WGS 84 longitude and latitude. None when `crs` is "local".
+    crs : str
+        The system of `coordinates`. It is "unknown" if only the file's degree columns place them.
+    rows : int
+        The file's rows of data, with those that are skipped or do not pass `where`.
+    skipped : int
+        The rows that could not be used. `skipped_lines` has the first hundred, with reasons.
+    notes : tuple of str
+        How the file was understood.
+    """
+
+    ids: tuple[str, ...] = field(repr=False)
+    coordinates: Floats = field(repr=False)
+    degrees: Floats | None = field(repr=False)
+    crs: str
+    rows: int
+    skipped: int
+    skipped_lines: tuple[SkippedLine, ...] = field(repr=False)
+    notes: tuple[str, ...] = field(repr=False)
+
+    @property
+    def stations(self) -> int:
+        return len(self.ids)
+
+    @property
+    def bounds(self) -> dict[str, float]:
+        """The box around the stations, in degrees where they are known."""
+        points = self.coordinates if self.degrees is None else self.degrees
+        return dict(zip(SIDES, np.r_[points.min(axis=0), points.max(axis=0)].tolist(), strict=True))
+
+
+def read_sites(path: PathLike, **options: object) -> SiteList:
+    """Read the stations of a site list. `options` are the keys of `SiteOptions`."""
+    keys = checked_options(SiteOptions, options)
+    vocabulary = Vocabulary(ROLES, [keys.x, keys.y, keys.id, *(keys.where or ())])
+    with open_table(path, keys, vocabulary) as table:
+        cells = opencellid.cell_columns(table)
+        columns = find_columns(table, keys)
+        if keys.id is not None:
+            cells = {}
+        rows, total = _read_rows(table, columns, cells, keys)
+        crs = settle_crs(path, table, columns, rows.select("x", "y").to_numpy())
+        rows = _placed(rows, crs, table.skips)
+        stations = _stations(rows, by_id=bool(cells))
+        if len(stations) > MAX_SITES:
+            raise _too_many(f"{len(stations):,} stations are past the limit of {MAX_SITES:,}")
+    table.notes.append(f"Coordinate system: {crs}.")
+    if len(stations) < len(rows):
+        table.notes.append(f"Merged: {len(rows):,} rows are {len(stations):,} stations.")
+    table.skips.warn(path)
+    return SiteList(
+        ids=_unique(stations["id"].to_list()),
+        coordinates=read_only(stations.select("x", "y").to_numpy(order="c")),
+        degrees=None
+        if crs == LOCAL
+        else read_only(stations.select("lon", "lat").to_numpy(order="c")),
+        crs=crs,
+        rows=total,
+        skipped=table.skips.count,
+        skipped_lines=table.skips.lines,
+        notes=table.all_notes(),
+    )
+
+
+def _read_rows(
+    table: Table, columns: SiteColumns, cells: dict[str, int], keys: SiteOptions
+) -> tuple[pl.DataFrame, int]:
+    """The usable rows that pass `where`, and the number of rows in all."""
+    skips, where = table.skips, Where(keys.where or {}, table.names)
+    axes = dict(zip(("x", "y"), columns.position, strict=True))
+    axes |= dict(zip(("lon", "lat"), columns.degrees or (), strict=False))
+    id_column = None if cells or is_none(keys.id) else find_id(table, keys)
+    ids = {} if id_column is None else {"id": id_column}
+    table.notes += [f"{key}: {table.label(n)}." for key, n in (axes | ids).items()]
+    if cells:
+        table.notes.append(
+            "OpenCelliD cells: those of one LTE station count once, at their median."
+        )
+    fractions = ".," if columns.in_degrees else "." if table.decimal_point else ""
+    numbers = Numbers(keys.decimal, skips.unit, fractions=fractions)
+    kept, total, unusable = [], 0, 0
+    for rows in table.read(axes | ids | cells | where.columns, keys.totals):
+        rows = rows.with_row_index("number", total + 1)
+        total += len(rows)
+        rows = where.filter(rows)
+        if where.passed > MAX_ROWS:
+            raise _too_many(f"more than the limit of {MAX_ROWS:,} rows would be kept")
+        before = len(rows)
+        rows = _with_coordinates(rows, list(axes), numbers, skips)
+        if cells:
+            rows = rows.with_columns(id=opencellid.station_id())
+            rows = skips.drop(rows, pl.col("id").is_null(), "no mcc, net or cell number")
+        unusable += before - len(rows)
+        number = pl.col("number").cast(pl.String)
+        name = (
+            pl.when(pl.col("id") != "").then("id").otherwise("row " + number)
+            if ids or cells
+            else number
+        )
+        kept.append(rows.select("line", *axes, id=name))
+    if keys.where and total and not where.passed:
+        raise where.no_match()
+    if unusable == where.passed:
+        raise skips.nothing_left("stations")
+    table.notes += numbers.notes()
+    if keys.where:
+        table.notes.append(f"Rows that pass `where`: {where.passed:,}.")
+    return pl.concat(kept), total + skips.count - unusable
+
+
+def _with_coordinates(
+    rows: pl.DataFrame, axes: list[str], numbers: Numbers, skips: Skips
+) -> pl.DataFrame:
+    """`rows` with the columns `axes` as numbers, less those in which one cannot be read."""
+    numbers.settle(pl.concat([rows[axis] for axis in axes]), pl.concat([rows["line"]] * len(axes)))
+    for axis, kind in zip(axes, "xyxy", strict=False):
+        rows = rows.with_columns(
+            value=read_axis(
+                kind, rows.select("line", pl.col(axis).alias(kind)), numbers, skips.unit
+            )
+        )
+        rows = skips.drop(rows, pl.col("value").is_null(), unreadable("coordinate", axis))
+        rows = rows.with_columns(pl.col("value").alias(axis))
+    return rows
+
+
+def _placed(rows: pl.DataFrame, crs: str, skips: Skips) -> pl.DataFrame:
+    """`rows` with `lon` and `lat`, less those that are nowhere on Earth."""
+    if crs == LOCAL:
+        rows = skips.drop(rows, pl.max_horizontal(pl.col("x", "y").abs()) > 1e9, "too far away")
+    else:
+        if crs != UNKNOWN:
+            lon, lat = transform(rows.select("x", "y").to_numpy(), crs).T
+            rows = rows.with_columns(lon=lon, lat=lat)
+        rows = rows.with_columns(valid=on_earth(rows.select("lon", "lat").to_numpy()))
+        outside = pl.format("{}, {} is not a place on Earth", "x", "y")
+        rows = skips.drop(rows, ~pl.col("valid"), outside)
+        unset = (pl.col("x") == 0) & (pl.col("y") == 0)
+        rows = skips.drop(rows, unset, "0, 0 stands for an unknown position")
+    if rows.is_empty():
+        raise skips.nothing_left("stations")
+    return rows.drop("line", "valid", strict=False)
+
+
+def _stations(rows: pl.DataFrame, by_id: bool) -> pl.DataFrame:
+    if by_id:
+        rows = rows.group_by("id", maintain_order=True).median()
+    return rows.unique(["x", "y"], keep="first", maintain_order=True)
+
+
+def _unique(ids: list[str]) -> tuple[str, ...]:
+    taken, copies = set(ids), dict.fromkeys(ids, 0)
+    names = []
+    for name in ids:
+        copies[name] += 1
+        while copies[name] > 1 and f"{name}#{copies[name]}" in taken:
+            copies[name] += 1
+        names.append(name if copies[name] == 1 else f"{name}#{copies[name]}")
+    return tuple(names)
+
+
+def _too_many(problem: str) -> InputError:
+    return InputError(f"{problem}; choose one operator or region with `where`")

@@ -1,0 +1,71 @@
+"""Make the synthetic files of the `city` example. Run: python tools/make_city.py [FOLDER]
+
+Nothing in them is real: the city lies in the open Atlantic, and the operators are invented.
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from hetcache.reading.projections import transform
+from hetcache.writing import write_csv
+from simulator.arrays import Floats
+
+SEED = 2019
+FOLDER = Path(__file__).resolve().parents[1] / "hetcache" / "examples"
+PLANE = "+proj=aeqd +lon_0=-30 +lat_0=45 +datum=WGS84 +units=m"
+
+FILES = 1_500
+REQUESTS = 20_000
+DAYS = 28
+START_S = 1_704_067_200  # 1 January 2024, UTC
+
+
+def spaced(points: Floats, count: int, distance: float) -> Floats:
+    """The first `count` points that have no earlier point within `distance`."""
+    crowded = KDTree(points).query_pairs(distance, output_type="ndarray")[:, 1]
+    return np.delete(points, crowded, axis=0)[:count]
+
+
+def sites(rng: np.random.Generator) -> dict[str, list[object]]:
+    """Macro stations that thin out from the centre, and small ones around busy places."""
+    busy = rng.normal(0, 2_200, (40, 2))
+    groups = [
+        ("Aurora Mobile", "macro", spaced(rng.normal(0, 5_000, (2_000, 2)), 360, 350)),
+        ("Aurora Mobile", "small", spaced(rng.normal(rng.choice(busy, 900), 300), 300, 50)),
+        ("Borealis", "macro", spaced(rng.normal(0, 5_000, (600, 2)), 120, 500)),
+    ]
+    rows = [
+        (operator, kind, *np.round(point, 6))
+        for operator, kind, points in groups
+        for point in transform(points, PLANE)
+    ]
+    shuffled = [(f"SYN-{n:04}", *rows[k]) for n, k in enumerate(rng.permutation(len(rows)), 1)]
+    names = ("site_id", "operator", "type", "longitude", "latitude")
+    return dict(zip(names, map(list, zip(*shuffled, strict=True)), strict=True))
+
+
+def requests(rng: np.random.Generator) -> dict[str, list[object]]:
+    """Zipf requests, in which a third of the files appear on some day and then fade."""
+    appeal = rng.permutation(np.arange(1, FILES + 1) ** -0.8)
+    fades = rng.random(FILES) < 1 / 3
+    release = rng.uniform(-7, DAYS, FILES)
+    seconds = np.sort(rng.integers(DAYS * 86_400, size=REQUESTS))
+    files = []
+    for day, count in enumerate(np.bincount(seconds // 86_400)):
+        age = day - release
+        weights = appeal * np.where(fades, 4 * (age >= 0) * np.exp(-np.abs(age) / 7), 1)
+        files += rng.choice(FILES, count, p=weights / weights.sum()).tolist()
+    return {"time": (START_S + seconds).tolist(), "file": [f"syn{n + 1:04}" for n in files]}
+
+
+def main(folder: Path) -> None:
+    rng = np.random.default_rng(SEED)
+    write_csv(folder / "city_sites.csv", sites(rng))
+    write_csv(folder / "city_requests.csv", requests(rng))
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]) if len(sys.argv) > 1 else FOLDER)
