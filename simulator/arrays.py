@@ -12,6 +12,7 @@ from simulator.errors import InputError
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
+Tally = dict[str, NDArray[Any]]  # named arrays; those of two chunks of a run add
 
 
 def read_only(array: NDArray[Any]) -> NDArray[Any]:

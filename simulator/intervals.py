@@ -1,10 +1,15 @@
-"""Intervals for a proportion that hold at any count."""
+"""Intervals and tests for a proportion that hold at small counts too."""
+
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
 from simulator.arrays import Floats
+
+RISK = 0.05  # every reported interval is a 95% interval
 
 
 def clopper_pearson(hits: ArrayLike, trials: ArrayLike, risk: float) -> tuple[Floats, Floats]:
@@ -17,3 +22,80 @@ def clopper_pearson(hits: ArrayLike, trials: ArrayLike, risk: float) -> tuple[Fl
     lower = special.betaincinv(np.where(hits > 0, hits, 1), misses + 1, risk / 2)
     upper = special.betainccinv(hits + 1, np.where(misses > 0, misses, 1), risk / 2)
     return np.where(hits > 0, lower, 0.0), np.where(misses > 0, upper, 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Proportion:
+    """`hits` out of `trials`, which are worth `effective` independent trials.
+
+    The three arrays have one shape. `freedom` is the degrees of freedom of `effective`.
+    """
+
+    hits: Floats
+    trials: Floats
+    effective: Floats
+    freedom: float = np.inf
+
+    @classmethod
+    def independent(cls, hits: ArrayLike, trials: ArrayLike) -> Self:
+        counts, totals = np.broadcast_arrays(np.asarray(hits, float), np.asarray(trials, float))
+        return cls(counts, totals, totals)
+
+    @classmethod
+    def clustered(cls, sums: Floats, drops: int) -> Self:
+        """From `cluster_sums` added over drops whose users are correlated.
+
+        The variance is that of a ratio of sums over independent drops. It is never taken as
+        less than that of independent users. Where every user or none is a hit there is no
+        spread to measure, and each drop counts as one trial.
+        """
+        hits, trials, hits_squared, cross, trials_squared = sums
+        size = np.maximum(trials, 1)
+        share = hits / size
+        scatter = hits_squared - 2 * share * cross + share**2 * trials_squared
+        scatter *= drops / max(drops - 1, 1)
+        binomial = trials * share * (1 - share)
+        measured = (binomial > 0) & (drops > 1)
+        inflation = np.where(measured, scatter, trials_squared) / np.where(measured, binomial, size)
+        return cls(hits, trials, trials / np.maximum(inflation, 1), max(drops - 1, 1))
+
+    def __getitem__(self, index: Any) -> Self:
+        parts = (np.asarray(part[index]) for part in (self.hits, self.trials, self.effective))
+        hits, trials, effective = parts
+        return type(self)(hits, trials, effective, self.freedom)
+
+    @property
+    def value(self) -> Floats:
+        """The observed share; NaN with no trials."""
+        return np.where(self.trials > 0, self.hits / np.maximum(self.trials, 1), np.nan)
+
+    @property
+    def std_error(self) -> Floats:
+        return np.sqrt(self.value * (1 - self.value) / np.maximum(self.effective, 1e-300))
+
+    def interval(self) -> tuple[Floats, Floats]:
+        """Clopper-Pearson at the effective size (Korn and Graubard, Survey Methodology, 1998)."""
+        return clopper_pearson(*self._counts(RISK), RISK)
+
+    def p_values(self, expected: Floats, risk: float) -> Floats:
+        """Two-sided binomial p-values, for comparing with `risk`."""
+        hits, trials = self._counts(risk)
+        misses, chance = trials - hits, np.clip(expected, 0, 1)
+        as_many = special.betainc(np.where(hits > 0, hits, 1), misses + 1, chance)
+        as_few = special.betaincc(hits + 1, np.where(misses > 0, misses, 1), chance)
+        tail = np.minimum(np.where(hits > 0, as_many, 1), np.where(misses > 0, as_few, 1))
+        return np.minimum(2 * tail, 1)
+
+    def _counts(self, risk: float) -> tuple[Floats, Floats]:
+        """Effective hits and trials, shrunk as Student's t widens the normal quantile."""
+        if np.isinf(self.freedom):
+            return self.hits, self.trials
+        shrink = (special.ndtri(risk / 2) / special.stdtrit(self.freedom, risk / 2)) ** 2
+        trials = self.effective * shrink
+        return np.nan_to_num(self.value) * trials, trials
+
+
+def cluster_sums(hits: ArrayLike, trials: ArrayLike) -> Floats:
+    """What `Proportion.clustered` needs, from counts whose first axis runs over drops."""
+    h, n = np.broadcast_arrays(np.asarray(hits, float), np.asarray(trials, float))
+    return np.stack([term.sum(axis=0) for term in (h, n, h * h, h * n, n * n)])

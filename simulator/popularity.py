@@ -130,7 +130,7 @@ def split_in_time(popularity: Popularity, holdout: float) -> tuple[Popularity, P
     error = popularity.absolute_error
     earlier = replace(
         popularity,
-        weights=counts[order],
+        weights=counts[order].astype(float),
         files=tuple(popularity.files[n] for n in seen[order]),
         absolute_error=None if error is None else error[seen[order]],
         log=position[log[:cut]],

@@ -1,0 +1,206 @@
+"""A vector type for numba, with operators, loads and stores.
+
+A vector holds 16 float32, 16 int32, 16 booleans (a mask) or 8 uint64. It exists only inside
+compiled code. A plain number beside a vector is spread over its lanes.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+WIDTH = 16
+
+
+class Vector(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        self.count = WIDTH // 2 if dtype == types.uint64 else WIDTH
+        element = ir.FloatType() if dtype == types.float32 else ir.IntType(_bitwidth(dtype))
+        self.llvm = ir.VectorType(element, self.count)
+        super().__init__(name=f"Vector({dtype})")
+
+
+def _bitwidth(dtype: Any) -> int:
+    return 1 if dtype == types.boolean else dtype.bitwidth
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        super().__init__(manager, vector, vector.llvm)
+
+
+FLOATS, INTS, MASK = Vector(types.float32), Vector(types.int32), Vector(types.boolean)
+LONGS = Vector(types.uint64)
+
+
+def _common(*operands: Any) -> Vector | None:
+    """The one vector type among operands that are otherwise plain numbers."""
+    found = {kind for kind in operands if not isinstance(kind, types.Number)}
+    only = found.pop() if len(found) == 1 else None
+    return only if isinstance(only, Vector) else None
+
+
+def _spread(context: Any, builder: Any, value: Any, kind: Any, vector: Vector) -> Any:
+    if kind == vector:
+        return value
+    scalar = context.cast(builder, value, kind, vector.dtype)
+    first = builder.insert_element(vector.llvm(ir.Undefined), scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), vector.count)(None))
+
+
+def _operands(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
+    vector = _common(*kinds)
+    assert vector is not None
+    return [_spread(context, builder, v, k, vector) for v, k in zip(values, kinds, strict=True)]
+
+
+def _call(builder: Any, name: str, *arguments: Any) -> Any:
+    signature = ir.FunctionType(arguments[0].type, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
+
+
+def _define(function: Any, emit: Callable[..., Any], result: Vector | None = None) -> None:
+    """Give a binary operator its meaning on vectors."""
+
+    @type_callable(function)
+    def typing(_: Any) -> Callable[[Any, Any], Vector | None]:
+        return lambda left, right: _common(left, right) and (result or _common(left, right))
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        operands = _operands(context, builder, signature.args, values)
+        return emit(builder, _common(*signature.args), *operands)
+
+    for pair in [(Vector, Vector), (Vector, types.Number), (types.Number, Vector)]:
+        lower_builtin(function, *pair)(lower)
+
+
+def _arithmetic(on_floats: str, on_integers: str) -> Callable[..., Any]:
+    return lambda b, kind, x, y: getattr(b, on_floats if kind == FLOATS else on_integers)(x, y)
+
+
+def _comparison(sign: str) -> Callable[..., Any]:
+    return lambda b, kind, x, y: (b.fcmp_ordered if kind == FLOATS else b.icmp_signed)(sign, x, y)
+
+
+for _name, _emit in {
+    "add": _arithmetic("fadd", "add"),
+    "sub": _arithmetic("fsub", "sub"),
+    "mul": _arithmetic("fmul", "mul"),
+    "truediv": lambda b, _, x, y: b.fdiv(x, y),
+    "and": lambda b, _, x, y: b.and_(x, y),
+    "or": lambda b, _, x, y: b.or_(x, y),
+    "xor": lambda b, _, x, y: b.xor(x, y),
+    "lshift": lambda b, _, x, y: b.shl(x, y),
+    "rshift": lambda b, kind, x, y: b.lshr(x, y) if kind == LONGS else b.ashr(x, y),
+}.items():
+    _define(getattr(operator, f"__{_name}__"), _emit)
+    _define(getattr(operator, f"__i{_name}__"), _emit)
+for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
+    _define(getattr(operator, _name), _comparison(_sign), MASK)
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any, vector: Vector) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, values[0])
+    index = context.cast(builder, values[1], signature.args[1], types.intp)
+    return builder.bitcast(builder.gep(array.data, [index]), vector.llvm.as_pointer())
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """The vector at a flat index of a C-ordered array. Bounds are not checked."""
+    vector = Vector(array.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, signature, values, vector)
+        return builder.load(address, align=4, typ=vector.llvm)
+
+    return (vector(array, index), emit) if array.layout == "C" else None
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """Write a vector at a flat index of a C-ordered array. Bounds are not checked."""
+    vector = Vector(array.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        lanes = _spread(context, builder, values[2], signature.args[2], vector)
+        builder.store(lanes, _address(context, builder, signature, values, vector), align=4)
+
+    fits = array.layout == "C" and _common(vector, value)
+    return (types.void(array, index, value), emit) if fits else None
+
+
+@intrinsic
+def where(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
+    """`chosen` in the lanes of the mask, and `other` elsewhere."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        options = _operands(context, builder, signature.args[1:], values[1:])
+        return builder.select(values[0], *options)
+
+    vector = _common(chosen, other)
+    return vector and (vector(MASK, chosen, other), emit)
+
+
+@intrinsic
+def fma(_: Any, x: Any, y: Any, z: Any) -> Any:
+    """x * y + z with one rounding."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        operands = _operands(context, builder, signature.args, values)
+        return _call(builder, f"llvm.fma.v{WIDTH}f32", *operands)
+
+    return (FLOATS(x, y, z), emit) if _common(x, y, z) == FLOATS else None
+
+
+def _unary(source: Any, result: Any, emit: Callable[[Any, Any], Any]) -> Any:
+    def typing(_: Any, value: Any) -> Any:
+        return result(source), lambda _c, builder, _s, values: emit(builder, values[0])
+
+    return intrinsic(typing)
+
+
+def _broadcast(vector: Vector) -> Any:
+    def typing(_: Any, value: Any) -> Any:
+        return vector(value), lambda c, b, s, values: _spread(c, b, values[0], s.args[0], vector)
+
+    return intrinsic(typing)
+
+
+def _fold(combine: Callable[[Any, Any, Any], Any]) -> Any:
+    """Reduce the lanes to one number by halves, which fixes the order of rounding."""
+
+    def emit(builder: Any, lanes: Any) -> Any:
+        for step in (8, 4, 2, 1):
+            partner = builder.shuffle_vector(lanes, lanes, INTS.llvm([i ^ step for i in range(16)]))
+            lanes = combine(builder, lanes, partner)
+        return builder.extract_element(lanes, ir.IntType(32)(0))
+
+    return _unary(FLOATS, types.float32, emit)
+
+
+def _mask_bits(builder: Any, mask: Any) -> Any:
+    return builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), ir.IntType(64))
+
+
+floats = _broadcast(FLOATS)
+ints = _broadcast(INTS)
+sqrt = _unary(FLOATS, FLOATS, lambda b, x: _call(b, f"llvm.sqrt.v{WIDTH}f32", x))
+to_floats = _unary(INTS, FLOATS, lambda b, x: b.sitofp(x, FLOATS.llvm))
+bits_of = _unary(FLOATS, INTS, lambda b, x: b.bitcast(x, INTS.llvm))
+from_bits = _unary(INTS, FLOATS, lambda b, x: b.bitcast(x, FLOATS.llvm))
+halves = _unary(LONGS, INTS, lambda b, x: b.bitcast(x, INTS.llvm))
+invert = _unary(MASK, MASK, lambda b, x: b.xor(x, MASK.llvm([1] * WIDTH)))
+lane_sum = _fold(lambda b, x, y: b.fadd(x, y))
+lane_product = _fold(lambda b, x, y: b.fmul(x, y))
+lane_max = _fold(lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
+# A mask as an integer with bit i for lane i, and two ways to read such an integer.
+mask_bits = _unary(MASK, types.int64, _mask_bits)
+lowest_bit = _unary(types.int64, types.int64, lambda b, x: b.cttz(x, ir.IntType(1)(0)))
+count_bits = _unary(types.int64, types.int64, lambda b, x: b.ctpop(x))
