@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from simulator.errors import InputError
 
 PathLike = str | os.PathLike[str]
+FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 
 # An apostrophe guards text that starts like a formula, and space at either end. Text that
 # already has apostrophes in those places gets one more, so that the guard can always be undone.

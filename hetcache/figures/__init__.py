@@ -1,0 +1,1 @@
+"""Figures. Each drawing function takes `ax=` and returns it."""
