@@ -8,7 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from optim import iid, most_popular, per_tier, requests, sca, stochastic_sca, uniform
+from optim import (
+    iid,
+    most_popular,
+    optimal,
+    per_tier,
+    plug_in,
+    requests,
+    robust,
+    robust_gp,
+    sca,
+    stochastic_sca,
+    uniform,
+)
 from optim.formula import Formula
 from optim.options import checked
 from optim.solution import Solution, starting_point
@@ -43,10 +55,14 @@ class Method:
 
 
 METHODS = {
+    "optimal": Method(optimal.solve, "The global optimum of the STP, with an upper bound"),
     "sca": Method(sca.solve, "The paper's Algorithm 1: a stationary point of the STP"),
+    "robust": Method(robust.solve, "The best worst-case STP, with an upper bound", robust=True),
+    "robust-gp": Method(robust_gp.solve, "The paper's Algorithm 2: a robust design", robust=True),
     "stochastic-sca": Method(
         stochastic_sca.solve, "The paper's Algorithm 3: learns slot by slot", learns=True
     ),
+    "plug-in": Method(plug_in.solve, "The optimum for the requests counted so far", learns=True),
     "most-popular": Method(most_popular.solve, "Every station caches the most popular files"),
     "iid": Method(iid.solve, "Every cache slot is an independent draw from the popularity"),
     "per-tier": Method(per_tier.solve, "Each tier optimised as if alone (a reconstruction)"),

@@ -23,7 +23,9 @@ class Surrogate(NamedTuple):
     cost: Floats
 
     @classmethod
-    def at(cls, formula: Formula, weights: Floats, placement: Floats, tier: int) -> "Surrogate":
+    def at(
+        cls, formula: Formula, weights: Floats, placement: Floats, tier: int | np.integer
+    ) -> "Surrogate":
         """The surrogate of `tier` at `placement`, for files with popularity `weights`."""
         terms = np.zeros((3, len(weights)))
         _terms(formula.w, formula.c, formula.d, weights, placement, tier, terms)
