@@ -5,6 +5,10 @@ from typing import TYPE_CHECKING
 
 from simulator.errors import InputError, unknown
 from simulator.layouts.base import Layout
+from simulator.layouts.clustered import Clustered
+from simulator.layouts.ginibre import Ginibre
+from simulator.layouts.hardcore import HardCore
+from simulator.layouts.lattice import Hexagonal, Square
 from simulator.layouts.poisson import Poisson
 from simulator.units import M2_PER_KM2
 
@@ -13,6 +17,11 @@ if TYPE_CHECKING:
 
 LAYOUTS: dict[str, type[Layout]] = {
     "poisson": Poisson,
+    "hexagonal": Hexagonal,
+    "square": Square,
+    "ginibre": Ginibre,
+    "hardcore": HardCore,
+    "clustered": Clustered,
 }
 
 

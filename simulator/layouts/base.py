@@ -3,30 +3,50 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from simulator.arrays import Floats
 
 
+class Window(NamedTuple):
+    """The ground within `reach_m` of a square about the origin, in which users stand."""
+
+    half_side_m: float
+    reach_m: float
+
+    @property
+    def box_m(self) -> float:
+        """The half side of the square around the window."""
+        return self.half_side_m + self.reach_m
+
+    @property
+    def radius_m(self) -> float:
+        """The radius of the disk around the window."""
+        return self.half_side_m * math.sqrt(2) + self.reach_m
+
+
 @dataclass(frozen=True)
 class Layout(ABC):
     """A stationary pattern of stations. A subclass's further fields are keys of the tier."""
 
+    usual_points: ClassVar[float] = 200_000  # what one drop of a long run should draw at most
+    most_points: ClassVar[float] = 5_000_000  # what any drop may draw
+
     density_per_m2: float
 
     @abstractmethod
-    def sample(self, half_side_m: float, rng: np.random.Generator) -> Floats:
-        """The stations, of shape (S, 2), in the square of this half side about the origin."""
+    def sample(self, window: Window, rng: np.random.Generator) -> Floats:
+        """Stations, of shape (S, 2), that follow the pattern throughout the window."""
+
+    def points_drawn(self, window: Window) -> float:
+        """About how many points `sample` works with."""
+        return self.density_per_m2 * 4 * window.box_m**2
 
     def near_count(self, poisson_count: float) -> float:
         """How many stations a user must see one by one, where `poisson_count` Poisson ones do."""
         return poisson_count
-
-    @property
-    def affordable_count(self) -> float:
-        """The most stations that one drop of a long run should hold."""
-        return math.inf
 
 
 def uniform_points(density: float, half_side: float, rng: np.random.Generator) -> Floats:
@@ -35,6 +55,6 @@ def uniform_points(density: float, half_side: float, rng: np.random.Generator) -
     return rng.uniform(-half_side, half_side, (count, 2))
 
 
-def crop(points: Floats, half_side: float) -> Floats:
-    """The points inside the square of this half side about the origin."""
-    return points[(np.abs(points[:, 0]) < half_side) & (np.abs(points[:, 1]) < half_side)]
+def crop(points: Floats, window: Window) -> Floats:
+    """The points inside the square around the window."""
+    return points[(np.abs(points[:, 0]) < window.box_m) & (np.abs(points[:, 1]) < window.box_m)]
