@@ -71,8 +71,9 @@ def build_map(
         _check_overlap(area, np.vstack(list(points.values())), everything)
     if given is None:
         keys = ", ".join(f"{side} = {value:.12g}" for side, value in box.items())
+        size = float(f"{area.km2:.3g}")
         message = (
-            f"no area is given, so the users are in the middle {float(f'{area.km2:.3g}'):,g} km² of the map. "
+            f"no area is given, so the users are in the middle {size:,g} km² of the map. "
             f"To keep or change that, put under [users]: {key} = {{ {keys} }}"
         )
         warnings.warn(message, InputWarning, stacklevel=2)
@@ -159,7 +160,8 @@ def _middle(points: Floats, local: bool) -> Box:
     if not local and np.ptp(points[:, 0] % 360) < np.ptp(points[:, 0]) - 180:
         points = np.column_stack([points[:, 0] % 360, points[:, 1]])  # astride longitude 180
     scale = (1.0 if local else math.cos(math.radians(np.median(points[:, 1]))), 1.0)
-    boxes, part = [], points
+    boxes: list[tuple[float, Floats, Floats]] = []
+    part = points
     while not boxes or (boxes[-1][0] < _SURROUNDED and len(part) >= _FEWEST):
         low, high = np.quantile(part, [0.25, 0.75], axis=0)
         boxes.append((_surrounded(points, low, high), low, high))

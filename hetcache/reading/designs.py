@@ -1,12 +1,12 @@
 """Designs as tables: wide, transposed, long, or a list of each station's files."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
 
 from hetcache.reading.columns import Role, Vocabulary, listed, plain, shown
+from hetcache.reading.doubts import warn_of
 from hetcache.reading.forms import checked_options, open_table
 from hetcache.reading.numbers import Numbers
 from hetcache.reading.options import TableOptions
@@ -15,7 +15,7 @@ from hetcache.reading.table import Table, is_total
 from hetcache.writing import PathLike
 from simulator.arrays import Floats, Ints
 from simulator.design import CacheLists, Design, shares_held
-from simulator.errors import InputError, InputWarning
+from simulator.errors import InputError
 from simulator.scenario import MAX_TIERS
 
 _TIER = Role("", "tiers", "tiers?(name|id)?|layer")
@@ -36,16 +36,22 @@ def read_design(
         if rows is None:
             raise table.skips.nothing_left("design")
         sheet = _Sheet(table, rows, keys, tiers or ())
-        tier, file, value, station = (
-            next(iter(role.candidates(table.names)), None)
-            for role in (_TIER, ITEM, _PROBABILITY, _STATION)
-        )
-        if tier is not None and file is not None and not sheet.holds_probabilities(max(tier, file)):
-            if station is not None:
-                return _cache_lists(path, sheet, (tier, station, file), method)
-            if value is not None:
-                return Design(*_long(sheet, tier, file, value), method=method)
-        return Design(*_wide(sheet, tier, file), method=method)
+        design = _design(sheet, method)
+    warn_of(path, table.doubts)
+    return design
+
+
+def _design(sheet: "_Sheet", method: str) -> Design:
+    tier, file, value, station = (
+        next(iter(role.candidates(sheet.names)), None)
+        for role in (_TIER, ITEM, _PROBABILITY, _STATION)
+    )
+    if tier is not None and file is not None and not sheet.holds_probabilities(max(tier, file)):
+        if station is not None:
+            return _cache_lists(sheet, (tier, station, file), method)
+        if value is not None:
+            return Design(*_long(sheet, tier, file, value), method=method)
+    return Design(*_wide(sheet, tier, file), method=method)
 
 
 class _Sheet:
@@ -55,6 +61,7 @@ class _Sheet:
         self, table: Table, rows: pl.DataFrame, keys: TableOptions, tiers: Sequence[str]
     ) -> None:
         self.names = table.names
+        self.doubts = table.doubts
         self.unit = table.skips.unit
         self.lines = rows["line"]
         self.tiers = tiers
@@ -171,9 +178,7 @@ def _long(sheet: _Sheet, tier: int, file: int, value: int) -> tuple[list[str], l
     return sheet.tier_names(tiers), files, placement
 
 
-def _cache_lists(
-    path: PathLike, sheet: _Sheet, columns: tuple[int, int, int], method: str
-) -> Design:
+def _cache_lists(sheet: _Sheet, columns: tuple[int, int, int], method: str) -> Design:
     """A row for each station and file. An empty cache has one row with no file."""
     if not sheet.tiers:
         raise InputError("it lists stations' caches, which can be read only with their scenario")
@@ -195,8 +200,7 @@ def _cache_lists(
         raise InputError("no station caches any file")
     absent = [name for name in sheet.tiers if name not in lists]
     if absent and set(lists) <= set(sheet.tiers):
-        message = f"{path}: it lists no station of {listed(absent)}, so those cache nothing"
-        warnings.warn(message, InputWarning, stacklevel=4)
+        sheet.doubts.append(f"it lists no station of {listed(absent)}, so those cache nothing")
     tiers = list(dict.fromkeys([*sheet.tiers, *lists]))
     placement = [
         shares_held(lists[name].files, len(files)) if name in lists else np.zeros(len(files))

@@ -10,7 +10,6 @@ from hetcache.reading.columns import Vocabulary
 from hetcache.reading.options import TableOptions
 from hetcache.reading.source import Source
 from hetcache.reading.text import Decoder
-from hetcache.writing import PathLike
 from simulator.errors import InputError
 
 MAX_LINES = 200_000_000
@@ -23,17 +22,15 @@ _ADVICE = 'name the right one with `encoding`, such as encoding = "cp1250"'
 class Document:
     """What a form's reader is given. Only one of `lines` and `whole` can be used, once."""
 
-    def __init__(
-        self, path: PathLike, source: Source, options: TableOptions, vocabulary: Vocabulary
-    ) -> None:
-        self.path = path
+    def __init__(self, source: Source, options: TableOptions, vocabulary: Vocabulary) -> None:
         self.source = source
         self.options = options
         self.vocabulary = vocabulary
+        self.doubts: list[str] = []
 
     @cached_property
     def _decoder(self) -> Decoder:
-        return Decoder(self.path, self.source.head, self.options.encoding, _ADVICE)
+        return Decoder(self.source.head, self.options.encoding, _ADVICE, self.doubts)
 
     @cached_property
     def start(self) -> str:

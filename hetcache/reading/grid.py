@@ -40,6 +40,10 @@ def grid_table(
     start, headed = _start(document, head, clean, unit)
     if start:
         notes.append(f"Title left out: everything above {unit} {head['line'][start]}.")
+        if document.options.header is None:
+            line = head["line"][start]
+            fix = f"set header = {line} to confirm it" if headed else "set header = 0 if it is data"
+            document.doubts.append(f"left out what is above {unit} {line} as a title; {fix}")
     head = head[start:]
     names: list[str] = []
     header = None

@@ -6,6 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field, StrictInt, StrictStr, field_v
 
 Column = StrictStr | StrictInt
 Value = StrictStr | bool | int | float
+Conditions = dict[str, Value | list[Value]]
 
 
 class TableOptions(BaseModel):
@@ -58,7 +59,7 @@ class RequestOptions(TableOptions):
 class SiteOptions(TableOptions):
     """How to read a site list."""
 
-    where: dict[str, Value | list[Value]] | None = Field(
+    where: Conditions | None = Field(
         None, description="Keep rows whose column has this value, or one of a list; * is any text."
     )
     x: Column | None = Field(

@@ -1,13 +1,13 @@
 """Request logs and count tables, read into each file's number of requests."""
 
 import math
-import warnings
 from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
 
 from hetcache.reading.columns import Vocabulary, listed, shown
+from hetcache.reading.doubts import warn_of
 from hetcache.reading.forms import checked_options, open_table
 from hetcache.reading.numbers import Numbers
 from hetcache.reading.options import RequestOptions
@@ -17,7 +17,7 @@ from hetcache.reading.table import Table
 from hetcache.reading.times import Times
 from hetcache.writing import PathLike
 from simulator.arrays import Floats, Ints, read_only
-from simulator.errors import InputError, InputWarning
+from simulator.errors import InputError
 from simulator.popularity import MAX_FILES
 
 MAX_COUNT = 1e15
@@ -41,6 +41,8 @@ class RequestCounts:
         The rows left out. `skipped_lines` has the first hundred, with their reasons.
     notes : tuple of str
         How the file was understood.
+    doubts : tuple of str
+        What reading it warned of.
     """
 
     files: tuple[str, ...] = field(repr=False)
@@ -50,6 +52,7 @@ class RequestCounts:
     skipped: int
     skipped_lines: tuple[SkippedLine, ...] = field(repr=False)
     notes: tuple[str, ...] = field(repr=False)
+    doubts: tuple[str, ...] = field(repr=False)
 
 
 def read_requests(path: PathLike, *, in_order: bool = False, **options: object) -> RequestCounts:
@@ -64,7 +67,13 @@ def read_requests(path: PathLike, *, in_order: bool = False, **options: object) 
     **options
         The keys of `RequestOptions`.
     """
-    keys = checked_options(RequestOptions, options)
+    counts = scan_requests(path, checked_options(RequestOptions, options), in_order)
+    warn_of(path, counts.doubts)
+    return counts
+
+
+def scan_requests(path: PathLike, keys: RequestOptions, in_order: bool) -> RequestCounts:
+    """`read_requests` without its warnings."""
     with open_table(path, keys, Vocabulary(ROLES, [keys.item, keys.count, keys.time])) as table:
         columns = find_columns(table, keys, in_order)
         tally = _Tally(keep=in_order and columns.count is None)
@@ -73,11 +82,10 @@ def read_requests(path: PathLike, *, in_order: bool = False, **options: object) 
             raise _no_requests(table, columns, tally)
         files, counts, position = tally.ranked()
         if columns.count is None:
-            _check_log(path, table, columns, keys, tally.rows, len(files))
+            _check_log(table, columns, keys, tally.rows, len(files))
         order = times.order() if times and tally.keep else None
         log = tally.log(position, order) if tally.keep else None
-        _check_ids(path, files)
-    table.skips.warn(path)
+        _check_ids(table, files)
     return RequestCounts(
         files=tuple(files.to_list()),
         counts=read_only(counts),
@@ -86,6 +94,7 @@ def read_requests(path: PathLike, *, in_order: bool = False, **options: object) 
         skipped=table.skips.count,
         skipped_lines=table.skips.lines,
         notes=table.all_notes(),
+        doubts=(*table.doubts, *table.skips.doubts()),
     )
 
 
@@ -188,12 +197,7 @@ def _check_totals(table: Table, numbers: Numbers, tally: _Tally, last: pl.DataFr
 
 
 def _check_log(
-    path: PathLike,
-    table: Table,
-    columns: RequestColumns,
-    keys: RequestOptions,
-    rows: int,
-    files: int,
+    table: Table, columns: RequestColumns, keys: RequestOptions, rows: int, files: int
 ) -> None:
     """Hardly any id repeats in a count table, or in the wrong column of a log."""
     if keys.count is not None or files < 0.9 * rows or rows < 2:
@@ -202,24 +206,22 @@ def _check_log(
     if columns.spare and keys.time is None:
         raise maybe_counts(table, columns, sign)
     if files == rows >= 10:
-        message = (
-            f"{path}: no id in {table.label(columns.item)} comes twice, so all files are equally "
+        table.doubts.append(
+            f"no id in {table.label(columns.item)} comes twice, so all files are equally "
             "popular. Check `item` and `count`, or set count = 0 if this is right"
         )
-        warnings.warn(message, InputWarning, stacklevel=3)
 
 
-def _check_ids(path: PathLike, files: pl.Series) -> None:
+def _check_ids(table: Table, files: pl.Series) -> None:
     """Warn of ids that a spreadsheet has treated as numbers."""
     rounded = files.filter(files.str.contains(r"^\d([.,]\d+)?[eE]\+\d+$"))
     if not len(rounded) and files.str.contains(r"^\d+[.,]0$").all():
         rounded = files
     if len(rounded):
-        message = (
-            f"{path}: ids such as {shown(rounded[0])} seem to have been saved as numbers, which "
+        table.doubts.append(
+            f"ids such as {shown(rounded[0])} seem to have been saved as numbers, which "
             "loses digits and leading zeros. They are used as written; export the column as text"
         )
-        warnings.warn(message, InputWarning, stacklevel=3)
 
 
 def _no_requests(table: Table, columns: RequestColumns, tally: _Tally) -> InputError:

@@ -1,6 +1,5 @@
 """Which columns of a site list hold the positions, and in which coordinate system."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,9 +16,8 @@ from hetcache.reading.projections import (
     share_in_region,
 )
 from hetcache.reading.table import Table
-from hetcache.writing import PathLike
 from simulator.arrays import Floats
-from simulator.errors import InputError, InputWarning
+from simulator.errors import InputError
 
 _OWNER = "site|station|tower|mast|antenna|bs|enb|enodeb|gnb|node"
 _BEFORE = f"({_OWNER}|cell|gps|geo|wgs84|coord|coordinate|coordonnee|pos|position|point|utm)?"
@@ -65,6 +63,11 @@ class SiteColumns:
     crs: str | None
     degrees: Pair | None
 
+    @property
+    def axes(self) -> dict[str, int]:
+        columns = (*self.position, *(self.degrees or ()))
+        return dict(zip(("x", "y", "lon", "lat"), columns, strict=False))
+
 
 def find_columns(table: Table, options: SiteOptions) -> SiteColumns:
     given = table.crs if options.crs is None else options.crs
@@ -104,7 +107,7 @@ def find_id(table: Table, options: SiteOptions) -> int | None:
     return next(iter(ID.candidates(table.names)), None)
 
 
-def settle_crs(path: PathLike, table: Table, columns: SiteColumns, points: Floats) -> str:
+def settle_crs(table: Table, columns: SiteColumns, points: Floats, doubts: list[str]) -> str:
     """The system of `points`, once it is checked that they make sense in it."""
     x, y = (table.label(n) for n in columns.position)
     typical = points[np.argsort(points[:, 0])[len(points) // 2]]
@@ -126,7 +129,7 @@ def settle_crs(path: PathLike, table: Table, columns: SiteColumns, points: Float
             )
         names = [table.names[n] for n in columns.position]
         if LATITUDE.fits(names[0]) and LONGITUDE.fits(names[1]) and fits_swapped:
-            _warn(f"{path}: `x` is {x} and `y` is {y}, but x is the longitude and y the latitude")
+            doubts.append(f"`x` is {x} and `y` is {y}, but x is the longitude and y the latitude")
         return crs or WGS84
     if fits and _like_degrees(points) and (crs != LOCAL or LONGITUDE.fits(table.names[first])):
         raise InputError(f"{example}, which look like degrees, but `crs` is {crs}; remove `crs`")
@@ -134,7 +137,7 @@ def settle_crs(path: PathLike, table: Table, columns: SiteColumns, points: Float
         problem = f"{example}, which lie outside the region that {crs} is made for"
         if share_in_region(points[:, ::-1], crs) > 0.5:
             raise InputError(f"{problem}; {swap}")
-        _warn(f"{path}: {problem}; check `crs`")
+        doubts.append(f"{problem}; check `crs`")
     return crs
 
 
@@ -148,7 +151,3 @@ def _like_degrees(points: Floats) -> bool:
     fine = np.abs(points * 100 - np.rint(points * 100)) > 1e-6
     low, high = np.quantile(points, [0.1, 0.9], axis=0, method="nearest")
     return bool(fine.mean() > 0.5 and (high - low).max() < 20)
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=4)

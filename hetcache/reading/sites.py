@@ -1,5 +1,6 @@
 """Site lists, read into stations with their own ids and coordinates."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,9 +9,10 @@ import polars as pl
 from hetcache.reading import opencellid
 from hetcache.reading.angles import read_axis
 from hetcache.reading.columns import Vocabulary, is_none
+from hetcache.reading.doubts import warn_of
 from hetcache.reading.forms import checked_options, open_table
 from hetcache.reading.numbers import Numbers
-from hetcache.reading.options import SiteOptions
+from hetcache.reading.options import Conditions, SiteOptions
 from hetcache.reading.projections import LOCAL, UNKNOWN, on_earth, transform
 from hetcache.reading.site_columns import ROLES, SiteColumns, find_columns, find_id, settle_crs
 from hetcache.reading.skips import SkippedLine, Skips, unreadable
@@ -46,6 +48,8 @@ class SiteList:
         The rows that could not be used. `skipped_lines` has the first hundred, with reasons.
     notes : tuple of str
         How the file was understood.
+    doubts : tuple of str
+        What reading it warned of.
     """
 
     ids: tuple[str, ...] = field(repr=False)
@@ -56,6 +60,7 @@ class SiteList:
     skipped: int
     skipped_lines: tuple[SkippedLine, ...] = field(repr=False)
     notes: tuple[str, ...] = field(repr=False)
+    doubts: tuple[str, ...] = field(repr=False)
 
     @property
     def stations(self) -> int:
@@ -71,80 +76,103 @@ class SiteList:
 def read_sites(path: PathLike, **options: object) -> SiteList:
     """Read the stations of a site list. `options` are the keys of `SiteOptions`."""
     keys = checked_options(SiteOptions, options)
-    vocabulary = Vocabulary(ROLES, [keys.x, keys.y, keys.id, *(keys.where or ())])
-    with open_table(path, keys, vocabulary) as table:
+    (sites,) = scan_sites(path, keys, [keys.where or {}])
+    warn_of(path, sites.doubts)
+    return sites
+
+
+def scan_sites(path: PathLike, keys: SiteOptions, filters: Sequence[Conditions]) -> list[SiteList]:
+    """A site list for each of `filters`, in place of `where`, in one pass and without warnings."""
+    asked = [keys.x, keys.y, keys.id, *(name for conditions in filters for name in conditions)]
+    with open_table(path, keys, Vocabulary(ROLES, asked)) as table:
         cells = opencellid.cell_columns(table)
         columns = find_columns(table, keys)
-        if keys.id is not None:
-            cells = {}
-        rows, total = _read_rows(table, columns, cells, keys)
-        crs = settle_crs(path, table, columns, rows.select("x", "y").to_numpy())
-        rows = _placed(rows, crs, table.skips)
-        stations = _stations(rows, by_id=bool(cells))
+        wanted = columns.axes
+        if not is_none(keys.id) and (keys.id is not None or not cells):
+            wanted |= {} if (column := find_id(table, keys)) is None else {"id": column}
+        table.notes += [f"{key}: {table.label(n)}." for key, n in wanted.items()]
+        if cells and keys.id is None:
+            wanted |= cells
+            table.notes.append(
+                "OpenCelliD cells: those of one LTE station count once, at their median."
+            )
+        selections = [_Selection(table, columns, keys, conditions) for conditions in filters]
+        for selection in selections:
+            wanted |= selection.where.columns
+        total = 0
+        for rows in table.read(wanted, keys.totals):
+            numbered = rows.with_row_index("number", total + 1)
+            total += len(rows)
+            for selection in selections:
+                selection.add(numbered)
+        return [selection.site_list(total) for selection in selections]
+
+
+class _Selection:
+    """Collects the usable rows that pass one filter."""
+
+    def __init__(
+        self, table: Table, columns: SiteColumns, keys: SiteOptions, conditions: Conditions
+    ) -> None:
+        self.where = Where(conditions, table.names)
+        self._table = table
+        self._columns = columns
+        self._skips = Skips(table.skips.unit)
+        fractions = ".," if columns.in_degrees else "." if table.decimal_point else ""
+        self._numbers = Numbers(keys.decimal, table.skips.unit, fractions=fractions)
+        self._kept: list[pl.DataFrame] = []
+        self._are_cells = False
+
+    def add(self, rows: pl.DataFrame) -> None:
+        rows, axes = self.where.filter(rows), list(self._columns.axes)
+        if self.where.passed > MAX_ROWS:
+            raise _too_many(f"more than the limit of {MAX_ROWS:,} rows would be kept")
+        if rows.is_empty():
+            return
+        rows = _with_coordinates(rows, axes, self._numbers, self._skips)
+        self._are_cells = "cell" in rows.columns
+        if self._are_cells:
+            rows = rows.with_columns(id=opencellid.station_id())
+            rows = self._skips.drop(rows, pl.col("id").is_null(), "no mcc, net or cell number")
+        name = pl.col("number").cast(pl.String)
+        if "id" in rows.columns:
+            name = pl.when(pl.col("id") != "").then("id").otherwise("row " + name)
+        self._kept.append(rows.select("line", *axes, id=name))
+
+    def site_list(self, total: int) -> SiteList:
+        """The stations, once all `total` rows of the table have been added."""
+        table, skips, where = self._table, self._skips, self.where
+        skips.include(table.skips)
+        if total and not where.passed:
+            raise where.no_match()
+        if not any(map(len, self._kept)):
+            raise skips.nothing_left("stations")
+        rows, doubts = pl.concat(self._kept), list(table.doubts)
+        crs = settle_crs(table, self._columns, rows.select("x", "y").to_numpy(), doubts)
+        rows = _placed(rows, crs, skips)
+        stations = _stations(rows, by_id=self._are_cells)
         if len(stations) > MAX_SITES:
             raise _too_many(f"{len(stations):,} stations are past the limit of {MAX_SITES:,}")
-    table.notes.append(f"Coordinate system: {crs}.")
-    if len(stations) < len(rows):
-        table.notes.append(f"Merged: {len(rows):,} rows are {len(stations):,} stations.")
-    table.skips.warn(path)
-    return SiteList(
-        ids=_unique(stations["id"].to_list()),
-        coordinates=read_only(stations.select("x", "y").to_numpy(order="c")),
-        degrees=None
-        if crs == LOCAL
-        else read_only(stations.select("lon", "lat").to_numpy(order="c")),
-        crs=crs,
-        rows=total,
-        skipped=table.skips.count,
-        skipped_lines=table.skips.lines,
-        notes=table.all_notes(),
-    )
+        notes = [*table.all_notes(), *self._numbers.notes(), f"Coordinate system: {crs}."]
+        if where.columns:
+            notes.append(f"Rows that pass `where`: {where.passed:,}.")
+        if len(stations) < len(rows):
+            notes.append(f"Merged: {len(rows):,} rows are {len(stations):,} stations.")
 
+        def pairs(*names: str) -> Floats:
+            return read_only(stations.select(names).to_numpy(order="c"))
 
-def _read_rows(
-    table: Table, columns: SiteColumns, cells: dict[str, int], keys: SiteOptions
-) -> tuple[pl.DataFrame, int]:
-    """The usable rows that pass `where`, and the number of rows in all."""
-    skips, where = table.skips, Where(keys.where or {}, table.names)
-    axes = dict(zip(("x", "y"), columns.position, strict=True))
-    axes |= dict(zip(("lon", "lat"), columns.degrees or (), strict=False))
-    id_column = None if cells or is_none(keys.id) else find_id(table, keys)
-    ids = {} if id_column is None else {"id": id_column}
-    table.notes += [f"{key}: {table.label(n)}." for key, n in (axes | ids).items()]
-    if cells:
-        table.notes.append(
-            "OpenCelliD cells: those of one LTE station count once, at their median."
+        return SiteList(
+            ids=_unique(stations["id"].to_list()),
+            coordinates=pairs("x", "y"),
+            degrees=None if crs == LOCAL else pairs("lon", "lat"),
+            crs=crs,
+            rows=total + table.skips.count,
+            skipped=skips.count,
+            skipped_lines=skips.lines,
+            notes=tuple(notes),
+            doubts=(*doubts, *skips.doubts()),
         )
-    fractions = ".," if columns.in_degrees else "." if table.decimal_point else ""
-    numbers = Numbers(keys.decimal, skips.unit, fractions=fractions)
-    kept, total, unusable = [], 0, 0
-    for rows in table.read(axes | ids | cells | where.columns, keys.totals):
-        rows = rows.with_row_index("number", total + 1)
-        total += len(rows)
-        rows = where.filter(rows)
-        if where.passed > MAX_ROWS:
-            raise _too_many(f"more than the limit of {MAX_ROWS:,} rows would be kept")
-        before = len(rows)
-        rows = _with_coordinates(rows, list(axes), numbers, skips)
-        if cells:
-            rows = rows.with_columns(id=opencellid.station_id())
-            rows = skips.drop(rows, pl.col("id").is_null(), "no mcc, net or cell number")
-        unusable += before - len(rows)
-        number = pl.col("number").cast(pl.String)
-        name = (
-            pl.when(pl.col("id") != "").then("id").otherwise("row " + number)
-            if ids or cells
-            else number
-        )
-        kept.append(rows.select("line", *axes, id=name))
-    if keys.where and total and not where.passed:
-        raise where.no_match()
-    if unusable == where.passed:
-        raise skips.nothing_left("stations")
-    table.notes += numbers.notes()
-    if keys.where:
-        table.notes.append(f"Rows that pass `where`: {where.passed:,}.")
-    return pl.concat(kept), total + skips.count - unusable
 
 
 def _with_coordinates(

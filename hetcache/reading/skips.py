@@ -1,12 +1,10 @@
 """The rows that a reader left out, and why."""
 
-import warnings
 from typing import NamedTuple
 
 import polars as pl
 
-from hetcache.writing import PathLike
-from simulator.errors import InputError, InputWarning
+from simulator.errors import InputError
 
 MAX_LISTED = 100
 
@@ -43,10 +41,13 @@ class Skips:
         more = f"; and {self.count - len(parts):,} more" if self.count > len(parts) else ""
         return "; ".join(parts) + more
 
-    def warn(self, path: PathLike) -> None:
-        if self.count:
-            rows = "1 row" if self.count == 1 else f"{self.count:,} rows"
-            warnings.warn(f"{path}: skipped {rows} ({self.summary()})", InputWarning, stacklevel=3)
+    def include(self, other: "Skips") -> None:
+        self.count += other.count
+        self.lines = tuple(sorted([*self.lines, *other.lines])[:MAX_LISTED])
+
+    def doubts(self) -> list[str]:
+        rows = "1 row" if self.count == 1 else f"{self.count:,} rows"
+        return [f"skipped {rows} ({self.summary()})"] if self.count else []
 
     def nothing_left(self, what: str) -> InputError:
         detail = f"every row was skipped ({self.summary()})" if self.count else "it has no rows"

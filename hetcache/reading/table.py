@@ -50,7 +50,8 @@ class Table:
     roles: Mapping[str, int] = field(default_factory=dict)
     crs: str | None = None
     decimal_point: bool = True
-    storage: Callable[[], list[str]] = list
+    storage: Callable[[], list[str]] = field(default=list, init=False)
+    doubts: list[str] = field(default_factory=list, init=False)
     totals: dict[str, str] | None = field(default=None, init=False)
 
     @cached_property
@@ -101,6 +102,11 @@ class Table:
                 if row is not None:
                     self.totals = {k: str(v) for k, v in rows.row(row, named=True).items()}
                     rows = rows.filter(pl.col("line") != rows["line"][row])
+                    if totals is None:
+                        self.doubts.append(
+                            f"left out {self.skips.unit} {self.totals['line']} as a row of totals; "
+                            "set totals = true if it is one, or totals = false if it is data"
+                        )
             yield rows
 
     def all_notes(self) -> tuple[str, ...]:

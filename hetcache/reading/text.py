@@ -2,12 +2,12 @@
 
 import codecs
 import re
-import warnings
 from collections.abc import Iterable, Iterator
 
+from hetcache.reading.doubts import warn_of
 from hetcache.reading.source import open_source
 from hetcache.writing import PathLike
-from simulator.errors import InputError, InputWarning, located
+from simulator.errors import InputError, located
 
 MAX_TEXT_BYTES = 10_000_000
 
@@ -27,9 +27,11 @@ _WESTERN = re.compile("[À-ÏÑ-Üßàáâãäåæçèéêëìíîïñòóôõö
 
 def read_text(path: PathLike, limit: int = MAX_TEXT_BYTES) -> str:
     """The whole text of a file of at most `limit` bytes, with every line end as a newline."""
+    doubts: list[str] = []
     with located(path), open_source(path, limit) as source:
-        decoder = Decoder(path, source.head, None, "save the file as UTF-8")
+        decoder = Decoder(source.head, None, "save the file as UTF-8", doubts)
         text = "".join(decoder.decode(source.blocks()))
+    warn_of(path, doubts)
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -44,15 +46,15 @@ def read_start(path: PathLike) -> str:
 class Decoder:
     """Decodes one file. `encoding` is what it has been read as so far.
 
-    Unmarked text is taken as UTF-8. Bytes that are not are read as Windows-1252, with a warning,
-    if that makes them Western European text. No other code page can be told for certain, so
-    anything else is an error that ends in `advice`.
+    Unmarked text is taken as UTF-8. Bytes that are not are read as Windows-1252, with an entry in
+    `doubts`, if that makes them Western European text. No other code page can be told for certain,
+    so anything else is an error that ends in `advice`.
     """
 
-    def __init__(self, path: PathLike, head: bytes, encoding: str | None, advice: str) -> None:
+    def __init__(self, head: bytes, encoding: str | None, advice: str, doubts: list[str]) -> None:
         self.encoding = _evident(head, encoding) or "utf-8"
         self._lenient = encoding is None and self.encoding == "utf-8"
-        self._path = path
+        self._doubts = doubts
         self._advice = advice
         start = head[:4096].decode(self.encoding, "replace")
         if len(_CONTROLS.findall(start)) > 1 + len(start) / 50 or head.startswith(b"%PDF"):
@@ -92,11 +94,10 @@ class Decoder:
                     f"code page it uses{_likely(sample)}; {self._advice}"
                 )
             self.encoding = "cp1252"
-            message = (
-                f"{self._path}: line {line:,} is not UTF-8, and was read as cp1252: "
+            self._doubts.append(
+                f"line {line:,} is not UTF-8, and was read as cp1252: "
                 f"{value.translate(_AS_CP1252)!r}. If that is misspelt, {self._advice}"
             )
-            warnings.warn(message, InputWarning, stacklevel=2)
         return text.translate(_AS_CP1252)
 
 

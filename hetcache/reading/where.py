@@ -3,12 +3,12 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import polars as pl
 
 from hetcache.reading.columns import listed, named
-from hetcache.reading.options import Value
+from hetcache.reading.options import Conditions, Value
 from simulator.errors import InputError
 
 _MOST_VALUES = 5_000  # remembered from each block, for the message when nothing matches
@@ -18,7 +18,7 @@ _TRUTH = {True: ["true", "yes", "y", "1", "1.0"], False: ["false", "no", "n", "0
 class Where:
     """Keeps the rows that match in every column. Letter case and runs of spaces do not matter."""
 
-    def __init__(self, where: Mapping[str, Value | list[Value]], names: Sequence[str]) -> None:
+    def __init__(self, where: Conditions, names: Sequence[str]) -> None:
         self._where = {
             f"where {key}": value if isinstance(value, list) else [value]
             for key, value in where.items()

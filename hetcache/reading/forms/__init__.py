@@ -32,9 +32,9 @@ FORMS: tuple[Callable[[Document], Table | None], ...] = (
 def open_table(path: PathLike, options: TableOptions, vocabulary: Vocabulary) -> Iterator[Table]:
     """The table in the file at `path`. Any InputError raised inside names the file."""
     with located(path), open_source(path) as source:
-        document = Document(path, source, options, vocabulary)
+        document = Document(source, options, vocabulary)
         table = next(filter(None, (read(document) for read in FORMS)))
-        table.storage = document.storage
+        table.storage, table.doubts = document.storage, document.doubts
         yield table
 
 

@@ -1,0 +1,43 @@
+"""The bundled scenarios. Importing this loads nothing heavy, so that `--help` can list them."""
+
+import os
+import shutil
+from pathlib import Path
+
+from simulator.errors import InputError, unknown
+
+EXAMPLES = {
+    "paper": "The paper's three tiers, with 500 files of Zipf popularity.",
+    "figure1": "Three tiers and eight files: small enough to draw.",
+    "city": "Two tiers on a map, from a synthetic site list and request log.",
+}
+FOLDER = Path(__file__).parent
+
+
+def write_example(name: str, path: Path | None = None, *, force: bool = False) -> list[Path]:
+    """Copy an example to `path` (by default `<name>.toml`), with its data files beside it.
+
+    Returns the files' paths, the scenario first. Unless `force` is set, nothing is written
+    if that would replace a file. A data file that is already the same is no obstacle.
+    """
+    from hetcache.writing import atomic, check_writable
+
+    if name not in EXAMPLES:
+        raise unknown("example", name, EXAMPLES)
+    scenario = check_writable(f"{name}.toml" if path is None else path, (".toml",))
+    data = {scenario.with_name(file.name): file for file in sorted(FOLDER.glob(f"{name}_*.csv"))}
+    copies = {scenario: FOLDER / f"{name}.toml", **data}
+    for target in copies:
+        check_writable(target)
+        same = target in data and target.is_file() and _same_content(target, data[target])
+        if os.path.lexists(target) and not (force or same):
+            raise InputError(f"{target} exists already; choose another place, or use --force")
+    for target, original in reversed(copies.items()):
+        with atomic(target) as temporary:
+            shutil.copyfile(original, temporary)
+    return list(copies)
+
+
+def _same_content(first: Path, second: Path) -> bool:
+    alike = os.access(first, os.R_OK) and first.stat().st_size == second.stat().st_size
+    return alike and first.read_bytes() == second.read_bytes()
