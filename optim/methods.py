@@ -12,6 +12,7 @@ from optim import (
     iid,
     most_popular,
     optimal,
+    per_station,
     per_tier,
     plug_in,
     requests,
@@ -27,7 +28,7 @@ from optim.solution import Solution, starting_point
 from optim.worst_case import error_bounds, least
 from simulator.design import Design, fit
 from simulator.errors import InputError, SolverError, unknown
-from simulator.scenario import Scenario
+from simulator.scenario import Scenario, check_scenario
 from simulator.seeds import Rng, resolve_seed
 
 _DRAWN_STREAM = ("seed", "users", "request_probability")  # a log takes their place
@@ -67,6 +68,7 @@ METHODS = {
     "iid": Method(iid.solve, "Every cache slot is an independent draw from the popularity"),
     "per-tier": Method(per_tier.solve, "Each tier optimised as if alone (a reconstruction)"),
     "uniform": Method(uniform.solve, "Every file is equally likely to be cached"),
+    "per-station": Method(per_station.solve, "A cache list for each station of a map"),
 }
 
 
@@ -79,6 +81,13 @@ def is_random(method: str, scenario: Scenario | None = None) -> bool:
     """Whether the design depends on a seed: on `scenario` if that is given, else on any."""
     entry = _entry(method)
     return "seed" in entry.defaults and not (scenario and _reads_log(entry, scenario))
+
+
+def check(scenario: Scenario, method: str, **options: Any) -> None:
+    """Raise now what `design` would raise before it starts to work."""
+    if _entry(method).robust:
+        error_bounds(check_scenario(scenario), f"method {method!r}")
+    _settings(method, check_scenario(scenario), 0, options)
 
 
 def design(
@@ -102,11 +111,8 @@ def design(
         With its `stp`, its `worst_case_stp` if the popularity has error bounds, and whichever
         of `upper_bound`, `gap` and `history` the method gives.
     """
+    check(scenario, method, **options)
     entry = _entry(method)
-    if not isinstance(scenario, Scenario):
-        raise InputError(f"expected a Scenario, not a {type(scenario).__name__}")
-    if entry.robust:
-        error_bounds(scenario, f"method {method!r}")
     settings = _settings(method, scenario, rng, options)
     solution = _scored(scenario, entry.solve(scenario, **settings))
     if "start" in settings:

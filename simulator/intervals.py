@@ -1,6 +1,6 @@
 """Intervals and tests for a proportion that hold at small counts too."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -63,6 +63,10 @@ class Proportion:
         parts = (np.asarray(part[index]) for part in (self.hits, self.trials, self.effective))
         hits, trials, effective = parts
         return type(self)(hits, trials, effective, self.freedom)
+
+    def inflated(self, least: ArrayLike) -> Self:
+        """The same, with a variance of at least `least` times that of independent trials."""
+        return replace(self, effective=np.minimum(self.effective, self.trials / np.asarray(least)))
 
     @property
     def value(self) -> Floats:

@@ -35,7 +35,12 @@ class Work(Protocol):
 class Job(Protocol):
     """A simulation, as an engine offers it."""
 
-    chunk_range: ClassVar[tuple[int, int]]
+    chunk_range: ClassVar[tuple[int, int]]  # the trials in a chunk, at least and at most
+    bias: ClassVar[float]  # the most that the engine's approximations shift a probability
+
+    @property
+    def least_trials(self) -> int:
+        """A run to a precision does not stop before this many, lest it trust a chance spread."""
 
     def run(self, chunk: int, trials: int) -> Tally: ...
 
@@ -92,6 +97,11 @@ class Stop:
         else:
             assign(self, precision=check_number("precision", self.precision, 1e-7, 0.5))
 
+    @property
+    def rough_trials(self) -> float:
+        """About how many trials a run will take, before it has begun."""
+        return self.trials or (self.precision or 1) ** -2
+
     def needed(self, job: Job, tally: Tally | None) -> int | None:
         """The trials that the job will take in all, as far as `tally` tells; None if it cannot."""
         if self.precision is None or tally is None:
@@ -99,7 +109,8 @@ class Stop:
         lower, upper = job.success(tally).interval()
         excess = float(np.max(upper - lower)) / 2 / self.precision
         done = int(tally["trials"])
-        return done if excess <= 1 else max(int(done * excess**2), done + 1)
+        wanted = done if excess <= 1 else max(int(done * excess**2), done + 1)
+        return max(wanted, job.least_trials)
 
 
 @dataclass
@@ -127,6 +138,11 @@ class Runner:
                 done += 1
                 self.progress(name, done, len(works))
         return [self.saved[key] for key in keys]
+
+    def simulate_one(self, job: Job, stop: Stop) -> Tally:
+        (tally,) = self.simulate([job], stop)
+        assert tally is not None  # an interruption before the first chunk is raised
+        return tally
 
     def simulate(self, jobs: Sequence[Job], stop: Stop) -> list[Tally | None]:
         """Each job's tally. It is None only for a job that an interruption left unstarted."""

@@ -185,5 +185,15 @@ class Scenario:
         return int(self.area.contains(tier.sites.positions_m).sum()) / self.area.km2
 
 
+def check_scenario(value: object) -> Scenario:
+    """`value`, which a user has passed as a scenario."""
+    if not isinstance(value, Scenario):
+        raise InputError(
+            f"expected a Scenario, not a {type(value).__name__}; "
+            "load_scenario makes one from a file or an example's name"
+        )
+    return value
+
+
 def _check_field(owner: object, name: str, low: float, high: float, *, above: bool = False) -> None:
     assign(owner, **{name: check_number(name, getattr(owner, name), low, high, above=above)})

@@ -31,7 +31,8 @@ class NetworkJob:
     `tracked` are files whose requests and successes under the first design are tallied too.
     """
 
-    chunk_range: ClassVar[tuple[int, int]] = (2**15, 2**20)
+    chunk_range: ClassVar[tuple[int, int]] = (2**15, 2**21)
+    bias: ClassVar[float] = 2e-4
 
     seed: int
     plan: Plan
@@ -60,8 +61,17 @@ class NetworkJob:
         # Thinning or thickening the users changes no probability.
         return cls(seed, plan, min(max(density * km2, 1), users) if density else users, tracked)
 
+    @property
+    def least_trials(self) -> int:
+        return math.ceil(self.mean_users * LEAST_DROPS / 2)
+
+    @property
+    def users_per_km2(self) -> float:
+        plan = self.plan
+        return self.mean_users / (plan.area.km2 if plan.area else 4e-6 * plan.half_side_m**2)
+
     def run(self, chunk: int, trials: int) -> Tally:
-        """Run drops until they hold `trials` users. The last one keeps only as many as that needs."""
+        """Run drops until they hold `trials` users. The last keeps only as many as that needs."""
         rng = stream(self.seed, NETWORK, chunk)
         sizes: list[int] = []
         counts, left = [], trials

@@ -52,6 +52,6 @@ def count_outcomes(outcomes: Outcomes, thresholds: Floats) -> tuple[Ints, Ints, 
         for other in range(designs):
             shared = 0
             for user in range(users):
-                shared += np.int64(success[d, user] & success[other, user])
+                shared += success[d, user] & success[other, user]
             both[d, other] = shared
     return by_tier, by_sir, by_reliability, both, moments

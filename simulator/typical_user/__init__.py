@@ -19,6 +19,8 @@ class TypicalUserJob:
     """The arrays that the kernel needs for one design. Rows are the `cached` files only."""
 
     chunk_range: ClassVar[tuple[int, int]] = (2**20, 2**27)
+    bias: ClassVar[float] = 1e-5
+    least_trials: ClassVar[int] = 1
 
     seed: int
     beta: float

@@ -1,0 +1,58 @@
+"""The designs that an experiment is asked for: methods to run, or designs given whole."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from optim import methods
+from simulator.design import Design, fit
+from simulator.errors import InputError, unknown
+from simulator.scenario import Scenario
+
+Designs = str | Design | Iterable[str | Design] | Mapping[str, str | Design]
+
+
+class Choice(NamedTuple):
+    design: str | Design
+    options: Mapping[str, Any]
+
+    def make(self, scenario: Scenario, seed: int) -> Design:
+        """The design, in the scenario's order of tiers and files."""
+        if isinstance(self.design, Design):
+            return fit(self.design, scenario)
+        return methods.design(scenario, self.design, rng=seed, **self.options)
+
+
+def choose(designs: Designs, options: Mapping[str, Any] | None) -> dict[str, Choice]:
+    """Give each design a name of its own, and each method the options that it takes."""
+    if isinstance(designs, str | Design) or not isinstance(designs, Iterable):
+        designs = [designs]
+    pairs = designs.items() if isinstance(designs, Mapping) else ((None, d) for d in designs)
+    options = options or {}
+    choices: dict[str, Choice] = {}
+    known: dict[str, None] = {}
+    for name, design in pairs:
+        if not isinstance(design, str | Design):
+            raise InputError(f"expected a Design or a method's name, not a {type(design).__name__}")
+        own = methods.options_of(design) if isinstance(design, str) else ()
+        known |= dict.fromkeys(own)
+        if name is None:
+            name = design if isinstance(design, str) else design.method
+        taken = {key: value for key, value in options.items() if key in own}
+        choices[free_name(str(name), choices)] = Choice(design, taken)
+    if not choices:
+        raise InputError("give at least one method or design")
+    for key in options:
+        if not known:
+            raise InputError(f"no method here takes options, so remove {key!r}")
+        if key not in known:
+            raise unknown("option", key, known)
+    return choices
+
+
+def free_name(name: str, taken: Mapping[str, object]) -> str:
+    """`name`, numbered if it is taken."""
+    free, number = name, 1
+    while free in taken:
+        number += 1
+        free = f"{name} ({number})"
+    return free

@@ -1,0 +1,117 @@
+"""Several designs on the same random networks, ranked."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from optim import rankings
+from optim.formula import Formula
+from simulator.arrays import Floats, Tally, read_only
+from simulator.design import Design
+from simulator.errors import located
+from simulator.intervals import RISK, Proportion
+from simulator.network import NetworkJob, proportion
+from simulator.network.counting import RELIABILITY_GRID, SIR_GRID_DB
+from simulator.popularity import split_in_time
+from simulator.runner import Runner, Stop
+from simulator.scenario import Scenario
+from validation.estimates import estimate, intervals
+from validation.map_edge import edge_bias
+from validation.results import Curve, Evaluation, Score
+
+DEFAULT_TRIALS = 10**6
+MAX_DESIGNS = 64
+
+
+def default_methods(scenario: Scenario) -> tuple[str, ...]:
+    return ("per-station",) * scenario.on_map + ("optimal", "per-tier", "iid", "most-popular")
+
+
+def split(scenario: Scenario, holdout: float) -> tuple[Scenario, Scenario, float]:
+    """The scenario to design on, that to score on, and the share of its requests that are new."""
+    earlier, later = split_in_time(scenario.popularity, holdout)
+    known = set(earlier.files)
+    unseen = later.probabilities[[name not in known for name in later.files]].sum()
+    with located("in the requests before the holdout"):
+        past = replace(scenario, popularity=earlier)
+    return past, replace(scenario, popularity=later), float(unseen)
+
+
+def evaluate(
+    scenario: Scenario, designs: Mapping[str, Design], seed: int, stop: Stop, runner: Runner
+) -> Evaluation:
+    """Simulate fitted designs, by name."""
+    listed = list(designs.values())
+    job = NetworkJob.of(scenario, listed, seed, stop.rough_trials)
+    exact: list[float | None] = [None] * len(listed)
+    if rankings.is_exact(scenario):
+        exact = list(rankings.stps(scenario, listed, seed))
+    biases = edge_bias(scenario, listed, seed) if scenario.on_map else None
+    tally = runner.simulate_one(job, stop)
+    success = job.success(tally)
+    order = np.argsort(-success.hits, kind="stable")
+    names, trials = list(designs), int(tally["trials"])
+
+    def score(d: int) -> Score:
+        load = proportion(tally, "tier_load")[d]
+        difference, margin = _paired(tally, d, order[0])
+        return Score(
+            name=names[d],
+            **estimate(success[d]),
+            poisson_prediction=poisson_prediction(scenario, listed[d]),
+            exact=exact[d],
+            difference=difference,
+            difference_interval=(max(difference - margin, -1), min(difference + margin, 1)),
+            uncached=proportion(tally, "uncached")[d].value.item(),
+            low_sir=proportion(tally, "low_sir")[d].value.item(),
+            load=read_only(load.value),
+            load_interval=intervals(load),
+            sir=_curve(SIR_GRID_DB, proportion(tally, "sir")[d]),
+            meta=_curve(RELIABILITY_GRID, proportion(tally, "reliability")[d]),
+            meta_second_moment=proportion(tally, "moments")[d, 1].value.item(),
+        )
+
+    return Evaluation(
+        designs=tuple(map(score, order.tolist())),
+        tiers=scenario.tier_names,
+        trials=trials,
+        drops=int(tally["drops"]),
+        seed=seed,
+        edge_bias=None if biases is None else biases[order[0]],
+        interrupted=runner.interrupted,
+    )
+
+
+def poisson_prediction(scenario: Scenario, design: Design) -> float | None:
+    """The formula's STP for a fitted design, if it has one."""
+    if design.cache_lists or not scenario.densities_per_km2.any():
+        return None
+    return Formula.of(scenario).stp(scenario.popularity.probabilities, design.placement)
+
+
+def _paired(tally: Tally, design: int, best: int) -> tuple[float, float]:
+    """The design's STP less the best's, and the half-width of its interval.
+
+    The variance comes from the spread between drops, but is never less than that of independent
+    users. Two more users whose outcomes differ keep the interval honest when few do.
+    """
+    if design == best:
+        return 0.0, 0.0
+    hits, users, _, cross, users_squared = tally["success"]
+    products, trials, drops = tally["success_products"], users[0], int(tally["drops"])
+    difference = (hits[design] - hits[best]) / trials
+    scatter = (
+        (products[design, design] - 2 * products[design, best] + products[best, best])
+        - 2 * difference * (cross[design] - cross[best])
+        + difference**2 * users_squared[0]
+    ) * (drops / max(drops - 1, 1))
+    discordant = hits[design] + hits[best] - 2 * tally["both"][design, best]
+    variance = max(scatter, discordant - difference**2 * trials) + 2
+    quantile = -special.stdtrit(max(drops - 1, 1), RISK / 2)
+    return float(difference), float(quantile * np.sqrt(variance) / trials)
+
+
+def _curve(x: Floats, shares: Proportion) -> Curve:
+    return Curve(x=read_only(x.copy()), share=read_only(shares.value), interval=intervals(shares))

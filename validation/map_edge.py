@@ -1,0 +1,54 @@
+"""How much a map flatters a design by ending: users near its edge meet too little interference."""
+
+import math
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial import ConvexHull
+
+from optim import rankings
+from simulator.arrays import Floats
+from simulator.design import Design
+from simulator.errors import InputWarning
+from simulator.scenario import Scenario
+
+NOTICEABLE = 0.002
+USERS = 2048
+DIRECTIONS = 64
+
+
+def edge_bias(scenario: Scenario, designs: Sequence[Design], seed: int) -> list[float]:
+    """Estimate the STP that each design would lose if the map went on, and warn if it matters.
+
+    Beyond the convex hull of the sites and the area, each tier of the map is continued at its
+    mean density inside that hull. The added stations only interfere, by their mean power.
+    """
+    assert scenario.area is not None
+    sites = [tier.sites for tier in scenario.tiers]
+    outline = scenario.area.outline_m
+    hull = ConvexHull(np.vstack([outline, *(own.positions_m for own in sites if own)]))
+    densities = np.array([len(own or ()) for own in sites]) / hull.volume
+    alpha = scenario.channel.path_loss_exponent
+    angles = (np.arange(DIRECTIONS) + 0.5) * (2 * math.pi / DIRECTIONS)
+    closing = hull.equations[:, :2] @ np.array([np.cos(angles), np.sin(angles)])
+
+    def missing_mw(users: Floats) -> Floats:
+        gaps = -(users @ hull.equations[:, :2].T + hull.equations[:, 2])
+        nearness = (closing / np.maximum(gaps, 1e-9)[:, :, None]).max(axis=1)
+        # A station nearer than the usual spacing would serve as well as interfere.
+        distances = np.maximum(1 / nearness, 0.5 / math.sqrt(densities.sum()))
+        beyond = (distances ** (2 - alpha)).mean(axis=1) * 2 * math.pi / (alpha - 2)
+        return beyond * (densities * scenario.powers_mw).sum()
+
+    as_is = rankings.stps(scenario, designs, seed, USERS)
+    continued = rankings.stps(scenario, designs, seed, USERS, missing_mw)
+    biases = [max(before - after, 0.0) for before, after in zip(as_is, continued, strict=True)]
+    if max(biases) > NOTICEABLE:
+        message = (
+            "the map ends close to the users. If its stations went on at the same density, their "
+            f"interference would lower the STP by about {max(biases):.2g}. Use a site list that "
+            "reaches farther, or a smaller area, unless the network really ends there"
+        )
+        warnings.warn(message, InputWarning, stacklevel=4)
+    return biases

@@ -1,0 +1,196 @@
+"""What the experiments return. Every interval is a 95% interval."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from simulator.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Comparison:
+    """The formula beside simulation, for each of `names`.
+
+    Attributes
+    ----------
+    analytic, simulated : arrays of shape (K,)
+        `simulated` is NaN where there was no trial.
+    interval : array of shape (K, 2)
+    trials : array of shape (K,)
+        The trials behind each simulated share.
+    p_value : float
+        That of the worst entry, times the number of entries tested.
+    """
+
+    names: tuple[str, ...] = field(repr=False)
+    analytic: Floats
+    simulated: Floats
+    interval: Floats = field(repr=False)
+    trials: Ints = field(repr=False)
+    p_value: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Curve:
+    """The simulated `share` of users above each `x`, with `interval` of shape (K, 2)."""
+
+    x: Floats
+    share: Floats
+    interval: Floats = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Validation:
+    """The formula held against simulation for one design.
+
+    Attributes
+    ----------
+    analytic, simulated, std_error, interval
+        The STP.
+    agrees : bool
+        Whether `p_value`, which covers every comparison, is at least `false_alarm_rate`.
+    tier_success : Comparison
+        The share of all requests that each tier serves with success. These add up to the STP.
+    association : Comparison
+        The share of all requests that each tier serves.
+    per_file : Comparison
+        The success probability of each file that is cached somewhere.
+    interrupted : bool
+        Whether Ctrl-C ended the run early. `trials` is then the number done.
+    inputs : mapping
+        The scenario, design and settings that repeat the run.
+    """
+
+    method: str
+    engine: str
+    analytic: float
+    simulated: float
+    std_error: float
+    interval: tuple[float, float]
+    trials: int
+    seed: int
+    agrees: bool
+    p_value: float
+    false_alarm_rate: float
+    interrupted: bool
+    tier_success: Comparison = field(repr=False)
+    association: Comparison = field(repr=False)
+    per_file: Comparison = field(repr=False)
+    inputs: Mapping[str, Any] = field(default_factory=dict, repr=False)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Score:
+    """How one design did in an evaluation.
+
+    Attributes
+    ----------
+    simulated, std_error, interval
+        The STP.
+    poisson_prediction : float or None
+        The formula, for Poisson stations at the same densities with Rayleigh fading and no
+        noise. None for a design with cache lists, which the formula does not describe.
+    exact : float or None
+        The sum over users' rankings of the stations, on the maps where that applies.
+    difference, difference_interval
+        This design's STP less that of the best, from the same users, stations and fading.
+    uncached, low_sir : float
+        The shares of requests that fail because no station holds the file, and for their SIR.
+    load : array of shape (M,)
+        Each tier's share of the requests that have a server, with `load_interval`.
+    sir : Curve
+        The share of all users whose SIR (with noise, SINR) reaches x dB.
+    meta : Curve
+        The share of all users whose own success probability, over fading alone, exceeds x.
+    meta_second_moment : float
+        The mean square of that probability.
+    """
+
+    name: str
+    simulated: float
+    std_error: float
+    interval: tuple[float, float]
+    poisson_prediction: float | None
+    exact: float | None
+    difference: float
+    difference_interval: tuple[float, float]
+    uncached: float
+    low_sir: float
+    load: Floats
+    load_interval: Floats = field(repr=False)
+    sir: Curve = field(repr=False)
+    meta: Curve = field(repr=False)
+    meta_second_moment: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Evaluation:
+    """Designs simulated on the same networks. `evaluation["optimal"]` is that design's Score.
+
+    Attributes
+    ----------
+    designs : tuple of Score
+        The best first.
+    trials, drops : int
+        The users simulated, and the independent networks that they stood in.
+    holdout, unseen : float or None
+        The share of a log kept for scoring, and the share of those requests that ask for a file
+        that the earlier ones did not.
+    edge_bias : float or None
+        On a map, an estimate of how much the best STP would fall if the map went on.
+    interrupted, inputs
+        As in Validation.
+    """
+
+    designs: tuple[Score, ...]
+    tiers: tuple[str, ...]
+    trials: int
+    drops: int
+    seed: int
+    holdout: float | None = None
+    unseen: float | None = None
+    edge_bias: float | None = None
+    interrupted: bool = False
+    inputs: Mapping[str, Any] = field(default_factory=dict, repr=False)
+
+    def __getitem__(self, name: str) -> Score:
+        return {score.name: score for score in self.designs}[name]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SweepRow:
+    """One design at one point of a sweep. What does not apply is None.
+
+    Attributes
+    ----------
+    settings : mapping
+        The varied keys and their values here.
+    analytic, worst_case_stp, upper_bound
+        By the Poisson formula.
+    formula_applies : bool
+        If not, those three are only predictions for a Poisson network of the same densities.
+    simulated, std_error, interval, trials
+        From the typical-user engine where the formula applies, and else the network engine.
+    """
+
+    settings: Mapping[str, Any]
+    method: str
+    analytic: float | None
+    worst_case_stp: float | None
+    upper_bound: float | None
+    formula_applies: bool
+    simulated: float | None = None
+    std_error: float | None = None
+    interval: tuple[float, float] | None = None
+    trials: int | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Sweep:
+    """Designs over a grid of settings: a row for each point and design, last key fastest."""
+
+    keys: tuple[str, ...]
+    rows: tuple[SweepRow, ...] = field(repr=False)
+    seed: int
+    interrupted: bool = False
+    inputs: Mapping[str, Any] = field(default_factory=dict, repr=False)

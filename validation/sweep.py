@@ -1,0 +1,141 @@
+"""Designs over a grid of scenarios, by the formula and by simulation."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from optim import methods
+from optim.formula import uncovered
+from optim.worst_case import worst_case
+from simulator.arrays import Tally
+from simulator.design import CacheLists, Design, fit
+from simulator.errors import InputError, InputWarning, located
+from simulator.runner import Job, Runner, Stop
+from simulator.scenario import Scenario
+from simulator.seeds import STUDY, resolve_seed, stream
+from validation.choices import Choice
+from validation.estimates import estimate
+from validation.evaluate import poisson_prediction
+from validation.results import Sweep, SweepRow
+
+MAX_ROWS = 100_000
+
+
+class Point(NamedTuple):
+    settings: Mapping[str, Any]
+    scenario: Scenario
+
+    def __str__(self) -> str:
+        return "at " + ", ".join(f"{key}={value}" for key, value in self.settings.items())
+
+
+@dataclass(frozen=True, eq=False)
+class _Row:
+    """The work of making one design at one point."""
+
+    point: Point
+    choice: Choice
+    seed: int
+    simulated: bool
+
+    def run(self) -> Tally:
+        scenario = self.point.scenario
+        with located(self.point):
+            design = self.choice.make(scenario, self.seed)
+        analytic, worst = poisson_prediction(scenario, design), None
+        if analytic is not None and scenario.popularity.lower is not None:
+            worst = worst_case(scenario, design).stp
+        # A given design's own bound belongs to the scenario that it was made for.
+        bound = design.upper_bound if isinstance(self.choice.design, str) else None
+        tally = {"scores": np.array([analytic, worst, bound], dtype=float)}
+        if self.simulated:
+            tally["placement"] = design.placement
+            for name, lists in design.cache_lists.items():
+                tally[f"lists {design.tiers.index(name)}"] = lists.files
+        return tally
+
+    def job(self, made: Tally, seed: int, stop: Stop) -> Job:
+        from simulator.network import NetworkJob
+        from simulator.typical_user import TypicalUserJob
+
+        scenario = self.point.scenario
+        if not uncovered(scenario):
+            return TypicalUserJob.of(scenario, made["placement"], seed)
+        lists = {
+            tier.name: CacheLists(tier.sites.ids, made[f"lists {m}"])
+            for m, tier in enumerate(scenario.tiers)
+            if tier.sites is not None and f"lists {m}" in made
+        }
+        names = scenario.tier_names, scenario.popularity.files
+        design = Design(*names, made["placement"], cache_lists=lists)
+        with located(self.point):
+            return NetworkJob.of(scenario, [design], seed, stop.rough_trials)
+
+
+def check(points: Sequence[Point], choices: Mapping[str, Choice], simulated: bool) -> None:
+    """Find, before any long work, what would stop the sweep half-way."""
+    for point in points:
+        for choice in choices.values():
+            with located(point):
+                if isinstance(choice.design, Design):
+                    fit(choice.design, point.scenario, quiet=True)
+                else:
+                    methods.check(point.scenario, choice.design, **choice.options)
+    if simulated:
+        return
+    for name, choice in choices.items():
+        if choice.design == "per-station" or getattr(choice.design, "cache_lists", None):
+            raise InputError(f"the formula cannot score {name!r}: give trials or precision")
+    if reasons := next(filter(None, (uncovered(point.scenario) for point in points)), None):
+        message = (
+            f"{reasons[0]}, so the formula only predicts for a Poisson network of the same "
+            "densities. Give trials or precision to simulate the network itself"
+        )
+        warnings.warn(message, InputWarning, stacklevel=3)
+
+
+def sweep(
+    points: Sequence[Point],
+    choices: Mapping[str, Choice],
+    seed: int,
+    stop: Stop | None,
+    runner: Runner,
+) -> Sweep:
+    """Make each design at each point, and simulate it unless `stop` is None.
+
+    Random methods see the same seed at every point. Each row is simulated independently.
+    """
+    names = [name for _ in points for name in choices]
+    works = [
+        _Row(point, choice, seed, stop is not None)
+        for point in points
+        for choice in choices.values()
+    ]
+    made = runner.compute("designs", works)
+    rows = []
+    for name, work, tally in zip(names, works, made, strict=True):
+        analytic, worst, bound = (None if np.isnan(x) else x for x in tally["scores"].tolist())
+        rows.append(
+            SweepRow(
+                settings=dict(work.point.settings),
+                method=name,
+                analytic=analytic,
+                worst_case_stp=worst,
+                upper_bound=bound,
+                formula_applies=not uncovered(work.point.scenario),
+            )
+        )
+    if stop is not None:
+        jobs = [
+            work.job(tally, resolve_seed(stream(seed, STUDY, i)), stop)
+            for i, (work, tally) in enumerate(zip(works, made, strict=True))
+        ]
+        for i, counted in enumerate(runner.simulate(jobs, stop)):
+            if counted is not None:
+                success = jobs[i].success(counted)
+                rows[i] = replace(rows[i], **estimate(success), trials=int(counted["trials"]))
+    keys = tuple(points[0].settings)
+    return Sweep(keys=keys, rows=tuple(rows), seed=seed, interrupted=runner.interrupted)
