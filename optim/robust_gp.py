@@ -1,7 +1,8 @@
 """Algorithm 2 of the paper: the robust design by a sequence of geometric programs."""
 
-from collections.abc import Iterator
-from itertools import islice
+import threading
+from collections.abc import Generator
+from contextlib import closing
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,13 @@ from simulator.scenario import Scenario
 MAX_SIZE = 10_000  # tiers × files
 _FLOOR = -20.0  # the logarithm of the least T
 _IPOPT = {"print_level": 0, "sb": "yes", "max_iter": 500, "tol": 1e-9, "bound_relax_factor": 0.0}
+# A program starts near its solution, which the first settings profit from. The second are sturdier.
+_ATTEMPTS: tuple[dict[str, object], ...] = (
+    {"mu_init": 1e-6, "bound_push": 1e-6, "bound_frac": 1e-6},
+    {"mu_strategy": "adaptive"},
+)
+_MARGIN = 0.1  # the share of the first objective given up to keep every multiplier positive
+_CASADI = threading.Lock()  # building two solvers at once crashes the process
 
 
 class Iterate(NamedTuple):
@@ -35,17 +43,29 @@ def solve(
     tolerance: float = 1e-6,
     start: ArrayLike | None = None,
 ) -> Solution:
-    """Stop early when the objective rises by less than `tolerance` of itself."""
-    history: list[float] = []
-    for last in islice(iterates(scenario, start), iterations + 1):
-        history.append(last.objective)
-        if tolerance and len(history) > 1 and history[-1] - history[-2] <= tolerance * history[-1]:
-            break
-    return Solution(last.placement, history)
+    """The history is the objective y, which is that of an iterate before its caches are filled."""
+    path = iterates(scenario, iterations, tolerance, start)
+    return Solution(path[-1].placement, [iterate.objective for iterate in path])
 
 
-def iterates(scenario: Scenario, start: ArrayLike | None = None) -> Iterator[Iterate]:
-    """The starting point, then the result of each geometric program, without end."""
+def iterates(
+    scenario: Scenario, iterations: int, tolerance: float = 0, start: ArrayLike | None = None
+) -> list[Iterate]:
+    """The starting point, then the result of each geometric program.
+
+    The list ends early when the objective rises by less than `tolerance` of itself.
+    """
+    with _CASADI, closing(_endless(scenario, start)) as steps:
+        path = [next(steps)]
+        while len(path) <= iterations:
+            path.append(next(steps))
+            before, after = path[-2].objective, path[-1].objective
+            if tolerance and after - before <= tolerance * after:
+                break
+    return path
+
+
+def _endless(scenario: Scenario, start: ArrayLike | None) -> Generator[Iterate, None, None]:
     lower, upper = error_bounds(scenario, "method 'robust-gp'")
     whole, sizes = Formula.of(scenario), scenario.cache_sizes
     if len(sizes) * len(lower) > MAX_SIZE:
@@ -123,26 +143,26 @@ class _Program:
             ),
             casadi.sum1(exp(t)).T / casadi.DM(sizes.astype(float)) - 1,
         ]
-        problem = {
+        self.problem = {
             "x": casadi.veccat(t, x, lam, mu, nu1, nu2, y, total),
             "p": casadi.veccat(beta, sigma, gamma2, gamma3, offsets, gamma1, offset),
             "f": -y,
             "g": casadi.vertcat(*constraints),
         }
-        quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
-        self.solver = casadi.nlpsol("gp", "ipopt", problem, {"ipopt": _IPOPT, **quiet})
+        self.casadi = casadi
+        self.solvers: list[Any] = []
         self.scale = formula.stp(np.ones(1), sizes[:, None] / files)  # f of the uniform design
 
     def first_point(self, placement: Floats) -> _Point:
         """`placement` with multipliers that are nearly the best for it, and all positive."""
-        placement = np.maximum(placement, np.exp(_FLOOR))
+        placement = np.maximum(placement, 1e-6)  # well above the floor, so that y is positive
         placement *= np.minimum(self.sizes / placement.sum(axis=1), 1)[:, None]
         success = self.formula.per_file(placement)
         worst = least(success, self.lower, self.upper)
         level = success[worst.popularity > self.lower].max(initial=success.min())
-        margin = MARGIN * worst.stp
+        margin = _MARGIN * worst.stp
         mu = np.maximum(level - success, 0) + margin / self.upper.sum()
-        return self._completed(placement, mu, NU * margin, level + NU * margin)
+        return self._completed(placement, mu, margin, level + margin)
 
     def improve(self, point: _Point) -> _Point:
         """Solve the program whose monomials touch their posynomials at `point`."""
@@ -162,27 +182,18 @@ class _Program:
         low, high = np.full(len(guess), -np.inf), np.full(len(guess), np.inf)
         low[:cells], high[:cells] = _FLOOR, 0
         low[2 * cells : -2] = _FLOOR + np.log(self.scale)
-        high[cells : 2 * cells] = guess[cells : 2 * cells] + 30
+        # The other bounds cut off no optimum. They keep IPOPT away from where exp() is flat.
+        largest = (self.formula.c + self.formula.d) / self.formula.w
+        high[cells : 2 * cells] = np.repeat(np.log(largest) + 1, files)
+        low[-2:] = np.log(y) - 0.5
         high[2 * cells : -2] = 10 + np.log(self.scale)
-        result = self.solver(
-            x0=guess,
-            p=np.concatenate([*beta, sigma, gamma2, gamma3, offsets, [gamma1, offset]]),
-            lbx=low,
-            ubx=high,
-            ubg=0,
-        )
-        report = self.solver.stats()
-        if not report["success"]:
-            raise SolverError(
-                f"IPOPT failed on a geometric program of 'robust-gp' ({report['return_status']}); "
-                "method 'robust' solves the same problem without it"
-            )
-        values = np.exp(result["x"].full().ravel())
+        exponents = np.concatenate([*beta, sigma, gamma2, gamma3, offsets, [gamma1, offset]])
+        values = np.exp(self._optimum(x0=guess, p=exponents, lbx=low, ubx=high, ubg=0))
         placement = values[:cells].reshape(placement.shape).clip(0, 1)
         placement *= np.minimum(self.sizes / placement.sum(axis=1), 1)[:, None]
-        lam, mu = values[2 * cells : -4].reshape(2, files)
+        mu = values[-4 - files : -4]
         nu1, nu2 = values[-4:-2]
-        found = self._completed(placement, mu, nu1, nu2, lam)
+        found = self._completed(placement, mu, nu1, nu2)
         if not found.y >= y * (1 - 1e-5):
             raise SolverError(
                 f"IPOPT lowered the objective of 'robust-gp' from {y:.9g} to {found.y:.9g}, so "
@@ -190,15 +201,24 @@ class _Program:
             )
         return found if found.y > y else point  # once converged, only rounding tells them apart
 
-    def _completed(
-        self, placement: Floats, mu: Floats, nu1: float, nu2: float, lam: Floats | None = None
-    ) -> _Point:
+    def _optimum(self, **arguments: Floats | float) -> Floats:
+        quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
+        for k, attempt in enumerate(_ATTEMPTS):
+            if k == len(self.solvers):
+                options = {"ipopt": _IPOPT | attempt, **quiet}
+                self.solvers.append(self.casadi.nlpsol("gp", "ipopt", self.problem, options))
+            result, report = self.solvers[k](**arguments), self.solvers[k].stats()
+            if report["success"]:
+                return result["x"].full().ravel()
+        raise SolverError(
+            f"IPOPT failed on a geometric program of 'robust-gp' ({report['return_status']}); "
+            "method 'robust' solves the same problem without it"
+        )
+
+    def _completed(self, placement: Floats, mu: Floats, nu1: float, nu2: float) -> _Point:
         """The point with the largest λ and y that Problem 5 allows, so it is exactly feasible."""
         success = self.formula.per_file(placement)
         lam = np.maximum(success + mu + nu1 - nu2, np.exp(_FLOOR) * self.scale)
         mu = np.maximum(mu, lam + nu2 - nu1 - success)
         y = (lam * self.lower - mu * self.upper).sum() + nu2 - nu1
         return _Point(placement, lam, mu, nu1, nu2, float(y))
-
-
-MARGIN, NU = 0.1, 1.0

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from optim.formula import Formula
 from simulator.arrays import Floats, finite_array
 from simulator.design import CacheLists
-from simulator.errors import InputError
+from simulator.errors import InputError, SolverError
 from simulator.placement import SUM_TOLERANCE
 from simulator.scenario import Scenario
 
@@ -77,4 +77,6 @@ def finished(scenario: Scenario, placement: Floats, popularity: Floats) -> Float
             partial = np.flatnonzero((row > 0) & (row < 1))
             room = row[partial] * (1 - row[partial])  # keeps zeros, ones and ties as they are
             row[partial] = (row[partial] + missing * (room / room.sum())).clip(0, 1)
+        if not abs(size - row.sum()) <= SUM_TOLERANCE:
+            raise SolverError(f"a cache of {size:,} files came out holding {row.sum():.9g}")
     return placement
