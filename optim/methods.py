@@ -162,6 +162,15 @@ def design_from_counts(
     )
 
 
+def rescore(scenario: Scenario, given: Design, seed: int) -> Design:
+    """A design made elsewhere, with its scores on this scenario in place of those it came with."""
+    given = fit(given, scenario)
+    stp = per_station.score(scenario, given, seed) if given.cache_lists else None
+    solution = _scored(scenario, Solution(given.placement, stp=stp))
+    scores: dict[str, Any] = {"stp": solution.stp, "worst_case_stp": solution.worst_case_stp}
+    return replace(given, upper_bound=None, gap=None, history=None, **scores)
+
+
 def _entry(method: str) -> Method:
     if not isinstance(method, str) or method not in METHODS:
         raise unknown("method", method, METHODS)

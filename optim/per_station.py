@@ -40,7 +40,7 @@ def solve(
             lists[tier.name] = CacheLists(tier.sites.ids, caches[m])
             placement[m] = shares_held(caches[m], placement.shape[1])
     made = Design(scenario.tier_names, scenario.popularity.files, placement, cache_lists=lists)
-    return Solution(placement, history, stp=_score(scenario, made, seed), cache_lists=lists)
+    return Solution(placement, history, stp=score(scenario, made, seed), cache_lists=lists)
 
 
 def _fit(
@@ -112,7 +112,8 @@ def _users(scenario: Scenario) -> int:
     return 2 ** math.ceil(math.log2(np.clip(USERS_PER_STATION * inside, *USERS_RANGE)))
 
 
-def _score(scenario: Scenario, design: Design, seed: int) -> float:
+def score(scenario: Scenario, design: Design, seed: int) -> float:
+    """The STP on the map: the sum over rankings where that is exact, and else by simulation."""
     from optim import rankings
     from simulator.network import NetworkJob
 

@@ -4,8 +4,10 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from optim import methods
-from simulator.design import Design, fit
+from simulator.arrays import Tally
+from simulator.design import CacheLists, Design, fit
 from simulator.errors import InputError, unknown
+from simulator.runner import Runner
 from simulator.scenario import Scenario
 
 Designs = str | Design | Iterable[str | Design] | Mapping[str, str | Design]
@@ -15,11 +17,59 @@ class Choice(NamedTuple):
     design: str | Design
     options: Mapping[str, Any]
 
+    def check(self, scenario: Scenario) -> None:
+        """Raise now what would stop `make` at its start."""
+        if isinstance(self.design, Design):
+            fit(self.design, scenario, quiet=True)
+        else:
+            methods.check(scenario, self.design, **self.options)
+
     def make(self, scenario: Scenario, seed: int) -> Design:
         """The design, in the scenario's order of tiers and files."""
         if isinstance(self.design, Design):
             return fit(self.design, scenario)
         return methods.design(scenario, self.design, rng=seed, **self.options)
+
+
+class _Making(NamedTuple):
+    scenario: Scenario
+    choice: Choice
+    seed: int
+
+    def run(self) -> Tally:
+        return pack(self.choice.make(self.scenario, self.seed))
+
+
+def make_all(
+    scenario: Scenario, choices: Mapping[str, Choice], seed: int, runner: Runner
+) -> dict[str, Design]:
+    """Each choice's design. Methods run on the runner's workers; given designs stay as they are."""
+    designs = {name: c.design for name, c in choices.items() if isinstance(c.design, Design)}
+    names = [name for name in choices if name not in designs]
+    made = runner.compute("designs", [_Making(scenario, choices[name], seed) for name in names])
+    for name, tally in zip(names, made, strict=True):
+        designs[name] = unpack(scenario, tally, name)
+    return {name: designs[name] for name in choices}
+
+
+def pack(design: Design) -> Tally:
+    """What a fitted design caches, as arrays that workers can send and checkpoints can keep."""
+    lists = design.cache_lists.items()
+    return {
+        "placement": design.placement,
+        **{f"lists {design.tiers.index(name)}": own.files for name, own in lists},
+    }
+
+
+def unpack(scenario: Scenario, tally: Tally, name: str) -> Design:
+    """The design that `pack` took apart."""
+    lists = {
+        tier.name: CacheLists(tier.sites.ids, tally[f"lists {m}"])
+        for m, tier in enumerate(scenario.tiers)
+        if tier.sites is not None and f"lists {m}" in tally
+    }
+    names = scenario.tier_names, scenario.popularity.files
+    return Design(*names, tally["placement"], method=name, cache_lists=lists)
 
 
 def choose(designs: Designs, options: Mapping[str, Any] | None) -> dict[str, Choice]:

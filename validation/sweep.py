@@ -7,16 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from optim import methods
 from optim.formula import uncovered
 from optim.worst_case import worst_case
 from simulator.arrays import Tally
-from simulator.design import CacheLists, Design, fit
 from simulator.errors import InputError, InputWarning, located
 from simulator.runner import Job, Runner, Stop
 from simulator.scenario import Scenario
 from simulator.seeds import STUDY, resolve_seed, stream
-from validation.choices import Choice
+from validation.choices import Choice, pack, unpack
 from validation.estimates import estimate
 from validation.evaluate import poisson_prediction
 from validation.results import Sweep, SweepRow
@@ -50,12 +48,8 @@ class _Row:
             worst = worst_case(scenario, design).stp
         # A given design's own bound belongs to the scenario that it was made for.
         bound = design.upper_bound if isinstance(self.choice.design, str) else None
-        tally = {"scores": np.array([analytic, worst, bound], dtype=float)}
-        if self.simulated:
-            tally["placement"] = design.placement
-            for name, lists in design.cache_lists.items():
-                tally[f"lists {design.tiers.index(name)}"] = lists.files
-        return tally
+        scores = np.array([analytic, worst, bound], dtype=float)
+        return {"scores": scores, **(pack(design) if self.simulated else {})}
 
     def job(self, made: Tally, seed: int, stop: Stop) -> Job:
         from simulator.network import NetworkJob
@@ -64,13 +58,7 @@ class _Row:
         scenario = self.point.scenario
         if not uncovered(scenario):
             return TypicalUserJob.of(scenario, made["placement"], seed)
-        lists = {
-            tier.name: CacheLists(tier.sites.ids, made[f"lists {m}"])
-            for m, tier in enumerate(scenario.tiers)
-            if tier.sites is not None and f"lists {m}" in made
-        }
-        names = scenario.tier_names, scenario.popularity.files
-        design = Design(*names, made["placement"], cache_lists=lists)
+        design = unpack(scenario, made, "")
         with located(self.point):
             return NetworkJob.of(scenario, [design], seed, stop.rough_trials)
 
@@ -80,10 +68,7 @@ def check(points: Sequence[Point], choices: Mapping[str, Choice], simulated: boo
     for point in points:
         for choice in choices.values():
             with located(point):
-                if isinstance(choice.design, Design):
-                    fit(choice.design, point.scenario, quiet=True)
-                else:
-                    methods.check(point.scenario, choice.design, **choice.options)
+                choice.check(point.scenario)
     if simulated:
         return
     for name, choice in choices.items():

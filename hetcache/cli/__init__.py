@@ -1,0 +1,76 @@
+"""The command line: the table of commands, and how errors and warnings are shown."""
+
+import sys
+import traceback
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from hetcache.cli import design, evaluate, init, options, reproduce, sweep, validate
+from hetcache.cli.output import BAD_INPUT, FAILED, INTERRUPTED, tell
+from hetcache.version import __version__
+from simulator.errors import InputError, InputWarning, SolverError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+for _module, _command in (
+    (init, init.init),
+    (design, design.design),
+    (validate, validate.validate),
+    (evaluate, evaluate.evaluate),
+    (sweep, sweep.sweep),
+    (reproduce, reproduce.reproduce),
+):
+    app.command(epilog=_module.EXAMPLE)(_command)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"hetcache {__version__}")
+        raise typer.Exit
+
+
+@app.callback(epilog=options.example("hetcache validate paper"))
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Simulate and optimise caching in multi-tier wireless networks."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command, and exit with its status."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    shown: set[str] = set()
+
+    def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            tell(f"Warning: {message}")
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", InputWarning)
+            warnings.showwarning = show_warning
+            app(arguments, prog_name="hetcache")
+    except InputError as error:
+        tell(f"Error: {error}")
+        sys.exit(BAD_INPUT)
+    except (SolverError, MemoryError) as error:
+        tell(f"Error: {str(error) or 'out of memory'}")
+        sys.exit(FAILED)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+    except Exception:  # Python's own status, 1, would read as a disagreement
+        traceback.print_exc()
+        sys.exit(FAILED)

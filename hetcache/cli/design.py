@@ -1,0 +1,78 @@
+"""`hetcache design`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from hetcache.cli import options
+from hetcache.cli.output import show, tell, wrote
+from simulator.errors import InputError
+
+EXAMPLE = options.example("hetcache design paper --method sca -o design.json")
+
+
+def design(
+    name: options.ScenarioName,
+    method: options.Method = None,
+    design_file: Annotated[
+        list[Path] | None,
+        options.flag("--design", "FILE", "Score, convert or export a saved design instead."),
+    ] = None,
+    option: options.Options = None,
+    settings: options.Settings = None,
+    output: Annotated[
+        Path | None, options.flag("--output", "FILE", "Save the design, as .json or .csv.", "-o")
+    ] = None,
+    cache_lists: Annotated[
+        Path | None,
+        options.flag("--cache-lists", "FILE", "On a map: each station's files, .csv or .geojson."),
+    ] = None,
+    figure: options.FigureFile = None,
+    seed: options.Seed = None,
+    as_json: options.Json = False,
+) -> None:
+    """Compute a caching design and its STP."""
+    from hetcache import design_files, reports  # noqa: F401
+    from hetcache.scenario_files import describe
+    from hetcache.writing import FIGURE_SUFFIXES, write_json
+    from optim.formula import uncovered
+    from optim.methods import rescore
+    from simulator.seeds import resolve_seed
+    from validation.choices import choose
+
+    scenario = options.scenario_of(name, settings)
+    outputs = [(output, design_files.DESIGN_SUFFIXES), (cache_lists, design_files.EXPORT_SUFFIXES)]
+    options.check_outputs([*outputs, (figure, FIGURE_SUFFIXES)], scenario, design_file)
+    if cache_lists is not None and not scenario.on_map:
+        raise InputError("--cache-lists is for the stations of a map, and no tier here has sites")
+    chosen = options.design_of(scenario, method, design_file)
+    (choice,) = choose(chosen, options.parsed("--option", option)).values()
+    seed = resolve_seed(seed)
+    made = choice.make(scenario, seed)
+    if design_file:
+        made = rescore(scenario, made, seed)
+    if (reasons := uncovered(scenario)) and not made.cache_lists:
+        tell(
+            f"Note: {reasons[0]}, so the STP here is the formula's for a Poisson network of the "
+            "same densities. `hetcache evaluate` simulates the network itself."
+        )
+    drawn = cache_lists is not None and set(made.tiers) != set(made.cache_lists)
+    data = {
+        **design_files.design_to_dict(made),
+        **({"seed": seed} if drawn or "seed" in made.settings else {}),
+        "inputs": {"command": "design", "scenario": describe(scenario)},
+    }
+    if output is not None and output.suffix.lower() == ".json":
+        write_json(output, data)
+    elif output is not None:
+        design_files.save_design(made, output)
+    show(as_json, data, made)
+    if cache_lists is not None:
+        design_files.export_cache_lists(scenario, made, cache_lists, rng=seed)
+        if drawn:
+            tell(f"Each station drew its cache from the design, with seed {seed}.")
+    if figure is not None:
+        from hetcache.figures.designs import draw_design
+        from hetcache.figures.style import new_figure, save_figure
+
+        save_figure(draw_design(scenario, made, ax=new_figure()[1][0]).figure, figure)
+    wrote(*filter(None, (output, cache_lists, figure)))

@@ -1,0 +1,62 @@
+"""`hetcache evaluate`."""
+
+from typing import Annotated, Any
+
+from hetcache.cli import options
+from hetcache.cli.output import finish
+
+EXAMPLE = options.example(
+    "hetcache evaluate paper --set tier.macro.layout=hexagonal --figure designs.png",
+    "hetcache evaluate city --method per-station --method most-popular --holdout 0.2",
+)
+
+
+def evaluate(
+    name: options.ScenarioName,
+    methods: options.Methods = None,
+    design_files: options.DesignFiles = None,
+    option: options.Options = None,
+    settings: options.Settings = None,
+    holdout: Annotated[
+        float | None,
+        options.flag("--holdout", "FRACTION", "Score on this last share of the log, unseen."),
+    ] = None,
+    trials: options.Trials = None,
+    precision: options.Precision = None,
+    output: options.ResultFile = None,
+    figure: options.FigureFile = None,
+    seed: options.Seed = None,
+    threads: options.Threads = None,
+    scheduler: options.Scheduler = None,
+    checkpoint: options.Checkpoint = None,
+    as_json: options.Json = False,
+) -> None:
+    """Simulate and rank designs on any layout, map and channel.
+
+    By default it simulates 1e6 users, and compares optimal with the paper's three baselines,
+    and on a map with per-station too.
+    """
+    from hetcache import experiments
+
+    scenario = options.scenario_of(name, settings)
+    options.check_results(scenario, design_files, output, figure, checkpoint)
+    result = experiments.evaluate(
+        scenario,
+        options.designs_of(scenario, methods, design_files) or None,
+        holdout=holdout,
+        options=options.parsed("--option", option),
+        trials=options.trials_of(trials),
+        precision=precision,
+        rng=seed,
+        threads=threads,
+        scheduler=scheduler,
+        checkpoint=checkpoint,
+        progress=True,
+    )
+
+    def draw() -> Any:
+        from hetcache.figures.evaluation import evaluation_figure
+
+        return evaluation_figure(result)
+
+    finish(result, as_json, output, figure, draw)

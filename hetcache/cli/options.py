@@ -1,0 +1,162 @@
+"""The arguments that commands share, and what turns them into objects.
+
+Commands import heavy libraries only inside their functions, so that `--help` is quick.
+"""
+
+import os
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from hetcache.examples import EXAMPLES
+from simulator.errors import InputError, located
+
+if TYPE_CHECKING:
+    from simulator.design import Design
+    from simulator.scenario import Scenario
+
+METHOD_NAMES = (
+    "optimal, sca, robust, robust-gp, stochastic-sca, plug-in, most-popular, iid, per-tier, "
+    "uniform, per-station"
+)
+
+
+def flag(name: str, metavar: str, summary: str, *short: str) -> Any:
+    """An option that takes a value."""
+    return typer.Option(name, *short, metavar=metavar, help=summary, show_default=False)
+
+
+def example(*commands: str) -> str:
+    """The end of a command's help."""
+    return "\b\nExample:\n" + "\n".join(f"  {command}" for command in commands)
+
+
+ScenarioName = Annotated[
+    str,
+    typer.Argument(metavar="SCENARIO", help=f"A TOML file, or an example: {', '.join(EXAMPLES)}."),
+]
+Settings = Annotated[
+    list[str] | None,
+    flag("--set", "KEY=VALUE", "Change a scenario key, as in tier.pico.cache_size=20. Repeats."),
+]
+# A list, so that a second one is refused rather than silently taking the first one's place.
+Method = Annotated[
+    list[str] | None, flag("--method", "NAME", f"One of {METHOD_NAMES}. Default: optimal.")
+]
+DesignFile = Annotated[
+    list[Path] | None,
+    flag("--design", "FILE", "A saved design, JSON or CSV, in place of a method."),
+]
+Methods = Annotated[list[str] | None, flag("--method", "NAME", f"One of {METHOD_NAMES}. Repeats.")]
+DesignFiles = Annotated[
+    list[Path] | None, flag("--design", "FILE", "A saved design, JSON or CSV. Repeats.")
+]
+Options = Annotated[
+    list[str] | None,
+    flag("--option", "NAME=VALUE", "A method's option, as in iterations=20. Repeats."),
+]
+Seed = Annotated[int | None, flag("--seed", "N", "Default: a fresh seed, which is reported.")]
+Trials = Annotated[str | None, flag("--trials", "N", "Stop after this many trials, as in 1e8.")]
+Precision = Annotated[
+    float | None, flag("--precision", "X", "Stop when the 95% interval has this half-width.")
+]
+Threads = Annotated[int | None, flag("--threads", "N", "Default: every core.")]
+Scheduler = Annotated[str | None, flag("--scheduler", "ADDRESS", "Run on this Dask cluster.")]
+Checkpoint = Annotated[
+    Path | None, flag("--checkpoint", "FILE", "Keep finished work here, and resume from it.")
+]
+ResultFile = Annotated[
+    Path | None, flag("--output", "FILE", "Save the result, as .json or .csv.", "-o")
+]
+FigureFile = Annotated[Path | None, flag("--figure", "FILE", "Draw it, as .png, .svg or .pdf.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of a table.")]
+
+
+def parsed(name: str, pairs: list[str] | None) -> dict[str, Any]:
+    """The values of a repeated KEY=VALUE flag."""
+    from hetcache.scenario_files import parse_setting
+
+    with located(name):
+        return dict(map(parse_setting, pairs or ()))
+
+
+def scenario_of(name: str, settings: list[str] | None) -> "Scenario":
+    from hetcache.scenario_files import load_scenario
+
+    return load_scenario(name, set=parsed("--set", settings))
+
+
+def designs_of(
+    scenario: "Scenario", methods: list[str] | None, files: list[Path] | None
+) -> "dict[str, str | Design]":
+    """Methods by their names, and saved designs by their files' names."""
+    from hetcache.design_files import load_design
+    from validation.choices import free_name
+
+    designs: dict[str, str | Design] = {method: method for method in methods or ()}
+    for path in files or ():
+        designs[free_name(path.stem, designs)] = load_design(path, scenario)
+    return designs
+
+
+def design_of(
+    scenario: "Scenario", methods: list[str] | None, files: list[Path] | None
+) -> "str | Design":
+    """The one method or saved design that a command works on."""
+    if len(methods or ()) + len(files or ()) > 1:
+        raise InputError("give one --method or one --design; `hetcache evaluate` compares several")
+    return next(iter(designs_of(scenario, methods, files).values()), "optimal")
+
+
+def trials_of(text: str | None) -> Any:
+    """The number in `--trials`, whose range the experiment checks."""
+    if text is None:
+        return None
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"--trials must be a number, such as 1e7, not {text!r}") from None
+
+
+def check_outputs(
+    outputs: Sequence[tuple[Path | None, Collection[str] | None]],
+    scenario: "Scenario | None" = None,
+    inputs: list[Path] | None = None,
+) -> None:
+    """Fail now if an output cannot be written, or would replace an input or another output.
+
+    Each output comes with the endings that its name may have.
+    """
+    from hetcache.writing import check_writable
+
+    read = [*(inputs or ()), *(_data_files(scenario.source) if scenario else ())]
+    taken = {os.path.realpath(path) for path in read}
+    for path, suffixes in outputs:
+        if path is not None:
+            real = os.path.realpath(check_writable(path, suffixes))
+            if real in taken:
+                raise InputError(f"cannot write {path}: this run uses it already; rename one")
+            taken.add(real)
+
+
+def check_results(
+    scenario: "Scenario",
+    designs: list[Path] | None,
+    output: Path | None,
+    figure: Path | None,
+    checkpoint: Path | None,
+) -> None:
+    """`check_outputs` for the files of an experiment."""
+    from hetcache.result_files import RESULT_SUFFIXES
+    from hetcache.writing import FIGURE_SUFFIXES
+
+    outputs = [(output, RESULT_SUFFIXES), (figure, FIGURE_SUFFIXES), (checkpoint, None)]
+    check_outputs(outputs, scenario, designs)
+
+
+def _data_files(source: Mapping[str, Any]) -> Iterator[Path]:
+    for table in (source.get("popularity") or {}, *source.get("sites", {}).values()):
+        if "file" in table:
+            yield Path(source.get("folder") or ".", table["file"])

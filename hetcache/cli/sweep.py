@@ -1,0 +1,84 @@
+"""`hetcache sweep`."""
+
+from itertools import count
+from pathlib import Path
+from typing import Annotated, Any
+
+from hetcache.cli import options
+from hetcache.cli.output import finish
+from simulator.errors import InputError, located
+
+EXAMPLE = options.example(
+    "hetcache sweep paper --vary popularity.zipf=0.4,0.8,1.2 --method optimal --method iid"
+)
+
+
+def sweep(
+    name: options.ScenarioName,
+    vary: Annotated[
+        list[str],
+        options.flag("--vary", "KEY=V1,V2,...", "A scenario key and its values. Repeats."),
+    ],
+    methods: options.Methods = None,
+    design_files: options.DesignFiles = None,
+    option: options.Options = None,
+    settings: options.Settings = None,
+    trials: options.Trials = None,
+    precision: options.Precision = None,
+    output: Annotated[
+        Path | None,
+        options.flag("--output", "FILE", "The table, .csv or .json. Default: sweep.csv.", "-o"),
+    ] = None,
+    figure: Annotated[
+        Path | None,
+        options.flag("--figure", "FILE", "As .png, .svg or .pdf. Default: beside the table."),
+    ] = None,
+    seed: options.Seed = None,
+    threads: options.Threads = None,
+    scheduler: options.Scheduler = None,
+    checkpoint: options.Checkpoint = None,
+    as_json: options.Json = False,
+) -> None:
+    """Run over a grid of settings, into a table and a figure.
+
+    The formula scores every point. With --trials or --precision each is simulated too.
+    The first --vary runs along the figure's horizontal axis. The default method is optimal.
+    """
+    from hetcache import experiments
+    from hetcache.scenario_files import parse_values
+
+    scenario = options.scenario_of(name, settings)
+    with located("--vary"):
+        grid = dict(map(parse_values, vary))
+    if len(grid) < len(vary):
+        raise InputError("--vary names a key twice; give all of its values in one list")
+    output = output or _unused_table()
+    options.check_results(scenario, design_files, output, None, None)
+    figure = figure or output.with_suffix(".png")
+    options.check_results(scenario, design_files, output, figure, checkpoint)
+    result = experiments.sweep(
+        scenario,
+        grid,
+        options.designs_of(scenario, methods, design_files) or "optimal",
+        options=options.parsed("--option", option),
+        trials=options.trials_of(trials),
+        precision=precision,
+        rng=seed,
+        threads=threads,
+        scheduler=scheduler,
+        checkpoint=checkpoint,
+        progress=True,
+    )
+
+    def draw() -> Any:
+        from hetcache.figures.sweeps import sweep_figure
+
+        return sweep_figure(result)
+
+    finish(result, as_json, output, figure, draw)
+
+
+def _unused_table() -> Path:
+    """sweep.csv, numbered if that would replace an earlier sweep."""
+    tables = (Path("sweep.csv" if n == 1 else f"sweep-{n}.csv") for n in count(1))
+    return next(t for t in tables if not t.exists() and not t.with_suffix(".png").exists())

@@ -1,0 +1,61 @@
+"""`hetcache validate`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from hetcache.cli import options
+from hetcache.cli.output import DISAGREES, finish
+
+EXAMPLE = options.example("hetcache validate paper --method sca --figure validation.png")
+
+
+def validate(
+    name: options.ScenarioName,
+    method: options.Method = None,
+    design_file: options.DesignFile = None,
+    option: options.Options = None,
+    settings: options.Settings = None,
+    engine: Annotated[
+        str, options.flag("--engine", "NAME", "typical-user (default) or network.")
+    ] = "typical-user",
+    trials: options.Trials = None,
+    precision: options.Precision = None,
+    output: options.ResultFile = None,
+    figure: options.FigureFile = None,
+    seed: options.Seed = None,
+    threads: options.Threads = None,
+    scheduler: options.Scheduler = None,
+    checkpoint: options.Checkpoint = None,
+    as_json: options.Json = False,
+) -> None:
+    """Hold the STP formula against simulation.
+
+    Runs 1e7 trials by default, or 1e6 in the network engine. Exits with 1 if the two disagree.
+    """
+    from hetcache import experiments
+
+    scenario = options.scenario_of(name, settings)
+    options.check_results(scenario, design_file, output, figure, checkpoint)
+    result = experiments.validate(
+        scenario,
+        options.design_of(scenario, method, design_file),
+        engine=engine,
+        options=options.parsed("--option", option),
+        trials=options.trials_of(trials),
+        precision=precision,
+        rng=seed,
+        threads=threads,
+        scheduler=scheduler,
+        checkpoint=checkpoint,
+        progress=True,
+    )
+
+    def draw() -> Any:
+        from hetcache.figures.validation import validation_figure
+
+        return validation_figure(result)
+
+    finish(result, as_json, output, figure, draw)
+    if not result.agrees:
+        raise typer.Exit(DISAGREES)

@@ -1,0 +1,255 @@
+"""The public face of the experiments: `validate`, `evaluate`, `sweep` and `reproduce`."""
+
+import hashlib
+import itertools
+import json
+import math
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hetcache.running import running
+from hetcache.scenario_files import changed, describe
+from hetcache.writing import PathLike, to_json
+from simulator.design import Design, fit
+from simulator.errors import InputError, InputWarning, check_integer, located
+from simulator.runner import Stop
+from simulator.scenario import Scenario, check_scenario
+from simulator.seeds import Rng
+from validation import evaluate as evaluating
+from validation import sweep as sweeping
+from validation import validate as validating
+from validation.choices import Choice, Designs, choose, make_all
+from validation.results import Evaluation, Sweep, Validation
+
+if TYPE_CHECKING:
+    from hetcache.reproducing import Reproduction
+
+
+def validate(
+    scenario: Scenario,
+    design: str | Design = "optimal",
+    *,
+    engine: str = "typical-user",
+    options: Mapping[str, Any] | None = None,
+    trials: int | None = None,
+    precision: float | None = None,
+    rng: Rng = None,
+    threads: int | None = None,
+    scheduler: Any = None,
+    checkpoint: PathLike | None = None,
+    progress: bool = False,
+) -> Validation:
+    """Hold the STP formula against simulation.
+
+    Ctrl-C returns the estimate so far, marked `interrupted`.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        Poisson stations, with Rayleigh fading and neither shadowing nor noise.
+    design : str or Design
+        A design, or the name of the method that makes it.
+    engine : "typical-user" or "network"
+    options : mapping, optional
+        The method's options, such as `{"iterations": 20}`.
+    trials, precision : optional
+        Stop after this many trials, or when the 95% interval has this half-width. The default
+        is 10⁷ trials, or 10⁶ users in the network engine.
+    rng : int or Generator, optional
+        The seed. By default a fresh one, which the result reports.
+    threads : int, optional
+        By default every core. It does not change the result.
+    scheduler : str or distributed.Client, optional
+        Run on this Dask cluster instead. It does not change the result either.
+    checkpoint : path, optional
+        Keep finished work in this file, and resume from it if it exists.
+    progress : bool
+        Show a progress bar on standard error.
+
+    Examples
+    --------
+    >>> import hetcache
+    >>> hetcache.validate(hetcache.load_scenario("paper"), "sca", rng=1).agrees
+    True
+    """
+    validating.check(check_scenario(scenario), engine)
+    stop = _stop(trials, precision) or Stop(trials=validating.ENGINES[engine][1])
+    choices = _checked(choose([design], options), scenario)
+    inputs = {**_inputs("validate", scenario, choices, stop), "engine": engine}
+    with running(inputs, rng, threads, scheduler, checkpoint, progress) as (seed, runner):
+        (made,) = make_all(scenario, choices, seed, runner).values()
+        result = validating.validate(scenario, fit(made, scenario), engine, seed, stop, runner)
+    return replace(result, inputs=inputs)
+
+
+def evaluate(
+    scenario: Scenario,
+    designs: Designs | None = None,
+    *,
+    holdout: float | None = None,
+    options: Mapping[str, Any] | None = None,
+    trials: int | None = None,
+    precision: float | None = None,
+    rng: Rng = None,
+    threads: int | None = None,
+    scheduler: Any = None,
+    checkpoint: PathLike | None = None,
+    progress: bool = False,
+) -> Evaluation:
+    """Simulate designs on the same random networks, of any layout and channel, and rank them.
+
+    Parameters
+    ----------
+    scenario : Scenario
+    designs : sequence or mapping of str or Design, optional
+        Designs and names of methods. A mapping's keys name them. By default `optimal` and the
+        paper's three baselines, and on a map `per-station` too.
+    holdout : float, optional
+        Design on the earlier requests of the scenario's log, and score on this last share.
+    options : mapping, optional
+        Each goes to the methods that take it.
+    trials, precision, rng, threads, scheduler, checkpoint, progress
+        As in `validate`. A trial is one user, and the default is 10⁶.
+    """
+    check_scenario(scenario)
+    stop = _stop(trials, precision) or Stop(trials=evaluating.DEFAULT_TRIALS)
+    choices = choose(evaluating.default_methods(scenario) if designs is None else designs, options)
+    check_integer("the number of designs", len(choices), 1, evaluating.MAX_DESIGNS)
+    past, future, unseen = scenario, scenario, None
+    if holdout is not None:
+        past, future, unseen = evaluating.split(scenario, holdout)
+    for name, choice in choices.items():
+        given = isinstance(choice.design, Design)
+        choice.check(future if given else past)
+        if given and holdout is not None:
+            message = (
+                f"design {name!r} is given whole, so the holdout is fair to it only if it was "
+                "made without the later requests"
+            )
+            warnings.warn(message, InputWarning, stacklevel=2)
+    inputs = {**_inputs("evaluate", scenario, choices, stop), "holdout": holdout}
+    with running(inputs, rng, threads, scheduler, checkpoint, progress) as (seed, runner):
+        made = make_all(past, choices, seed, runner)
+        fitted = {name: fit(design, future) for name, design in made.items()}
+        result = evaluating.evaluate(future, fitted, seed, stop, runner)
+    return replace(result, holdout=holdout, unseen=unseen, inputs=inputs)
+
+
+def sweep(
+    scenario: Scenario,
+    vary: Mapping[str, Iterable[Any]],
+    designs: Designs = "optimal",
+    *,
+    options: Mapping[str, Any] | None = None,
+    trials: int | None = None,
+    precision: float | None = None,
+    rng: Rng = None,
+    threads: int | None = None,
+    scheduler: Any = None,
+    checkpoint: PathLike | None = None,
+    progress: bool = False,
+) -> Sweep:
+    """Score designs at every combination of settings.
+
+    Parameters
+    ----------
+    scenario : Scenario
+    vary : mapping
+        Scenario keys and their values, such as `{"tier.pico.cache_size": [10, 20, 40]}`.
+    designs, options
+        As in `evaluate`. A method is run afresh at each point.
+    trials, precision : optional
+        Simulate each row too, this far.
+    rng, threads, scheduler, checkpoint, progress
+        As in `validate`.
+    """
+    check_scenario(scenario)
+    stop, choices, grid = _stop(trials, precision), choose(designs, options), _grid(vary)
+    rows = math.prod(map(len, grid.values())) * len(choices)
+    check_integer("the number of rows in a sweep", rows, 1, sweeping.MAX_ROWS)
+    points = []
+    for values in itertools.product(*grid.values()):
+        point = sweeping.Point(dict(zip(grid, values, strict=True)), scenario)
+        with located(point):
+            points.append(point._replace(scenario=changed(scenario, point.settings)))
+    sweeping.check(points, choices, stop is not None)
+    inputs = {**_inputs("sweep", scenario, choices, stop), "vary": list(map(list, grid.items()))}
+    if any(key.endswith(("file", "sites")) for key in grid):
+        inputs["scenarios"] = [describe(point.scenario) for point in points]
+    with running(inputs, rng, threads, scheduler, checkpoint, progress) as (seed, runner):
+        return replace(sweeping.sweep(points, choices, seed, stop, runner), inputs=inputs)
+
+
+def reproduce(
+    folder: PathLike,
+    *,
+    quick: bool = False,
+    rng: Rng = None,
+    threads: int | None = None,
+    scheduler: Any = None,
+    checkpoint: PathLike | None = None,
+    progress: bool = False,
+) -> "Reproduction":
+    """Write the paper's Figs. 3 to 6 into `folder`, as PDF and PNG, with their data as CSV.
+
+    `quick` takes fewer points, seeds and trials. The other parameters are as in `validate`.
+    The result lists the `files` written and the `seed`.
+    """
+    from hetcache.reproducing import write_reproduction
+
+    inputs = {"command": "reproduce", "quick": quick}
+    with running(inputs, rng, threads, scheduler, checkpoint, progress) as (seed, runner):
+        return write_reproduction(Path(folder), quick=quick, seed=seed, runner=runner)
+
+
+def _stop(trials: int | None, precision: float | None) -> Stop | None:
+    return None if trials is None and precision is None else Stop(trials, precision)
+
+
+def _checked(choices: dict[str, Choice], scenario: Scenario) -> dict[str, Choice]:
+    for choice in choices.values():
+        choice.check(scenario)
+    return choices
+
+
+def _grid(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
+    if not isinstance(vary, Mapping) or not vary:
+        raise InputError('vary needs a key and its values, such as {"popularity.zipf": [0.5, 1]}')
+    grid = {}
+    for key, values in vary.items():
+        listed = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
+        grid[key] = [v.item() if isinstance(v, np.generic) else v for v in values] if listed else []
+        if not grid[key]:
+            raise InputError(f"vary needs a list of one or more values for {key}, not {values!r}")
+    return grid
+
+
+def _inputs(
+    command: str, scenario: Scenario, choices: Mapping[str, Choice], stop: Stop | None
+) -> dict[str, Any]:
+    """What repeats a run, but for its seed."""
+    return {
+        "command": command,
+        "scenario": describe(scenario),
+        "designs": [{"name": name, **describe_choice(c)} for name, c in choices.items()],
+        "trials": stop and stop.trials,
+        "precision": stop and stop.precision,
+    }
+
+
+def describe_choice(choice: Choice) -> dict[str, Any]:
+    """A method with its options, or a given design's digest."""
+    design = choice.design
+    if isinstance(design, str):
+        return {"method": design, "options": json.loads(to_json(choice.options))}
+    digest = hashlib.sha256(json.dumps([design.tiers, design.files]).encode())
+    digest.update(design.placement.astype("<f8").tobytes())
+    for tier, lists in sorted(design.cache_lists.items()):
+        digest.update(json.dumps([tier, lists.stations, lists.files.tolist()]).encode())
+    settings = json.loads(to_json(design.settings))
+    return {"sha256": digest.hexdigest(), "settings": settings}

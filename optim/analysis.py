@@ -1,0 +1,64 @@
+"""What the formula says of a design: the STP and its parts."""
+
+import warnings
+from dataclasses import dataclass, field
+
+from optim.formula import Formula, uncovered
+from simulator.arrays import Floats, read_only
+from simulator.design import Design, fit
+from simulator.errors import InputError, InputWarning
+from simulator.scenario import Scenario, check_scenario
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Analysis:
+    """The formula's values, in the scenario's order of tiers and files.
+
+    Attributes
+    ----------
+    stp : float
+    per_tier : array of shape (M,)
+        The share of requests that each tier serves with success. These add up to `stp`.
+    per_file : array of shape (N,)
+        The chance that a request for each file succeeds.
+    association : array of shape (M, N)
+        The chance that tier m serves a request for file n, with success or not.
+    """
+
+    stp: float
+    per_tier: Floats
+    per_file: Floats = field(repr=False)
+    association: Floats = field(repr=False)
+
+
+def analyse(scenario: Scenario, design: Design) -> Analysis:
+    """The STP of any design by the formula, with its parts and the association probabilities."""
+    return _analyse(scenario, design)
+
+
+def stp(scenario: Scenario, design: Design) -> float:
+    """The STP of any design by the formula."""
+    return _analyse(scenario, design).stp
+
+
+def _analyse(scenario: Scenario, design: Design) -> Analysis:
+    placement = fit(design, check_scenario(scenario)).placement
+    if design.cache_lists:
+        raise InputError(
+            f"design {design.method!r} has a cache list for each station, which the formula "
+            "does not describe; score it with `evaluate`"
+        )
+    if reasons := uncovered(scenario):
+        message = (
+            f"{reasons[0]}, so the formula only predicts for a Poisson network of the same "
+            "densities. `evaluate` simulates the network itself"
+        )
+        warnings.warn(message, InputWarning, stacklevel=3)
+    formula, popularity = Formula.of(scenario), scenario.popularity.probabilities
+    parts = formula.parts(placement)
+    return Analysis(
+        stp=formula.stp(popularity, placement),
+        per_tier=read_only((parts * popularity).sum(axis=1)),
+        per_file=read_only(parts.sum(axis=0)),
+        association=read_only(formula.association(placement)),
+    )
