@@ -39,7 +39,8 @@ def solve(scenario: Scenario, *, tolerance: float = TOLERANCE) -> Solution:
 
 def flattest(lower: Floats, upper: Floats) -> Floats:
     """The popularity clip(level, lower, upper) that sums to 1."""
-    starts, ends = np.sort(lower), np.sort(upper)
+    # Libraries mostly come in falling order, which a stable sort of their reverse finds at once.
+    starts, ends = (np.sort(bound[::-1], kind="stable") for bound in (lower, upper))
     start_sums, end_sums = (np.concatenate([[0], np.cumsum(bound)]) for bound in (starts, ends))
     spare, low, high = 1 - lower.sum(), 0.0, float(ends[-1])
     while low < (level := 0.5 * (low + high)) < high:
