@@ -1,0 +1,114 @@
+"""A panel of the paper's Figs. 3 to 6, above a strip that tells its close curves apart."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import NullLocator
+
+from hetcache.figures.style import COLOURS, INK, new_figure, styled
+from optim.requests import USERS
+from validation.paper.panels import COUNTED_SLOTS, Panel
+from validation.paper.study import Point
+
+_AXES = {
+    "iteration": "Iterations, or slots for the learners",
+    "cache_size": "Cache size $K_3$ (files); $K_2 = K_3 + 20$, $K_1 = K_3 + 40$",
+    "zipf": r"Zipf exponent $\gamma$",
+    "relative_error": r"Error bound $\epsilon$ (share of the estimate)",
+    "slots": "Slots counted, $L$",
+}
+_FIGURES = {
+    "3": ("convergence", "STP or worst-case STP"),
+    "4": ("perfect popularity", "STP"),
+    "5": ("imperfect popularity", "Worst-case STP"),
+    "6": ("unknown popularity", "STP"),
+}
+# A method looks the same in every panel: its place in COLOURS, its marker and its dashes.
+_LOOKS = {
+    "sca": (0, "o", "--"),
+    "robust-gp": (1, "s", "--"),
+    "stochastic-sca": (2, "^", "--"),
+    "most-popular": (3, "v", ":"),
+    "iid": (4, "D", ":"),
+    "per-tier": (5, "p", ":"),
+    "optimal": (6, "x", "-"),
+    "robust": (9, "+", "-"),
+    "plug-in": (7, "*", "-"),
+}
+_FEWER_USERS, _MORE_USERS = (4, "<", ":"), (5, ">", "-.")
+_OPTIMA = ("optimal", "robust")
+
+
+def panel_figure(panel: Panel, points: Sequence[Point], *, quick: bool = False) -> Figure:
+    """Lines are the formula, markers the simulation, and bands the spread over streams."""
+    subject, measure = _FIGURES[panel.name[0]]
+    curves: dict[str, list[Point]] = {}
+    for point in points:
+        curves.setdefault(point.scheme, []).append(point)
+    figure, (ax, strip) = new_figure(2, height=4.1 + 0.125 * ((len(curves) + 1) // 2))
+    with styled():
+        ax.get_gridspec().set_height_ratios([2, 1])  # type: ignore[union-attr]
+        strip.sharex(ax)
+        ax.tick_params(labelbottom=False)
+        handles = [_draw(ax, strip, curve) for curve in curves.values()]
+        if panel.name[0] == "6" and panel.axis != "slots":
+            subject += f", $L$ = {COUNTED_SLOTS}"
+        figure.suptitle(f"Fig. {panel.name}: {subject}" + " (quick run)" * quick)
+        ax.set_title(_caption(points), fontsize=6.5, color=INK)
+        ax.set_ylabel(f"{measure} (share of requests)")
+        strip.set(xlabel=_AXES[panel.axis], ylabel="Below the optimum (%)", yscale="log")
+        strip.yaxis.set_major_formatter("{x:g}")
+        strip.yaxis.set_minor_locator(NullLocator())
+        _fit_axes(strip, panel.axis, sorted({point.x for point in points}))
+        ax.grid()
+        strip.grid()
+        figure.align_ylabels()
+        figure.legend(
+            handles=handles, loc="outside lower center", ncols=2, labelspacing=0.25, columnspacing=1
+        )
+    return figure
+
+
+def _draw(ax: Axes, strip: Axes, curve: list[Point]) -> Line2D:
+    recipe = curve[0].recipe
+    index, marker, dashes = _LOOKS[recipe.method]
+    if recipe.users != USERS:
+        index, marker, dashes = _FEWER_USERS if recipe.users < USERS else _MORE_USERS
+    colour, optimum = COLOURS[index], recipe.method in _OPTIMA
+    line: Any = {"color": colour, "linestyle": dashes, "linewidth": 0.7 if optimum else 1.1}
+    mark: Any = {"marker": marker, "markerfacecolor": "none", "markeredgewidth": 0.7, "ms": 4}
+    x, value, spread, simulated, bound = np.array(
+        [(p.x, p.analytic, p.spread or 0, p.simulated, p.upper_bound) for p in curve]
+    ).T
+    errors = abs(np.array([point.interval for point in curve]).T - simulated)
+    ax.plot(x, value, **line)
+    ax.errorbar(x, simulated, errors, ls="", color=colour, elinewidth=0.6, capsize=1.2, **mark)
+    if not optimum:
+        strip.plot(x, 100 * (1 - value / bound), **line, **mark)
+    if spread.any():
+        band: Any = {"color": colour, "alpha": 0.25, "linewidth": 0}
+        edges = np.array([value - spread, value + spread])
+        ax.fill_between(x, *edges, **band)
+        strip.fill_between(x, *(100 * (1 - edges / bound)), **band)
+    return Line2D([], [], label=curve[0].scheme, **line, **mark)
+
+
+def _caption(points: Sequence[Point]) -> str:
+    caption = "Lines: formula. Upper markers: simulated, with 95% intervals."
+    if streams := max(point.streams or 0 for point in points):
+        caption += f"\nBands: ±1 standard deviation over {streams} streams of requests."
+    return caption
+
+
+def _fit_axes(strip: Axes, axis: str, places: list[float]) -> None:
+    low, high = strip.get_ylim()
+    strip.set_ylim(10 ** np.floor(np.log10(low)), min(10 ** np.ceil(np.log10(high)), 100))
+    if axis in ("iteration", "slots"):
+        strip.set_xscale("symlog", linthresh=1, linscale=0.3)
+        strip.set_xlim(0.85 * places[0] - 0.2, 1.2 * places[-1])
+        strip.xaxis.set_minor_locator(NullLocator())
+    strip.set_xticks(places, [f"{x:g}" for x in places])
