@@ -1,15 +1,17 @@
 """Saving and loading designs, and exporting them as a cache list for each station."""
 
-import json
 import re
+import unicodedata
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from hetcache.formats import check_format, stamp
+from hetcache.reading.json_text import parse, without_preamble
 from hetcache.reading.text import read_start, read_text
-from hetcache.version import __version__
 from hetcache.writing import PathLike, check_writable, write_csv, write_json
 from simulator.arrays import Ints
 from simulator.design import CacheLists, Design, fit
@@ -32,8 +34,7 @@ Caches = dict[str, tuple[Sites, Ints]]
 def design_to_dict(design: Design) -> dict[str, Any]:
     """A design as `save_design` writes it in JSON. Keys that do not apply are left out."""
     saved = {
-        "format": FORMAT,
-        "version": __version__,
+        **stamp(FORMAT),
         "method": design.method,
         "stp": design.stp,
         **{key: getattr(design, key) for key in _SCORES if getattr(design, key) is not None},
@@ -83,20 +84,35 @@ def load_design(path: PathLike, scenario: Scenario | None = None, **options: obj
         For a table, the keys of `TableOptions`.
     """
     stem = Path(re.sub(r"(?i)\.(gz|bz2|xz|zip)$", "", str(path))).stem
-    if not re.match(r'\s*\{\s*("|\}|$)', read_start(path)):
+    if re.match(r'\{\s*("|\}|$)', without_preamble(read_start(path))):
+        if options:
+            raise InputError(f"{path}: `{next(iter(options))}` is for tables, and this is JSON")
+        design = _read_json(path, stem)
+    else:
         from hetcache.reading.designs import read_design
 
-        return read_design(path, scenario.tier_names if scenario else None, stem, **options)
+        design = read_design(path, scenario.tier_names if scenario else None, stem, **options)
+    return design if scenario is None else _spelt_alike(design, scenario)
+
+
+def _read_json(path: PathLike, stem: str) -> Design:
     text = read_text(path, MAX_JSON_BYTES)
     with located(path):
         try:
-            return _from_dict(json.loads(text), stem)
-        except json.JSONDecodeError as error:
-            raise InputError(f"line {error.lineno:,} is not valid JSON: {error.msg}") from None
+            return _from_dict(parse(text, numbers_as_text=False), stem)
         except InputError:
             raise
-        except (RecursionError, ValueError, OverflowError) as error:
+        except (ValueError, OverflowError) as error:
             raise InputError(f"the JSON cannot be read: {error}") from None
+
+
+def _spelt_alike(design: Design, scenario: Scenario) -> Design:
+    """Logs' ids have their accents composed, and macOS may have saved a design's apart."""
+    if all(unicodedata.is_normalized("NFC", name) for name in design.files):
+        return design
+    known = set(scenario.popularity.files)
+    files = [name if name in known else unicodedata.normalize("NFC", name) for name in design.files]
+    return replace(design, files=tuple(files))
 
 
 def export_cache_lists(
@@ -175,17 +191,12 @@ def _features(design: Design, caches: Caches, seed: int) -> dict[str, Any]:
             sites.ids, sites.coordinates, np.asarray(sites.degrees), held.tolist(), strict=True
         )
     ]
-    about = {"format": FORMAT, "version": __version__, "method": design.method, "seed": seed}
+    about = {**stamp(FORMAT), "method": design.method, "seed": seed}
     return {"type": "FeatureCollection", **about, "features": features}
 
 
 def _from_dict(saved: dict[str, Any], stem: str) -> Design:
-    version = check_integer("format", saved.get("format", FORMAT), 1, 10**9)
-    if version > FORMAT:
-        raise InputError(
-            f"it is saved in format {version}, and hetcache {__version__} reads up to format "
-            f"{FORMAT}; upgrade hetcache"
-        )
+    check_format(saved.get("format", FORMAT), FORMAT)
     if missing := [key for key in ("tiers", "files", "placement") if key not in saved]:
         raise InputError(
             f"a design needs `tiers`, `files` and `placement`, and this has no `{missing[0]}`"

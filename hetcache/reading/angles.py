@@ -16,13 +16,28 @@ _ANGLE = (
 _SIDES = {"x": "EW", "y": "NS"}
 
 
+def joined(rows: pl.DataFrame, axes: list[str]) -> pl.DataFrame:
+    """`rows` with each axis's separate minutes, seconds and hemisphere put after its degrees."""
+    for axis in axes:
+        parts = [f"{axis} {part}" for part in ("minutes", "seconds", "side")]
+        if present := [part for part in parts if part in rows.columns]:
+            cells = [pl.col(axis), pl.col(present).str.to_uppercase()]
+            text = pl.concat_str(cells, separator=" ").str.strip_chars_end()
+            # With a part missing from the middle, the others would be misread.
+            rows = rows.with_columns(text.str.replace("^ |  ", " ? ").alias(axis))
+    return rows
+
+
 def read_axis(axis: str, rows: pl.DataFrame, numbers: Numbers, unit: str) -> pl.Series:
     """Column `axis` ("x" or "y") as numbers, with null for a cell that is not a coordinate."""
     texts = rows[axis]
     plain = numbers.read(texts, rows["line"])
     if not plain.has_nulls():
         return plain
-    parts = texts.str.extract_groups(_ANGLE).struct.unnest()
+    # A small s is south only before the number or after a mark: in 46d31m19s it is seconds.
+    spelt = texts.str.replace_many(list("new"), list("NEW"))
+    spelt = spelt.str.replace(r"""(^|[°º'′’"″”s] *)s""", "${1}S")
+    parts = spelt.str.extract_groups(_ANGLE).struct.unnest()
     side = pl.coalesce("before", pl.col("inside").str.extract("[NSEW]", 0), "after")
     crossed = parts.select(~side.is_in(list(_SIDES[axis]))).to_series().arg_true()
     if len(crossed):
@@ -39,5 +54,6 @@ def read_axis(axis: str, rows: pl.DataFrame, numbers: Numbers, unit: str) -> pl.
     marked = side.is_not_null() | minutes.is_not_null() | pl.lit(texts.str.contains("[°º]"))
     whole = minutes.is_null() | (degrees == degrees.floor())
     valid = marked & whole & (minutes.fill_null(0) < 60) & (seconds.fill_null(0) <= 60)
+    valid &= pl.lit(~texts.str.contains(r"^[^m]*\d *s$"))
     angles = parts.select(pl.when(valid & negative).then(-size).when(valid).then(size))
     return plain.fill_null(angles.to_series())

@@ -7,6 +7,7 @@ import polars as pl
 
 from hetcache.reading.columns import Role, Vocabulary, listed, plain, shown
 from hetcache.reading.doubts import warn_of
+from hetcache.reading.forks import fork_safe
 from hetcache.reading.forms import checked_options, open_table
 from hetcache.reading.numbers import Numbers
 from hetcache.reading.options import TableOptions
@@ -21,6 +22,7 @@ from simulator.scenario import MAX_TIERS
 _TIER = Role("", "tiers", "tiers?(name|id)?|layer")
 _PROBABILITY = Role("", "probabilities", "(caching|cache)?(probability|prob)|placement|value|p|t")
 _STATION = Role("", "stations", "station(id)?")
+_NOT_A_TIER = Role("", "", r"\w*(popularity|weight|share|request|total|sum|mean|stp)\w*|a|rank")
 _VOCABULARY = Vocabulary((ITEM, _TIER, _PROBABILITY, _STATION), headed=True)
 
 
@@ -28,17 +30,22 @@ def read_design(
     path: PathLike, tiers: Sequence[str] | None, method: str, **options: object
 ) -> Design:
     """The design in a table. `tiers` are the scenario's, if there is one."""
-    keys = checked_options(TableOptions, options)
+    design, doubts = _scan(path, tiers, method, checked_options(TableOptions, options))
+    warn_of(path, doubts)
+    return design
+
+
+@fork_safe
+def _scan(
+    path: PathLike, tiers: Sequence[str] | None, method: str, keys: TableOptions
+) -> tuple[Design, list[str]]:
     with open_table(path, keys, _VOCABULARY) as table:
         rows = table.all_rows()
         if table.skips.count:
             raise InputError(f"a design cannot skip rows ({table.skips.summary()})")
         if rows is None:
             raise table.skips.nothing_left("design")
-        sheet = _Sheet(table, rows, keys, tiers or ())
-        design = _design(sheet, method)
-    warn_of(path, table.doubts)
-    return design
+        return _design(_Sheet(table, rows, keys, tiers or ()), method), table.doubts
 
 
 def _design(sheet: "_Sheet", method: str) -> Design:
@@ -81,6 +88,18 @@ class _Sheet:
         spelling = {plain(name): name for name in self.tiers}
         return [name if name in self.tiers else spelling.get(plain(name), name) for name in given]
 
+    def tier_column(self, n: int) -> pl.Series:
+        names = self.require(n, "tier").str.normalize("NFC")
+        distinct = names.unique().to_list()
+        if len(set(spelt := self.tier_names(distinct))) > MAX_TIERS:
+            raise InputError(f"it has {len(set(spelt)):,} tiers, and the limit is {MAX_TIERS}")
+        return names.replace_strict(distinct, spelt)
+
+    def could_be_a_tier(self, n: int) -> bool:
+        cells = self.column(n).filter(self.column(n) != "")
+        shares = cells.str.contains(r"^(0?[.,]\d+|[01]([.,]0*)?|[\d.,]+([eE]-\d+| ?%))$")
+        return shares.sum() >= max(1, len(cells) - 1) and not _NOT_A_TIER.fits(self.names[n])
+
     def values(self, columns: Sequence[int]) -> Floats:
         """Columns as numbers, of shape (rows, columns). An empty cell is 0."""
         width = len(self.names)
@@ -95,6 +114,10 @@ class _Sheet:
             raise InputError(
                 f"{self.unit} {lines[bad[0]]:,} has {shown(texts[bad[0]])} under {shown(name)}, "
                 "where a probability from 0 to 1 belongs"
+            )
+        if len(empty := (texts == "").arg_true()):
+            self.doubts.append(
+                f"{len(empty):,} empty cells, from {self.unit} {lines[empty[0]]:,}, are read as 0"
             )
         return numbers.fill_null(0).to_numpy().reshape(len(self.lines), len(columns))
 
@@ -112,7 +135,15 @@ class _Sheet:
                 f"{self.unit} {self.lines[repeats[0]]:,} repeats {listed(keys.row(repeats[0]))}"
             )
 
+    def drop_labelled_totals(self, labels: Sequence[int]) -> None:
+        """Drop a last row that has a totals label in one of these columns and none in another."""
+        last = [self.column(n)[-1] for n in labels]
+        if self.totals or (self.totals is None and "" in last and any(map(is_total, last))):
+            self.drop_last()
+
     def drop_last(self) -> None:
+        if len(self.lines) == 1:
+            raise InputError("the file holds no design: its only row is one of totals")
         self.lines, self._cells = self.lines.head(-1), self._cells.head(-1)
 
 
@@ -129,6 +160,8 @@ def _wide(sheet: _Sheet, tier: int | None, file: int | None) -> tuple[list[str],
     elif by_file or file is not None:
         label = first if file is None or ITEM.fits(sheet.names[first]) else file
         by_file = True
+    elif tier is not None:
+        label = tier
     else:
         raise InputError(
             f"its columns ({listed(sheet.names, 8)}) do not show which way the table runs. Call "
@@ -136,7 +169,10 @@ def _wide(sheet: _Sheet, tier: int | None, file: int | None) -> tuple[list[str],
         )
     columns = [n for n, name in enumerate(sheet.names) if name and n != label]
     if by_file and known and across == known:
-        columns = [n for n in columns if sheet.tier_names([sheet.names[n]])[0] in known]
+        # A column that could be a tier of another scenario stays, so that the misfit shows.
+        spare = [n for n in columns if sheet.tier_names([sheet.names[n]])[0] not in known]
+        spare = [n for n in spare if not sheet.could_be_a_tier(n)]
+        columns = [n for n in columns if n not in spare]
     if not columns or sheet.names[label] in known - {"file", "tier"}:
         raise InputError(
             "a design needs a column of file ids, and one of probabilities for each tier"
@@ -165,24 +201,21 @@ def _ends_in_sums(label: str, values: Floats) -> bool:
 
 def _long(sheet: _Sheet, tier: int, file: int, value: int) -> tuple[list[str], list[str], Floats]:
     """A row for each tier and file."""
-    last = [sheet.column(n)[-1] for n in (tier, file)]
-    if sheet.totals or (sheet.totals is None and "" in last and any(map(is_total, last))):
-        sheet.drop_last()
-    names, ids = sheet.require(tier, "tier"), sheet.require(file, "file")
+    sheet.drop_labelled_totals((tier, file))
+    names, ids = sheet.tier_column(tier), sheet.require(file, "file")
     sheet.refuse_repeats(names, ids)
     (tiers, row), (files, column) = _numbered(names), _numbered(ids)
-    if len(tiers) > MAX_TIERS:
-        raise InputError(f"it has {len(tiers):,} tiers, and the limit is {MAX_TIERS}")
     placement = np.zeros((len(tiers), len(files)))
     placement[row, column] = sheet.values([value])[:, 0]
-    return sheet.tier_names(tiers), files, placement
+    return tiers, files, placement
 
 
 def _cache_lists(sheet: _Sheet, columns: tuple[int, int, int], method: str) -> Design:
     """A row for each station and file. An empty cache has one row with no file."""
     if not sheet.tiers:
         raise InputError("it lists stations' caches, which can be read only with their scenario")
-    names, stations = sheet.require(columns[0], "tier"), sheet.require(columns[1], "station")
+    sheet.drop_labelled_totals(columns[:2])
+    names, stations = sheet.tier_column(columns[0]), sheet.require(columns[1], "station")
     ids = sheet.column(columns[2])
     sheet.refuse_repeats(names, stations, ids)
     files, positions = _numbered(ids.filter(ids != ""))
@@ -195,7 +228,7 @@ def _cache_lists(sheet: _Sheet, columns: tuple[int, int, int], method: str) -> D
         held = np.full((len(caches), caches["file"].list.len().to_numpy().max()), -1)
         for slots, cached in zip(held, caches["file"], strict=True):
             slots[: len(cached)] = cached
-        lists[sheet.tier_names([name])[0]] = CacheLists(tuple(caches["station"]), held)
+        lists[name] = CacheLists(tuple(caches["station"]), held)
     if not files:
         raise InputError("no station caches any file")
     absent = [name for name in sheet.tiers if name not in lists]

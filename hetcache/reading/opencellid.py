@@ -9,6 +9,7 @@ _NAMES = (
     "radio mcc net area cell unit lon lat range samples changeable created updated averageSignal"
 )
 _KEYS = ("radio", "mcc", "net", "area", "cell")
+_ALIASES = {"mnc": "net", "lac": "area", "tac": "area", "cid": "cell", "cellid": "cell"}
 _RADIOS = {"GSM", "UMTS", "CDMA", "LTE", "NR"}
 
 
@@ -21,8 +22,24 @@ def cell_columns(table: Table) -> dict[str, int]:
     unnamed = not any(table.names) and len(table.names) >= len(standard) - 1
     if unnamed and table.sample and table.sample[0][0].upper() in _RADIOS:
         table.names = (standard + table.names)[: len(table.names)]
-    names = [plain(name) for name in table.names]
-    return {key: names.index(key) for key in _KEYS} if set(_KEYS) <= set(names) else {}
+    names = [_ALIASES.get(name, name) for name in map(plain, table.names)]
+    missing = [key for key in _KEYS if key not in names]
+    if missing and {"mcc", "cell"} <= set(names):
+        table.doubts.append(
+            f"its rows look like cells, but without a column {missing[0]!r} those of one station "
+            "cannot be merged, so each counts as a station; use the whole export"
+        )
+    return {} if missing else {key: names.index(key) for key in _KEYS}
+
+
+def unmerged(ids: pl.Series) -> list[str]:
+    """The doubt about stations, with the ids of `station_id`, that are only cells."""
+    if not (others := (~ids.str.starts_with("LTE-")).sum()):
+        return []
+    return [
+        f"{others:,} cells are not LTE and count as a station each, which overstates the "
+        'density; to leave them out, add radio = "LTE" to `where`'
+    ]
 
 
 def station_id() -> pl.Expr:

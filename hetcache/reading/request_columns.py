@@ -15,6 +15,7 @@ _COUNTED = (
     "counts?|cnt|(page)?views|requests|hits|downloads|plays|accesses|visits|clicks|streams"
     "|freq|frequency|anzahl|aufrufe|(view|request|hit|download|play|access)count"
 )
+_STAMP = r"\d{4}[-/]\d\d?[-/]\d|\d[-/.]\d\d?[-/.]\d{4}|^1\d{9}(\d{3}|\.\d+)?$"
 
 ITEM = Role(
     "item",
@@ -98,6 +99,10 @@ def find_columns(table: Table, options: RequestOptions, in_order: bool) -> Reque
         if not (TIME.fits(table.names[n]) or OTHER.fits(table.names[n]))
         and not any(re.search(r"\d[-/:]\d", row[n]) for row in table.sample)
     ]
+    if in_order and count is None and time is None and options.time is None:
+        _check_unused_times(table, item)
+    if count is not None and options.count is None:
+        _check_repeated_counts(table, item, count)
     whole = count is not None and not _WEIGHT.fits(table.names[count])
     unsettled = count is None and options.count is None
     columns = RequestColumns(item, count, time, date, whole, tuple(spare) if unsettled else ())
@@ -113,6 +118,29 @@ def maybe_counts(table: Table, columns: RequestColumns, sign: str) -> InputError
         f"starts {listed((row[spare] for row in table.sample), 3)}; name that column with "
         "`count`, or set count = 0 if each row is one request"
     )
+
+
+def _check_unused_times(table: Table, item: int) -> None:
+    """The lines' order stands for time, which is wrong if a column of times runs otherwise."""
+    for n, cells in enumerate(zip(*table.sample, strict=True)):
+        stamps = all(re.search(_STAMP, cell) for cell in cells)
+        if n != item and stamps and list(cells) != sorted(cells):
+            table.doubts.append(
+                f"{table.label(n)} seems to hold times, but the requests are kept in the order "
+                f"of their lines; set time = {n + 1} to use it, or time = 0 to ignore it"
+            )
+            return
+
+
+def _check_repeated_counts(table: Table, item: int, count: int) -> None:
+    """A log joined with a catalogue repeats each file's own total on every one of its rows."""
+    pairs = {(row[item], row[count]) for row in table.sample}
+    ids, values = {name for name, _ in pairs}, {value for _, value in pairs}
+    if len(pairs) == len(ids) <= len(table.sample) - 5 and len(values) > 1:
+        table.doubts.append(
+            f"{table.label(count)} is added up as counts, but it is the same whenever an id "
+            f"repeats; set count = 0 if each row is one request, or count = {count + 1}"
+        )
 
 
 def _only_item(table: Table, used: set[int | None]) -> int:

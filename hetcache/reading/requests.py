@@ -8,12 +8,13 @@ import polars as pl
 
 from hetcache.reading.columns import Vocabulary, listed, shown
 from hetcache.reading.doubts import warn_of
+from hetcache.reading.forks import fork_safe
 from hetcache.reading.forms import checked_options, open_table
 from hetcache.reading.numbers import Numbers
 from hetcache.reading.options import RequestOptions
 from hetcache.reading.request_columns import ROLES, RequestColumns, find_columns, maybe_counts
 from hetcache.reading.skips import SkippedLine, unreadable
-from hetcache.reading.table import Table
+from hetcache.reading.table import Table, is_total
 from hetcache.reading.times import Times
 from hetcache.writing import PathLike
 from simulator.arrays import Floats, Ints, read_only
@@ -72,6 +73,7 @@ def read_requests(path: PathLike, *, in_order: bool = False, **options: object) 
     return counts
 
 
+@fork_safe
 def scan_requests(path: PathLike, keys: RequestOptions, in_order: bool) -> RequestCounts:
     """`read_requests` without its warnings."""
     with open_table(path, keys, Vocabulary(ROLES, [keys.item, keys.count, keys.time])) as table:
@@ -79,10 +81,12 @@ def scan_requests(path: PathLike, keys: RequestOptions, in_order: bool) -> Reque
         tally = _Tally(keep=in_order and columns.count is None)
         times = _read_rows(table, columns, keys, tally)
         if not tally.counts.any():
-            raise _no_requests(table, columns, tally)
+            raise _no_requests(table, tally)
         files, counts, position = tally.ranked()
         if columns.count is None:
             _check_log(table, columns, keys, tally.rows, len(files))
+        elif keys.totals is None:
+            _check_top(table, files, counts)
         order = times.order() if times and tally.keep else None
         log = tally.log(position, order) if tally.keep else None
         _check_ids(table, files)
@@ -196,6 +200,15 @@ def _check_totals(table: Table, numbers: Numbers, tally: _Tally, last: pl.DataFr
     )
 
 
+def _check_top(table: Table, files: pl.Series, counts: Ints | Floats) -> None:
+    """Totals in an unusual place, or under an unusual label, become the most requested file."""
+    if is_total(files[0]) or (len(files) >= 5 and math.isclose(2 * counts[0], counts.sum())):
+        table.doubts.append(
+            f"the top file, {shown(files[0])} with {counts[0] / counts.sum():.0%} of the requests, "
+            "may be a row of totals; remove that row, or set totals = false if it is a file"
+        )
+
+
 def _check_log(
     table: Table, columns: RequestColumns, keys: RequestOptions, rows: int, files: int
 ) -> None:
@@ -224,10 +237,10 @@ def _check_ids(table: Table, files: pl.Series) -> None:
         )
 
 
-def _no_requests(table: Table, columns: RequestColumns, tally: _Tally) -> InputError:
+def _no_requests(table: Table, tally: _Tally) -> InputError:
     if tally.rows:
         return InputError("every count is 0")
     error = table.skips.nothing_left("requests")
-    if columns.time is None or not table.skips.count:
+    if not any(reason.endswith("not a time") for _, reason in table.skips.lines):
         return error
     return InputError(f"{error}. Give `date_format` for such times, or time = 0 to ignore them")

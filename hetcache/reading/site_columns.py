@@ -1,10 +1,11 @@
 """Which columns of a site list hold the positions, and in which coordinate system."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 
-from hetcache.reading.columns import Role, is_none
+from hetcache.reading.columns import Role, is_none, plain
 from hetcache.reading.options import SiteOptions
 from hetcache.reading.projections import (
     LOCAL,
@@ -28,13 +29,13 @@ LONGITUDE = Role(
     "x",
     "longitudes",
     f"{_BEFORE}(lon|lng|long|longitude?|longitudine|langengrad|laengengrad){_DEGREES}",
-    r"\w*longitude\w*",
+    r"(?!.*latitude)\w*longitude\w*",
 )
 LATITUDE = Role(
     "y",
     "latitudes",
     f"{_BEFORE}(lat|latitude?|latitudine|breitengrad){_DEGREES}",
-    r"\w*latitude\w*",
+    r"(?!.*longitude)\w*latitude\w*",
 )
 EASTING = Role("x", "eastings", f"{_BEFORE}(x|e|east|easting|rechtswert){_METRES}")
 NORTHING = Role("y", "northings", f"{_BEFORE}(y|n|north|northing|hochwert){_METRES}")
@@ -47,6 +48,11 @@ ID = Role(
     f"({_OWNER})?name|fid|objectid",
 )
 ROLES = (LONGITUDE, LATITUDE, EASTING, NORTHING, ID)
+_PARTS = {
+    "minutes": "min(utes?)?",
+    "seconds": "sec(onds?)?",
+    "side": "(dir|direction|hem|hemisphere|ref|ns|ew)",
+}
 
 Pair = tuple[int, int]
 
@@ -56,12 +62,14 @@ class SiteColumns:
     """`position` is the columns of x and y, and `in_degrees` what their names or the crs say.
 
     `degrees` is the file's other pair of columns, for a position whose system is not given.
+    `parts` are columns of minutes, seconds and hemispheres, under keys such as "x minutes".
     """
 
     position: Pair
     in_degrees: bool
     crs: str | None
     degrees: Pair | None
+    parts: dict[str, int]
 
     @property
     def axes(self) -> dict[str, int]:
@@ -95,16 +103,16 @@ def find_columns(table: Table, options: SiteOptions) -> SiteColumns:
         degrees = (found[0][0], found[1][0]) if all(found) else None
         if degrees and set(degrees) & set(position):
             raise InputError("`x` and `y` must both be in degrees or both in metres; give both")
-    return SiteColumns(
-        position, named_degrees if crs is None else not is_projected(crs), crs, degrees
-    )
+    in_degrees = named_degrees if crs is None else not is_projected(crs)
+    parts = _parts(table.names, position) if in_degrees else {}
+    return SiteColumns(position, in_degrees, crs, degrees, parts)
 
 
-def find_id(table: Table, options: SiteOptions) -> int | None:
+def find_id(table: Table, options: SiteOptions) -> dict[str, int]:
     """Ids only label the stations, so among several usual names the first will do."""
-    if options.id is not None:
-        return table.column(ID, options.id)
-    return next(iter(ID.candidates(table.names)), None)
+    usual = next(iter(ID.candidates(table.names)), None)
+    column = usual if options.id is None else table.column(ID, options.id)
+    return {} if column is None else {"id": column}
 
 
 def settle_crs(table: Table, columns: SiteColumns, points: Floats, doubts: list[str]) -> str:
@@ -146,8 +154,24 @@ def _pair(table: Table, options: SiteOptions, east: Role, north: Role) -> Pair |
     return None if x is None or y is None else (x, y)
 
 
+def _parts(names: list[str], position: Pair) -> dict[str, int]:
+    """Columns such as lat_min, lat_sec and lat_dir, which complete a column lat_deg."""
+    parts = {}
+    for axis, column in zip("xy", position, strict=True):
+        stem, in_parts = re.subn("deg(rees?)?$", "", plain(names[column]))
+        for part, ending in _PARTS.items():
+            found = [n for n, name in enumerate(names) if re.fullmatch(stem + ending, plain(name))]
+            if stem and found and (in_parts or part == "side"):
+                parts[f"{axis} {part}"] = found[0]
+    return parts
+
+
+def is_coarse(degrees: Floats) -> bool:
+    """Whether at least half of the values have two decimals or fewer."""
+    return bool((np.abs(degrees * 100 - np.rint(degrees * 100)) > 1e-6).mean() <= 0.5)
+
+
 def _like_degrees(points: Floats) -> bool:
     """Degrees that place a station have many decimals, and a network spans few of them."""
-    fine = np.abs(points * 100 - np.rint(points * 100)) > 1e-6
     low, high = np.quantile(points, [0.1, 0.9], axis=0, method="nearest")
-    return bool(fine.mean() > 0.5 and (high - low).max() < 20)
+    return bool(not is_coarse(points) and (high - low).max() < 20)

@@ -7,14 +7,22 @@ import numpy as np
 import polars as pl
 
 from hetcache.reading import opencellid
-from hetcache.reading.angles import read_axis
-from hetcache.reading.columns import Vocabulary, is_none
+from hetcache.reading.angles import joined, read_axis
+from hetcache.reading.columns import Vocabulary
 from hetcache.reading.doubts import warn_of
+from hetcache.reading.forks import fork_safe
 from hetcache.reading.forms import checked_options, open_table
 from hetcache.reading.numbers import Numbers
 from hetcache.reading.options import Conditions, SiteOptions
 from hetcache.reading.projections import LOCAL, UNKNOWN, on_earth, transform
-from hetcache.reading.site_columns import ROLES, SiteColumns, find_columns, find_id, settle_crs
+from hetcache.reading.site_columns import (
+    ROLES,
+    SiteColumns,
+    find_columns,
+    find_id,
+    is_coarse,
+    settle_crs,
+)
 from hetcache.reading.skips import SkippedLine, Skips, unreadable
 from hetcache.reading.table import Table
 from hetcache.reading.where import Where
@@ -81,17 +89,20 @@ def read_sites(path: PathLike, **options: object) -> SiteList:
     return sites
 
 
+@fork_safe
 def scan_sites(path: PathLike, keys: SiteOptions, filters: Sequence[Conditions]) -> list[SiteList]:
     """A site list for each of `filters`, in place of `where`, in one pass and without warnings."""
     asked = [keys.x, keys.y, keys.id, *(name for conditions in filters for name in conditions)]
     with open_table(path, keys, Vocabulary(ROLES, asked)) as table:
         cells = opencellid.cell_columns(table)
         columns = find_columns(table, keys)
-        wanted = columns.axes
-        if not is_none(keys.id) and (keys.id is not None or not cells):
-            wanted |= {} if (column := find_id(table, keys)) is None else {"id": column}
+        wanted = columns.axes | columns.parts
+        if keys.id is not None or not cells:
+            wanted |= find_id(table, keys)
         table.notes += [f"{key}: {table.label(n)}." for key, n in wanted.items()]
-        if cells and keys.id is None:
+        if cells and keys.id is not None:
+            table.doubts.append("with `id` given, the LTE cells of one station are not merged")
+        elif cells:
             wanted |= cells
             table.notes.append(
                 "OpenCelliD cells: those of one LTE station count once, at their median."
@@ -129,6 +140,7 @@ class _Selection:
             raise _too_many(f"more than the limit of {MAX_ROWS:,} rows would be kept")
         if rows.is_empty():
             return
+        rows = joined(rows, axes)
         rows = _with_coordinates(rows, axes, self._numbers, self._skips)
         self._are_cells = "cell" in rows.columns
         if self._are_cells:
@@ -148,11 +160,20 @@ class _Selection:
         if not any(map(len, self._kept)):
             raise skips.nothing_left("stations")
         rows, doubts = pl.concat(self._kept), list(table.doubts)
-        crs = settle_crs(table, self._columns, rows.select("x", "y").to_numpy(), doubts)
+        given = rows.select("x", "y").to_numpy()
+        crs = settle_crs(table, self._columns, given, doubts)
         rows = _placed(rows, crs, skips)
         stations = _stations(rows, by_id=self._are_cells)
         if len(stations) > MAX_SITES:
             raise _too_many(f"{len(stations):,} stations are past the limit of {MAX_SITES:,}")
+        doubts += where.unused()
+        if self._are_cells:
+            doubts += opencellid.unmerged(stations["id"])
+        elif len(stations) < len(rows) and self._columns.in_degrees and is_coarse(given):
+            doubts.append(
+                "the coordinates are rounded to about a kilometre or more, which merges "
+                f"{len(rows):,} rows into {len(stations):,} stations; export more decimals"
+            )
         notes = [*table.all_notes(), *self._numbers.notes(), f"Coordinate system: {crs}."]
         if where.columns:
             notes.append(f"Rows that pass `where`: {where.passed:,}.")

@@ -18,6 +18,7 @@ from simulator.errors import InputError
 BLOCK_BYTES = 2_000_000
 MAX_BYTES = 10_000_000_000  # unpacked, for the forms that are read a block at a time
 _SURE_AFTER_BLOCKS = 8  # blocks read before a file is refused on an estimate of its size
+_MARGIN = 1.25  # how far past a limit that estimate must be
 
 _UNPACKERS: dict[bytes, tuple[str, Callable[[IO[bytes]], Any]]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
@@ -53,7 +54,7 @@ class Source:
             self._blocks += 1
 
     def heading_past(self, so_far: int, limit: int) -> bool:
-        """Whether a total is past `limit`, or at this rate will end at over twice as much.
+        """Whether a total is past `limit`, or at this rate will end well past it.
 
         A compressed file does not state its unpacked size reliably, so this is what refuses
         a huge one after its first few blocks.
@@ -62,7 +63,7 @@ class Source:
             return True
         if not self._size or self._blocks < _SURE_AFTER_BLOCKS:
             return False
-        return so_far * self._size > 2 * limit * self._raw.tell()
+        return so_far * self._size > _MARGIN * limit * self._raw.tell()
 
 
 @contextmanager

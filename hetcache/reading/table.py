@@ -14,7 +14,7 @@ SAMPLE_ROWS = 200
 _TOTAL = (
     r"(?i)^\W*((grand|overall)\s*)?"
     r"(totals?|totale|totaal|totalt|sum|summe|somme|suma|gesamt\w*|insgesamt|итого|合计|合計)"
-    r"(\s+(général|general|result|requests|views|count|rows))?\W*$"
+    r"(\s+(général|general|result|requests|views|count|rows))?(\s*[:=][\d\s.,']+)?\W*$"
 )
 
 
@@ -121,9 +121,10 @@ class Table:
     ) -> int | None:
         labelled = (self._cell(n).str.contains(_TOTAL) for n in range(min(len(self.names), 3)))
         found = block.select(pl.any_horizontal(labelled)).to_series().arg_true().to_list()
-        if len(found) == 1 and len(self.names) > 1:
-            at_an_end = (first and found[0] == 0) or (last and found[0] >= len(block) - 3)
-            if at_an_end:
+        if len(found) == 1:
+            wide = len(self.names) > 1
+            at_the_end = last and found[0] >= len(block) - (3 if wide else 1)
+            if at_the_end or (first and wide and found[0] == 0):
                 return found[0]
         return len(block) - 1 if totals and last else None
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from hetcache.reading.columns import listed, named
+from hetcache.reading.columns import listed, named, shown
 from hetcache.reading.options import Conditions, Value
 from simulator.errors import InputError
 
@@ -26,6 +26,7 @@ class Where:
         self.columns = {f"where {key}": named("where", key, names) for key in where}
         self.passed = 0
         self._seen: dict[str, Counter[str]] = {key: Counter() for key in self._where}
+        self._found: set[tuple[str, int]] = set()  # the wanted values that some row has had
         self._reached = 0  # how many of the conditions some row has met, in their order
 
     def filter(self, rows: pl.DataFrame) -> pl.DataFrame:
@@ -35,11 +36,21 @@ class Where:
                 self._seen[key].update(dict(counts.iter_rows()))
             values = rows[key].unique()
             matches = [_matches(values, value) for value in wanted]
+            self._found |= {(key, k) for k, match in enumerate(matches) if match.any()}
             matching = values.filter(pl.select(pl.any_horizontal(False, *matches)).to_series())
             rows = rows.filter(pl.col(key).is_in(matching.implode())) if len(values) else rows
             self._reached = max(self._reached, n + 1 if len(rows) else 0)
         self.passed += len(rows)
         return rows
+
+    def unused(self) -> list[str]:
+        """Doubts about values in a list that match no row, as a misspelt one would not."""
+        return [
+            f"no row matches {shown(value)} in `{key}`; check its spelling"
+            for key, wanted in self._where.items()
+            for k, value in enumerate(wanted)
+            if (key, k) not in self._found
+        ]
 
     def no_match(self) -> InputError:
         key, wanted = list(self._where.items())[self._reached]

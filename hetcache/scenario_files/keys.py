@@ -7,8 +7,8 @@ from typing import Annotated, Any, get_args
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, WrapValidator
 
+from hetcache.formats import check_format
 from hetcache.reading.options import RequestOptions, SiteOptions
-from hetcache.version import __version__
 from simulator.errors import InputError, unknown
 from simulator.geography import Area, Sites
 
@@ -104,7 +104,7 @@ class PopularityKeys(RequestOptions, _LibraryKeys):
 
 
 class ScenarioKeys(_Table):
-    format: Annotated[int, Field(strict=True, ge=1)] = _key(f"Write format = {FORMAT}.", None)
+    format: int = _key(f"Write format = {FORMAT}.", None)
     channel: ChannelKeys = _key("Write a table [channel] with path_loss_exponent.")
     tier: Annotated[list[TierKeys], Field(min_length=1)] = _key(
         "Write a table [[tier]], with two brackets, for each tier."
@@ -117,13 +117,10 @@ class ScenarioKeys(_Table):
 
 def check_keys(keys: Keys) -> None:
     """Raise BadKeyError for the first key that is unknown, missing or of the wrong type."""
-    version = keys.get("format")
-    if isinstance(version, int) and version > FORMAT:
-        raise BadKeyError(
-            ("format",),
-            f"it is written in format {version}, and hetcache {__version__} reads up to format "
-            f"{FORMAT}; upgrade hetcache",
-        )
+    try:
+        check_format(keys.get("format", FORMAT), FORMAT)
+    except InputError as error:
+        raise BadKeyError(("format",), error) from None
     try:
         ScenarioKeys.model_validate(keys)
     except ValidationError as error:

@@ -6,7 +6,8 @@ from typing import Any
 import polars as pl
 
 from hetcache.reading.document import Document
-from hetcache.reading.forms.records import cell, is_json, keys_of, parse, table_of
+from hetcache.reading.forms.records import cell, is_json, keys_of, table_of
+from hetcache.reading.json_text import parse
 from hetcache.reading.table import Table
 from simulator.errors import InputError
 

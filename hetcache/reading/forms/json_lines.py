@@ -1,13 +1,15 @@
 """JSON Lines: one record a line, as services write their logs."""
 
 import itertools
+import re
 from collections.abc import Iterator
 from typing import Any
 
 import polars as pl
 
 from hetcache.reading.document import Document
-from hetcache.reading.forms.records import block_of, is_json, keys_of, parse
+from hetcache.reading.forms.records import block_of, is_json, keys_of
+from hetcache.reading.json_text import parse, without_preamble
 from hetcache.reading.skips import Skips
 from hetcache.reading.table import Table
 from simulator.errors import InputError
@@ -16,8 +18,8 @@ from simulator.errors import InputError
 def read(document: Document) -> Table | None:
     if not is_json(document):
         return None
-    lines = document.start.lstrip().split("\n", 1)
-    if len(lines) < 2 or not lines[1].strip() or _record(lines[0]) is None:
+    lines = re.split(r"[\r\n]", without_preamble(document.start), maxsplit=1)
+    if len(lines) < 2 or lines[1].strip() in ("", "```") or _record(lines[0]) is None:
         return None
     skips = Skips("line")
     blocks = _records(document, skips)
@@ -33,7 +35,7 @@ def read(document: Document) -> Table | None:
 def _records(document: Document, skips: Skips) -> Iterator[dict[int, dict[str, Any]]]:
     """Each block's records, by line."""
     for block in document.lines():
-        block = block.filter(pl.col("text").str.contains(r"\S"))
+        block = block.filter(~pl.col("text").str.contains(r"^\s*(//|```|$)"))
         records = {line: _record(text) for line, text in block.iter_rows()}
         bad = [line for line, record in records.items() if record is None]
         skips.drop(block, pl.col("line").is_in(bad), "not a JSON record")

@@ -1,8 +1,6 @@
 """JSON tables: a list of records at any depth, lists as columns, or an object of counts."""
 
-import json
 import re
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -10,26 +8,19 @@ import polars as pl
 
 from hetcache.reading.columns import listed, plain
 from hetcache.reading.document import Document
+from hetcache.reading.json_text import parse, without_preamble
 from hetcache.reading.skips import Skips
 from hetcache.reading.table import Table
 from simulator.errors import InputError
 
 MAX_KEYS = 1_000
-_START = re.compile(r'\s*(//.*\s*)*(\{\s*["}]|\[\s*([\[\]{"]|-?[\d.]+\s*,))')
+_START = re.compile(r'(\{\s*["}]|\[\s*([\[\]{"]|-?[\d.]+\s*,))')
 
 
 def is_json(document: Document) -> bool:
-    return document.options.separator is None and bool(_START.match(document.start))
-
-
-def parse(text: str) -> Any:
-    """JSON in which numbers stay as they were written, since they may be ids."""
-    try:
-        return _DECODER.decode(text)
-    except json.JSONDecodeError as error:
-        raise InputError(f"line {error.lineno:,} is not valid JSON: {error.msg}") from None
-    except RecursionError:
-        raise InputError("the JSON is nested too deeply") from None
+    return document.options.separator is None and bool(
+        _START.match(without_preamble(document.start))
+    )
 
 
 def cell(value: object) -> str:
@@ -157,16 +148,3 @@ def _shape(value: Any) -> tuple[list[str], list[Sequence[object]]]:
 def _padded(rows: Sequence[object], width: int) -> list[Sequence[object]]:
     lists = (row if isinstance(row, list) else [row] for row in rows)
     return [row[:width] + [None] * (width - len(row)) for row in lists]
-
-
-def _object(pairs: list[tuple[str, object]]) -> dict[str, object]:
-    result = dict(pairs)
-    if len(result) < len(pairs):
-        repeated = Counter(key for key, _ in pairs).most_common(1)[0][0]
-        raise InputError(f"a JSON object has the key {repeated!r} twice; keep one")
-    return result
-
-
-_DECODER = json.JSONDecoder(
-    parse_int=str, parse_float=str, parse_constant=str, object_pairs_hook=_object
-)

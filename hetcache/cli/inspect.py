@@ -1,0 +1,188 @@
+"""`hetcache inspect sites` and `hetcache inspect requests`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from hetcache.cli import options
+from hetcache.cli.options import flag
+from hetcache.cli.output import show, wrote
+from hetcache.tables import Table
+
+if TYPE_CHECKING:
+    from hetcache.reading.requests import RequestCounts
+    from hetcache.reading.sites import SiteList
+
+FORMAT = 1
+_INIT = "hetcache init city"
+_SITES = "hetcache inspect sites city_sites.csv --where type=macro --figure sites.png"
+_REQUESTS = "hetcache inspect requests city_requests.csv --figure popularity.png"
+
+app = typer.Typer(
+    help="Show how a site list or a request file is read.",
+    epilog=options.example(_INIT, _SITES),
+    no_args_is_help=True,
+    rich_markup_mode=None,
+)
+
+
+def _column(name: str, holding: str, zero: str = "") -> Any:
+    return flag(name, "COLUMN", f"The column of {holding}: a name, or a number from 1{zero}.")
+
+
+File = Annotated[Path, typer.Argument(metavar="FILE", help="Its form is told by its content.")]
+Encoding = Annotated[str | None, flag("--encoding", "NAME", "Such as cp1250.")]
+Separator = Annotated[str | None, flag("--separator", "TEXT", "Characters, or tab, space or none.")]
+Decimal = Annotated[str | None, flag("--decimal", "MARK", "The decimal mark, '.' or ','.")]
+Header = Annotated[int | None, flag("--header", "LINE", "The line of names, or 0 if none.")]
+Totals = Annotated[
+    bool | None,
+    typer.Option(
+        "--totals/--no-totals", help="Whether the last row is totals.", show_default=False
+    ),
+]
+Sheet = Annotated[str | None, flag("--sheet", "NAME", "A workbook's sheet, or a JSON file's key.")]
+
+
+@app.command(epilog=options.example(_INIT, _SITES))
+def sites(
+    context: typer.Context,
+    file: File,
+    where: Annotated[
+        list[str] | None,
+        flag("--where", "COLUMN=VALUE", "Keep such rows; * is any text. Repeats."),
+    ] = None,
+    x: Annotated[str | None, _column("--x", "longitudes or eastings")] = None,
+    y: Annotated[str | None, _column("--y", "latitudes or northings")] = None,
+    id: Annotated[str | None, _column("--id", "station ids", "; 0 numbers them")] = None,
+    crs: Annotated[
+        str | None, flag("--crs", "CODE", "Such as EPSG:2154, or local for plain metres.")
+    ] = None,
+    encoding: Encoding = None,
+    separator: Separator = None,
+    decimal: Decimal = None,
+    header: Header = None,
+    totals: Totals = None,
+    sheet: Sheet = None,
+    figure: options.FigureFile = None,
+    as_json: options.Json = False,
+) -> None:
+    """Show the stations in a site list. Each flag is also a key of `sites` in a scenario."""
+    from hetcache.reading.options import SiteOptions
+    from hetcache.reading.sites import read_sites
+
+    _check_figure(figure, file)
+    keys = _given({**context.params, "where": _conditions(where)}, SiteOptions.model_fields)
+    found = read_sites(file, **keys)
+    data = {"rows": found.rows, "stations": found.stations, "bounds": found.bounds}
+    rows = [(side, f"{value:.8g}") for side, value in found.bounds.items()]
+    title = f"{file}: {found.stations:,} stations from {found.rows:,} rows"
+    table = Table(title, ("bound", "metres" if found.degrees is None else "degrees"), rows)
+    _report("sites", file, keys, found, {**data, "crs": found.crs}, table, as_json)
+    if figure is not None:
+        from hetcache.figures.inspection import MAP_INCHES, draw_sites
+        from hetcache.figures.style import new_figure, save_figure
+
+        wrote(save_figure(draw_sites(found, ax=new_figure(height=MAP_INCHES)[1][0]).figure, figure))
+
+
+@app.command(epilog=options.example(_INIT, _REQUESTS))
+def requests(
+    context: typer.Context,
+    file: File,
+    item: Annotated[str | None, _column("--item", "file ids")] = None,
+    count: Annotated[str | None, _column("--count", "counts", "; 0 for one a row")] = None,
+    time: Annotated[str | None, _column("--time", "times", "; 0 for the lines' order")] = None,
+    date_format: Annotated[
+        str | None, flag("--date-format", "TEXT", "day-first, month-first, or like %d/%m/%Y.")
+    ] = None,
+    encoding: Encoding = None,
+    separator: Separator = None,
+    decimal: Decimal = None,
+    header: Header = None,
+    totals: Totals = None,
+    sheet: Sheet = None,
+    top: Annotated[
+        int, typer.Option("--top", metavar="N", min=1, help="How many files to list.")
+    ] = 10,
+    figure: options.FigureFile = None,
+    as_json: options.Json = False,
+) -> None:
+    """Count a log or a count table. Each reading flag is also a key of [popularity]."""
+    from hetcache.reading.options import RequestOptions
+    from hetcache.reading.requests import read_requests
+    from hetcache.zipf_fit import fit_zipf
+
+    _check_figure(figure, file)
+    keys = _given(context.params, RequestOptions.model_fields)
+    found = read_requests(file, in_order=True, **keys)  # as a scenario reads it
+    fit = fit_zipf(found.counts.astype(float))
+    most = list(zip(found.files[:top], found.counts[:top].tolist(), strict=True))
+    data = {
+        "requests": found.requests,
+        "files": len(found.files),
+        "top": [{"file": name, "count": number} for name, number in most],
+        "zipf": {"exponent": fit.exponent, "distance": fit.distance},
+    }
+    total = f"{found.requests:,} requests" if isinstance(found.requests, int) else "weights"
+    table = Table(
+        f"{file}: {total} for {len(found.files):,} files",
+        ("file", "count", "share"),
+        [(name, f"{number:,.15g}", f"{number / found.requests:.2%}") for name, number in most],
+        [
+            f"Zipf fit: exponent {fit.exponent:.3f}. It gives the share of the top k files, "
+            f"for any k, to within {100 * fit.distance:.1f} percentage points."
+        ],
+    )
+    _report("requests", file, keys, found, data, table, as_json)
+    if figure is not None:
+        from hetcache.figures.inspection import draw_popularity
+        from hetcache.figures.style import new_figure, save_figure
+
+        wrote(save_figure(draw_popularity(found, ax=new_figure()[1][0]).figure, figure))
+
+
+def _conditions(pairs: list[str] | None) -> dict[str, list[Any]] | None:
+    """The keys of `where`. A column that repeats may have any of its values."""
+    conditions: dict[str, list[Any]] = {}
+    for pair in pairs or ():
+        ((column, value),) = options.parsed("--where", [pair]).items()
+        values = value if isinstance(value, list) else ["null" if value is None else value]
+        conditions.setdefault(column, []).extend(values)
+    return conditions or None
+
+
+def _given(flags: dict[str, Any], keys: dict[str, Any]) -> dict[str, Any]:
+    return {key: flags[key] for key in keys if flags[key] is not None}
+
+
+def _check_figure(figure: Path | None, file: Path) -> None:
+    from hetcache.writing import FIGURE_SUFFIXES
+
+    options.check_outputs([(figure, FIGURE_SUFFIXES)], inputs=[file])
+
+
+def _report(
+    kind: str,
+    file: Path,
+    keys: dict[str, Any],
+    found: "SiteList | RequestCounts",
+    data: dict[str, Any],
+    table: Table,
+    as_json: bool,
+) -> None:
+    from hetcache.formats import stamp
+
+    whole = {
+        **stamp(FORMAT),
+        **data,
+        "skipped": found.skipped,
+        "skipped_lines": [line._asdict() for line in found.skipped_lines],
+        "notes": found.notes,
+        "warnings": found.doubts,
+        "inputs": {"command": f"inspect {kind}", "file": file, **keys},
+    }
+    notes = [*table.notes, *found.notes, f"Skipped rows: {found.skipped:,}."]
+    show(as_json, whole, replace(table, notes=notes).text())

@@ -1,0 +1,89 @@
+"""Figures of what was read: a site list's stations, and popularity by rank."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from hetcache.figures.style import COLOURS, axes_or_new, styled
+from hetcache.zipf_fit import fit_zipf
+from simulator.errors import InputError
+from simulator.popularity import Popularity
+
+if TYPE_CHECKING:
+    from hetcache.reading.requests import RequestCounts
+    from hetcache.reading.sites import SiteList
+
+MAP_INCHES = 3.2
+
+_MOST_VECTOR_POINTS = 5_000  # more are drawn as an image inside a PDF or SVG
+_MOST_RANKS = 2_000  # evenly spread along the logarithmic axis
+
+
+def draw_sites(sites: "SiteList", *, ax: Axes | None = None) -> Axes:
+    """Draw the stations that `read_sites` found, with equal distances along both axes."""
+    if not hasattr(sites, "stations"):
+        raise InputError(f"expected the result of read_sites, not a {type(sites).__name__}")
+    if sites.degrees is None:
+        x, y = sites.coordinates.T / 1000
+        labels, aspect = ("x (km)", "y (km)"), 1.0
+    else:
+        x, y = sites.degrees.T
+        x = x % 360 if np.ptp(x % 360) < np.ptp(x) - 180 else x  # astride longitude 180
+        labels = ("Longitude (° east)", "Latitude (° north)")
+        aspect = 1 / max(math.cos(math.radians(np.median(y))), 0.05)
+    with styled():
+        ax = axes_or_new(ax, height=MAP_INCHES)
+        ax.scatter(
+            x,
+            y,
+            s=np.clip(300 / len(x) ** 0.6, 0.3, 12),
+            color=COLOURS[0],
+            linewidths=0,
+            rasterized=len(x) > _MOST_VECTOR_POINTS,
+        )
+        ax.set_aspect(aspect, adjustable="datalim")
+        for axis, label in zip((ax.xaxis, ax.yaxis), labels, strict=True):
+            axis.set_label_text(label)
+            axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        ax.ticklabel_format(useOffset=False, style="plain")
+        ax.set_title(f"{len(x):,} station{'s' * (len(x) > 1)}")
+        ax.grid()
+    return ax
+
+
+def draw_popularity(
+    counts_or_popularity: "RequestCounts | Popularity", *, ax: Axes | None = None
+) -> Axes:
+    """Draw each file's share of the requests against its rank, with the nearest Zipf law.
+
+    Takes the result of `read_requests`, or a Popularity. Files with no requests are not drawn.
+    """
+    given = counts_or_popularity
+    weights = given.weights if isinstance(given, Popularity) else getattr(given, "counts", None)
+    if weights is None:
+        raise InputError(
+            f"expected a Popularity or the result of read_requests, not a {type(given).__name__}"
+        )
+    fit = fit_zipf(weights)
+    requested = np.count_nonzero(weights)
+    ranks = np.unique(np.geomspace(1, requested, _MOST_RANKS).round().astype(int))
+    with styled():
+        ax = axes_or_new(ax)
+        files = f"{requested:,} file{'s' * int(requested > 1)}"
+        ax.loglog(ranks, fit.shares[ranks - 1], "o", ms=2.5, mew=0, color=COLOURS[0], label=files)
+        law = f"Zipf fit, exponent {fit.exponent:.2f}"
+        ax.loglog(ranks, fit.fitted[ranks - 1], "--", color=COLOURS[1], label=law)
+        ax.set(xlabel="Rank (1 is the most requested file)", ylabel="Share of requests (%)")
+        spans = (requested, fit.shares[0] / fit.shares[requested - 1])
+        ax.xaxis.set_major_formatter(FuncFormatter(lambda rank, _: f"{rank:,.10g}"))
+        ax.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.3g}"))
+        for axis, span in zip((ax.xaxis, ax.yaxis), spans, strict=True):
+            steps = range(1, 10) if span < 5 else (1, 2, 5) if span < 100 else (1,)
+            axis.set_major_locator(LogLocator(subs=steps))
+            axis.set_minor_formatter(NullFormatter())
+        ax.legend(loc="lower left")
+        ax.grid()
+    return ax
