@@ -149,6 +149,13 @@ class _Program:
             "f": -y,
             "g": casadi.vertcat(*constraints),
         }
+        # Taken whole, the Jacobian has both dense rows and dense columns, and is slow to build.
+        variables, parameters, values = (self.problem[key] for key in "xpg")
+        jacobian = casadi.vertcat(*(casadi.jacobian(part, variables) for part in constraints))
+        self.options = {
+            "jac_g": casadi.Function("jac_g", [variables, parameters], [values, jacobian]),
+            **dict.fromkeys(("print_time", "show_eval_warnings", "calc_lam_p"), False),
+        }
         self.casadi = casadi
         self.solvers: list[Any] = []
         self.scale = formula.stp(np.ones(1), sizes[:, None] / files)  # f of the uniform design
@@ -202,10 +209,9 @@ class _Program:
         return found if found.y > y else point  # once converged, only rounding tells them apart
 
     def _optimum(self, **arguments: Floats | float) -> Floats:
-        quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
         for k, attempt in enumerate(_ATTEMPTS):
             if k == len(self.solvers):
-                options = {"ipopt": _IPOPT | attempt, **quiet}
+                options = {"ipopt": _IPOPT | attempt, **self.options}
                 self.solvers.append(self.casadi.nlpsol("gp", "ipopt", self.problem, options))
             result, report = self.solvers[k](**arguments), self.solvers[k].stats()
             if report["success"]:
