@@ -1,5 +1,6 @@
 """Designs as tables: wide, transposed, long, or a list of each station's files."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,6 +14,7 @@ from hetcache.reading.numbers import Numbers
 from hetcache.reading.options import TableOptions
 from hetcache.reading.request_columns import ITEM
 from hetcache.reading.table import Table, is_total
+from hetcache.reading.text import read_start
 from hetcache.writing import PathLike
 from simulator.arrays import Floats, Ints
 from simulator.design import CacheLists, Design, shares_held
@@ -23,6 +25,8 @@ _TIER = Role("", "tiers", "tiers?(name|id)?|layer")
 _PROBABILITY = Role("", "probabilities", "(caching|cache)?(probability|prob)|placement|value|p|t")
 _STATION = Role("", "stations", "station(id)?")
 _NOT_A_TIER = Role("", "", r"\w*(popularity|weight|share|request|total|sum|mean|stp)\w*|a|rank")
+# As `save_design` writes a table. Nothing is guessed then, whatever characters the names hold.
+_SAVED_HERE = r"(?s)file_*,.*?\r\n.*,[\d.e-]+\r\n"
 _VOCABULARY = Vocabulary((ITEM, _TIER, _PROBABILITY, _STATION), headed=True)
 
 
@@ -39,6 +43,8 @@ def read_design(
 def _scan(
     path: PathLike, tiers: Sequence[str] | None, method: str, keys: TableOptions
 ) -> tuple[Design, list[str]]:
+    if keys.separator is None and re.match(_SAVED_HERE, read_start(path)):
+        keys = keys.model_copy(update={"separator": ",", "header": keys.header or 1})
     with open_table(path, keys, _VOCABULARY) as table:
         rows = table.all_rows()
         if table.skips.count:
@@ -179,9 +185,14 @@ def _wide(sheet: _Sheet, tier: int | None, file: int | None) -> tuple[list[str],
         )
     values = sheet.values(columns)
     if sheet.totals or (sheet.totals is None and _ends_in_sums(sheet.column(label)[-1], values)):
+        if sheet.totals is None and values[-1].max() <= 1:
+            sheet.doubts.append(f"left out {sheet.unit} {sheet.lines[-1]:,} as a row of totals")
         sheet.drop_last()
         values = values[:-1]
-    if _ends_in_sums(sheet.names[columns[-1]], values.T):
+    last = sheet.names[columns[-1]]
+    if last not in known and _ends_in_sums(last, values.T):
+        if values[:, -1].max() <= 1:
+            sheet.doubts.append(f"left out column {shown(last)} as one of totals")
         columns, values = columns[:-1], values[:, :-1]
     labels = sheet.require(label, "file" if by_file else "tier")
     sheet.refuse_repeats(labels)
@@ -196,7 +207,7 @@ def _ends_in_sums(label: str, values: Floats) -> bool:
     if len(values) < 2 or not (label == "" or is_total(label)):
         return False
     sums = np.allclose(values[-1], values[:-1].sum(axis=0), rtol=1e-2, atol=1e-6)
-    return bool(sums and (len(values) > 2 or values[-1].any()))
+    return bool(sums and values[-1].any())
 
 
 def _long(sheet: _Sheet, tier: int, file: int, value: int) -> tuple[list[str], list[str], Floats]:

@@ -6,12 +6,15 @@ from collections.abc import Callable, Iterator, Sequence
 
 import polars as pl
 
+from hetcache.reading.columns import shown
 from hetcache.reading.document import Document
 from hetcache.reading.header import Row, find_header, is_units
 from hetcache.reading.skips import Skips
 from hetcache.reading.table import SAMPLE_ROWS, Table
 from hetcache.writing import RISKY_END, RISKY_START
 from simulator.errors import InputError
+
+MAX_COLUMNS = 10_000  # but a design may have one for each file
 
 _JUDGED_COLUMNS = 100  # a header shows in these, however wide the table is
 Clean = Callable[[pl.Expr], pl.Expr]
@@ -37,6 +40,12 @@ def grid_table(
     head = next(blocks, None)
     if head is None:
         raise InputError("the file is empty")
+    widest = head.select(pl.col("cells").list.len().head(SAMPLE_ROWS).max()).item()
+    if widest > MAX_COLUMNS and not document.vocabulary.headed:
+        raise InputError(
+            f"a {unit} has {widest:,} cells, and the limit is {MAX_COLUMNS:,}; give one row to "
+            "each request or station"
+        )
     start, headed = _start(document, head, clean, unit)
     if start:
         notes.append(f"Title left out: everything above {unit} {head['line'][start]}.")
@@ -48,10 +57,17 @@ def grid_table(
     names: list[str] = []
     header = None
     if headed:
-        header = head.head(1)
+        header = _without_comment_mark(head.head(1), head[1:])
         names = first_rows(header, clean, len(header["cells"][0]))[0].cells
         notes.append(f"Header: {unit} {head['line'][0]}.")
         head = head[1:]
+        vocabulary = document.vocabulary
+        guessed = document.options.header is None and not vocabulary.headed
+        if guessed and len(names) == 1 and not vocabulary.score(names):
+            document.doubts.append(
+                f"took {shown(names[0])} for the column's name; set header = "
+                f"{header['line'][0]} to confirm it, or header = 0 if it is data"
+            )
     else:
         notes.append("No header.")
     rows = first_rows(head, clean)
@@ -75,6 +91,17 @@ def _start(document: Document, head: pl.DataFrame, clean: Clean, unit: str) -> t
     if position is None:
         raise InputError(f"`header` is {unit} {line}, which is empty or not near the file's start")
     return position, True
+
+
+def _without_comment_mark(header: pl.DataFrame, body: pl.DataFrame) -> pl.DataFrame:
+    """In "# time file" above two columns, and in a W3C log's "#Fields:", the mark names none."""
+    cells = header["cells"][0]
+    if (
+        cells[0].strip() in ("#", "#Fields:")
+        and body["cells"].list.len().median() == len(cells) - 1
+    ):
+        return header.with_columns(pl.col("cells").list.slice(1))
+    return header
 
 
 def _least_width(rows: Sequence[Row], lengths: Sequence[int], width: int) -> int:

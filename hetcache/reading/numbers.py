@@ -79,11 +79,11 @@ class Numbers:
             return
         marks = texts.filter(unsure).str.extract("[.,]", 0).unique().to_list()
         # Where thousands are grouped, no number has four digits in a row, and few lack small ones.
-        counts = self._whole and not texts.str.contains(r"\d{4}").any()
-        counts = counts and (marks == [","] or texts.str.contains(r"^[1-9]\d\d?$|^\d{3}$").any())
-        if len(marks) == 1 and marks[0] in self._fractions and not (counts and marks == ["."]):
+        may_group = self._whole and not texts.str.contains(r"\d{4}").any()
+        grouped = may_group and (marks == [","] or texts.str.contains(r"^[1-9]\d{1,2}$").any())
+        if len(marks) == 1 and marks[0] in self._fractions and not may_group:
             self.decimal = marks[0]
-        elif len(marks) == 1 and counts and marks[0] not in self._fractions:
+        elif len(marks) == 1 and grouped and marks[0] not in self._fractions:
             self.decimal = _OTHER[marks[0]]
         else:
             raise InputError(

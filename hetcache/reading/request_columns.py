@@ -91,7 +91,10 @@ def find_columns(table: Table, options: RequestOptions, in_order: bool) -> Reque
     if time is not None and table.sample and re.fullmatch(CLOCK, table.sample[0][time]):
         date = _DATE.usual(free)
         if date is None and "time" not in chosen:
-            table.notes.append(f"Not used: {table.label(time)}, which has times but no dates.")
+            table.doubts.append(
+                f"{table.label(time)} has times but no dates, so the lines' order is kept; set "
+                f"time = {time + 1} if the log is of one day, or time = 0 to keep that order"
+            )
             time = None
     spare = [
         n

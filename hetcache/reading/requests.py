@@ -1,6 +1,8 @@
 """Request logs and count tables, read into each file's number of requests."""
 
 import math
+import re
+from array import array
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -22,6 +24,9 @@ from simulator.errors import InputError
 from simulator.popularity import MAX_FILES
 
 MAX_COUNT = 1e15
+
+_SUMMARY = r"(?i)(all|total|sum)\b"
+_SUBTOTAL = r"(?i)^(sub|sous)[- ]?totals?$|^zwischensumme$"
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,13 +87,14 @@ def scan_requests(path: PathLike, keys: RequestOptions, in_order: bool) -> Reque
         times = _read_rows(table, columns, keys, tally)
         if not tally.counts.any():
             raise _no_requests(table, tally)
+        order = times.order() if times and tally.keep else None
         files, counts, position = tally.ranked()
         if columns.count is None:
             _check_log(table, columns, keys, tally.rows, len(files))
-        elif keys.totals is None:
+        elif keys.totals is not False:
             _check_top(table, files, counts)
-        order = times.order() if times and tally.keep else None
         log = tally.log(position, order) if tally.keep else None
+        del order, tally  # before the ids become Python strings
         _check_ids(table, files)
     return RequestCounts(
         files=tuple(files.to_list()),
@@ -112,10 +118,12 @@ class _Tally:
         self._ids = pl.Categories.random()
         # Polars forgets the numbering when no series uses it.
         self._anchor = pl.Series(dtype=pl.Categorical(self._ids))
-        self._codes: list[Ints] = []
+        self._codes = array("i")
 
     def add(self, ids: pl.Series, weights: Floats | float) -> None:
-        codes = ids.str.normalize("NFC").cast(self._anchor.dtype).to_physical().to_numpy()
+        if (ids.str.len_bytes() != ids.str.len_chars()).any():
+            ids = ids.str.normalize("NFC")
+        codes = ids.cast(self._anchor.dtype).to_physical().to_numpy()
         size = int(codes.max(initial=0)) + 1
         if size > MAX_FILES:
             raise InputError(
@@ -127,7 +135,7 @@ class _Tally:
         np.add.at(self.counts, codes, weights)
         self.rows += len(codes)
         if self.keep:
-            self._codes.append(codes)
+            self._codes.frombytes(codes.astype(np.intc).tobytes())
 
     def ranked(self) -> tuple[pl.Series, Ints | Floats, Ints]:
         """The ids and their counts, most requested first, and where each code stands there."""
@@ -141,9 +149,9 @@ class _Tally:
         return table["id"], counts.astype(np.int64) if whole else counts, position
 
     def log(self, position: Ints, order: Ints | None) -> Ints:
-        log = np.concatenate([position[codes] for codes in self._codes])
-        self._codes.clear()
-        return read_only(log if order is None else log[order])
+        codes, self._codes = np.frombuffer(self._codes, np.intc), array("i")
+        codes = codes if order is None else codes[order]
+        return read_only(position[codes])
 
 
 def _read_rows(
@@ -191,7 +199,9 @@ def _check_totals(table: Table, numbers: Numbers, tally: _Tally, last: pl.DataFr
         problem = f"is labelled as a total, but the other rows add up to {total:,.12g}"
     else:
         row = last.row(0, named=True)
-        if tally.rows < 5 or not total or not math.isclose(2 * last["weight"][0], total):
+        # Among very few rows, that can happen by chance.
+        few = tally.rows < (3 if re.match(_SUMMARY, row["item"]) else 5)
+        if few or not total or not math.isclose(2 * last["weight"][0], total):
             return
         problem = "is the sum of the rows above it"
     raise InputError(
@@ -202,6 +212,11 @@ def _check_totals(table: Table, numbers: Numbers, tally: _Tally, last: pl.DataFr
 
 def _check_top(table: Table, files: pl.Series, counts: Ints | Floats) -> None:
     """Totals in an unusual place, or under an unusual label, become the most requested file."""
+    if len(parts := files.filter(files.str.contains(_SUBTOTAL))):
+        raise InputError(
+            f"rows called {shown(parts[0])} would count twice; remove them, or set totals = false "
+            "if that is a file"
+        )
     if is_total(files[0]) or (len(files) >= 5 and math.isclose(2 * counts[0], counts.sum())):
         table.doubts.append(
             f"the top file, {shown(files[0])} with {counts[0] / counts.sum():.0%} of the requests, "

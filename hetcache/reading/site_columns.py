@@ -48,6 +48,8 @@ ID = Role(
     f"({_OWNER})?name|fid|objectid",
 )
 ROLES = (LONGITUDE, LATITUDE, EASTING, NORTHING, ID)
+_BACKWARDS = r"(?i)[(\[_ ]°?(w|west|s|south)[)\]]?$"
+_NOT_METRES = r"(?i)[(\[_ ](km|ft|feet|mi|miles)[)\]]?$"
 _PARTS = {
     "minutes": "min(utes?)?",
     "seconds": "sec(onds?)?",
@@ -138,7 +140,17 @@ def settle_crs(table: Table, columns: SiteColumns, points: Floats, doubts: list[
         names = [table.names[n] for n in columns.position]
         if LATITUDE.fits(names[0]) and LONGITUDE.fits(names[1]) and fits_swapped:
             doubts.append(f"`x` is {x} and `y` is {y}, but x is the longitude and y the latitude")
+        if crs is None and not columns.in_degrees:
+            doubts.append(
+                f"{example}, which are taken for longitude and latitude; set crs = "
+                f'"{WGS84}" to confirm that, or crs = "local" if they are metres'
+            )
+        for name, value in zip(names, typical, strict=True):
+            if value > 0 and re.search(_BACKWARDS, name):
+                doubts.append(f"{name!r} is read as east or north; write west and south negative")
         return crs or WGS84
+    if crs == LOCAL and re.search(_NOT_METRES, table.names[first]):
+        raise InputError(f'crs = "local" is for metres, and {x} is not; convert it to metres')
     if fits and _like_degrees(points) and (crs != LOCAL or LONGITUDE.fits(table.names[first])):
         raise InputError(f"{example}, which look like degrees, but `crs` is {crs}; remove `crs`")
     if crs != LOCAL and share_in_region(points, crs) < 0.5:

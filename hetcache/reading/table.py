@@ -11,10 +11,11 @@ from hetcache.reading.columns import Role, is_none, listed, named
 from hetcache.reading.skips import Skips
 
 SAMPLE_ROWS = 200
+_MAY_NEED_CLEANING = r"""^[\s\x00\x1a\ufeff"']|[\s\x00\x1a\ufeff']$"""
 _TOTAL = (
     r"(?i)^\W*((grand|overall)\s*)?"
     r"(totals?|totale|totaal|totalt|sum|summe|somme|suma|gesamt\w*|insgesamt|итого|合计|合計)"
-    r"(\s+(général|general|result|requests|views|count|rows))?(\s*[:=][\d\s.,']+)?\W*$"
+    r"(\s+(général|general|result|requests|views|count|rows))?(\s*[:=][\d\s.,']+|\s*\(\d.*\))?\W*$"
 )
 
 
@@ -33,7 +34,8 @@ class Table:
     notes : list of str
         What has been understood so far.
     clean : callable
-        Turns a cell as stored into its value.
+        Turns a cell as stored into its value. It touches only cells with space, padding or
+        quotes at an end.
     roles : mapping
         Columns that the form itself defines, by the option that would name them.
     crs : str, optional
@@ -92,11 +94,14 @@ class Table:
         A row labelled as a total, at either end of the table, goes to `self.totals` instead.
         `totals` overrules the label: if true the last row goes, and if false none does.
         """
-        cells = {key: self._cell(n) for key, n in columns.items()}
+        stored = {key: _stored(n) for key, n in columns.items()}
         blocks = itertools.pairwise(itertools.chain(self.blocks, [None]))
         for index, (block, following) in enumerate(blocks):
             assert block is not None
-            rows = block.select("line", **cells)
+            rows = block.select("line", **stored)
+            # Cleaning is most of the work of reading, and a machine's log needs none.
+            dirty = [key for key in stored if rows[key].str.contains(_MAY_NEED_CLEANING).any()]
+            rows = rows.with_columns(self.clean(pl.col(key)).alias(key) for key in dirty)
             if totals is not False and self.totals is None and (index == 0 or following is None):
                 row = self._totals_row(block, index == 0, following is None, totals)
                 if row is not None:
@@ -129,11 +134,15 @@ class Table:
         return len(block) - 1 if totals and last else None
 
     def _cell(self, column: int) -> pl.Expr:
-        return self.clean(pl.col("cells").list.get(column, null_on_oob=True)).fill_null("")
+        return self.clean(_stored(column))
 
     def _cleaned(self, block: pl.DataFrame) -> pl.DataFrame:
         cells = pl.col("cells").list.eval(self.clean(pl.element()).fill_null(""))
         return block.select("line", cells)
+
+
+def _stored(column: int) -> pl.Expr:
+    return pl.col("cells").list.get(column, null_on_oob=True).fill_null("")
 
 
 def is_total(text: str) -> bool:

@@ -1,5 +1,8 @@
 """Request times in any common spelling, read only as far as putting requests in order needs."""
 
+import itertools
+from array import array
+
 import numpy as np
 import polars as pl
 
@@ -10,6 +13,7 @@ from simulator.errors import InputError
 
 CLOCK = r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?( ?[AaPp][Mm])?"
 
+_RANGES = 16
 _ORDERS = {"day-first": "%d %m %Y", "month-first": "%m %d %Y"}
 # Machine-written stamps, which Polars reads far faster than the general pattern below.
 _STAMPS = (
@@ -41,7 +45,8 @@ class Times:
             )
         self._pattern = None if date_format in _ORDERS else date_format
         orders = [date_format] if date_format in _ORDERS else _ORDERS
-        self._readings: dict[str, list[Floats]] = {str(order): [] for order in orders}
+        # An array grows without a copy. The readings share one for as long as they agree.
+        self._readings: dict[str, array[float]] = dict.fromkeys(map(str, orders), array("d"))
         self._numbers = Numbers(decimal, unit, fractions=".,")
         self._numeric: bool | None = False if self._pattern else None
         self._unit = unit
@@ -52,26 +57,49 @@ class Times:
         """Keep the times that can be read, and return which those are."""
         if self._numeric is None and (filled := texts.filter(texts != "").head(200)).len():
             self._numeric = 2 * filled.str.contains(_NUMBER).sum() > len(filled)
+            self._check_fields(filled)
         common = self._numbers.read(texts, lines) if self._numeric else self._stamps(texts)
         if common is not None:
             readings = dict.fromkeys(self._readings, common)
         else:
             readings = self._spelt(texts, lines)
         valid = next(iter(readings.values())).is_not_null()
-        arrays = {id(times): times.drop_nulls().to_numpy() for times in readings.values()}
         self._readings = {order: self._readings[order] for order in readings}
-        for order, times in readings.items() if self._keep else ():
-            self._readings[order].append(arrays[id(times)])
+        if self._keep:
+            self._store(readings)
         return valid
 
     def order(self) -> Ints | None:
         """The stable order of the times kept, or None if they are in order already."""
-        readings = list(self._readings.values())[: 2 if self._example else 1]
+        kept = list({id(times): times for times in self._readings.values()}.values())
         self._readings = {}
-        orders = [_order(readings.pop()) for _ in range(len(readings))]
+        orders = [_order(np.frombuffer(kept.pop())) for _ in range(len(kept))]
         if len(orders) > 1 and not np.array_equal(np.asarray(orders[0]), np.asarray(orders[1])):
             raise self._ambiguous(self._example)
         return orders[0]
+
+    def _check_fields(self, texts: pl.Series) -> None:
+        """Refuse dates that would be read without complaint, but in the wrong order."""
+        year_last = texts.str.contains(r"^\d{3,4}(19|20)\d\d(\d{4}|\d{6})?$").all()
+        year_first = texts.str.contains(r"^(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d").all()
+        packed = year_last and not year_first and texts.str.len_chars().is_in([7, 8, 12, 14]).all()
+        short = texts.str.extract_groups(r"^(\d\d)([-/.])\d\d[-/.](\d\d)\b").struct.unnest()
+        first, mark, last = short.drop_nulls()
+        unclear = len(self._readings) > 1 and (
+            (mark == "-").any() or last.n_unique() > max(2, first.n_unique())
+        )
+        if packed or unclear:
+            raise InputError(
+                f"in dates such as {shown(texts[0])} it is not clear which part is the year; give "
+                "`date_format`, such as %d%m%Y or %y-%m-%d"
+            )
+
+    def _store(self, readings: dict[str, pl.Series]) -> None:
+        buffers = self._readings
+        if self._example and len(buffers) > 1 and buffers["day-first"] is buffers["month-first"]:
+            buffers["month-first"] = buffers["day-first"][:]
+        for order in {id(buffer): order for order, buffer in buffers.items()}.values():
+            buffers[order].frombytes(readings[order].drop_nulls().to_numpy().tobytes())
 
     def _stamps(self, texts: pl.Series) -> pl.Series | None:
         if self._pattern:
@@ -123,10 +151,18 @@ class Times:
         )
 
 
-def _order(blocks: list[Floats]) -> Ints | None:
-    times = np.concatenate(blocks)
-    blocks.clear()
-    return None if (times[1:] >= times[:-1]).all() else np.argsort(times, kind="stable")
+def _order(times: Floats) -> Ints | None:
+    """A stable argsort in 32 bits, one range of times after another to keep its memory small."""
+    if (times[1:] >= times[:-1]).all():
+        return None
+    sample = np.sort(times[:: 1 + len(times) // 1000])
+    edges = [-np.inf, *sample[:: 1 + len(sample) // _RANGES], np.inf]
+    order, done = np.empty(len(times), dtype=np.int32), 0
+    for low, high in itertools.pairwise(edges):
+        part = np.flatnonzero((low <= times) & (times < high))
+        order[done : done + len(part)] = part[np.argsort(times[part], kind="stable")]
+        done += len(part)
+    return order
 
 
 def _microseconds(texts: pl.Series, pattern: str) -> pl.Series:

@@ -6,7 +6,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from hetcache.design_files import load_design, save_design
@@ -44,7 +44,7 @@ DIALECTS = st.tuples(
 def test_a_log_is_counted_and_ordered_whatever_its_dialect(rows, dialect, encoding, block):
     path = saved(text([("file", "time", "agent"), *rows], *dialect).encode(encoding))
     with mock.patch.object(source, "BLOCK_BYTES", block), unwarned():
-        found = read_requests(path, in_order=True)
+        found = read_requests(path, in_order=True, count=0)
     assert dict(zip(found.files, found.counts, strict=True)) == Counter(row[0] for row in rows)
     assert [found.files[n] for n in found.log] == [r[0] for r in sorted(rows, key=lambda r: r[1])]
 
@@ -95,6 +95,7 @@ def test_stations_are_the_distinct_positions(seconds, pattern, dialect):
     st.sampled_from(["design.csv", "design.csv", "design.json"]),
 )
 def test_a_saved_design_reads_back_the_same(tiers, files, values, name):
+    assume("Total" not in (tiers[-1], files[-1]))  # it could hold the sums, and would be left out
     placement = np.reshape(values, (3, 5))[: len(tiers), : len(files)]
     save_design(Design(tiers, files, placement), name)
     loaded = load_design(name)

@@ -5,6 +5,7 @@ import json
 
 import pytest
 
+from hetcache.reading import source
 from hetcache.reading.requests import read_requests
 from simulator.errors import InputError, InputWarning
 from tests.reading.saving import FORMS, saved, text, warning_of, workbook
@@ -114,8 +115,31 @@ def test_a_date_that_reads_both_ways_needs_date_format():
     assert ordered(log, date_format="month-first") == ["a", "b", "a"]
 
 
+def test_a_late_date_settles_the_blocks_before_it(monkeypatch):
+    monkeypatch.setattr(source, "BLOCK_BYTES", 40)
+    log = "file,date\n" + "c,01/01/2024\n" * 4 + "a,03/02/2024\nb,02/03/2024\n" * 3
+    assert "".join(ordered(log + "d,13/12/2024\n")) == "ccccaaabbbd"
+    assert "".join(ordered(log + "d,12/13/2024\n")) == "ccccbbbaaad"
+
+
+@pytest.mark.parametrize("pattern", ["%d%m%Y", "%y-%m-%d", "%y/%m/%d"])
+def test_dates_whose_year_is_unclear_need_a_pattern(pattern):
+    days = {"b": dt.date(2024, 2, 1), "a": dt.date(2024, 1, 13), "c": dt.date(2024, 2, 5)}
+    log = text([["file", "date"], *([name, f"{day:{pattern}}"] for name, day in days.items())])
+    with pytest.raises(InputError, match=r"which part is the year.*date_format"):
+        ordered(log)
+    assert ordered(log, date_format=pattern) == ["a", "b", "c"]
+
+
+@pytest.mark.parametrize("mark", ["#", "#Fields:"])
+def test_a_comment_mark_does_not_shift_the_names(mark):
+    rows = "2024-01-01 10:00:00 /a 200\n2024-01-01 09:00:00 /b 200\n2024-01-01 11:00:00 /a 404\n"
+    assert ordered(f"{mark} date time cs-uri-stem sc-status\n{rows}") == ["/b", "/a", "/a"]
+
+
 def test_one_id_a_line():
     assert ordered("007\n7\n007\n\n1e3\n") == ["007", "7", "007", "1e3"]
+    assert counted('url\n"two\nlines"\nb\nb\n') == {"b": 2, "two\nlines": 1}
     assert counted("url\n/a b\n/c,d\n/a b\n") == {"/a b": 2, "/c,d": 1}
 
 
@@ -152,6 +176,9 @@ def test_composed_and_decomposed_accents_are_one_file():
     [
         ("file;count\na;1.234\nb;2.500\n", "decimal =", {"decimal": ","}, {"a": 1234, "b": 2500}),
         ("file;count\na;1.5\nb;2,5\n", "line 2 has '1.5' but line 3", None, None),
+        ("file,count\na,1.500\nb,3\n", "decimal =", {"decimal": ","}, {"a": 1500, "b": 3}),
+        ("file,n\na,5\nb,3\nAll files,8\n", "totals =", {"totals": True}, {"a": 5, "b": 3}),
+        ("file,n\na,5\nSubtotal,5\nb,3\n", "count twice", None, None),
         ("a,10\nb,5\n", "`item`", {"item": 1, "count": 2}, {"a": 10, "b": 5}),
         ("file,vues\na,10\nb,5\n", "`count`", {"count": "vues"}, {"a": 10, "b": 5}),
         ("file,hits,views\na,1,2\n", "choose one with `count`", {"count": 3}, {"a": 2}),
@@ -172,7 +199,7 @@ def test_composed_and_decomposed_accents_are_one_file():
         ('{"x": {"a": 1}, "y": {"b": 2}}', "`sheet`", {"sheet": "y"}, {"b": 2}),
         (workbook(a=TABLE[:2], b=TABLE), "`sheet`", {"sheet": "b"}, COUNTS),
     ],
-    ids=range(11),
+    ids=range(14),
 )
 def test_an_unclear_file_names_the_key_that_settles_it(content, message, key, expected):
     with pytest.raises(InputError, match=rf"^data\.txt: .*{message}"):
@@ -189,9 +216,11 @@ def test_an_unclear_file_names_the_key_that_settles_it(content, message, key, ex
         ("file,when\na,2024-02-01\na,2024-01-01\nb,2024-03-01\n", "time = 2", {"time": 2}),
         ("file,views\n" + "a,90\nb,7\n" * 4, "same whenever an id repeats", {"count": 0}),
         ("file\n" + "".join(f"r{n}\n" for n in range(12)), "no id .* twice", {"count": 0}),
+        ("abc\n12\n12\n", "took 'abc' for the column's name", {"header": 0}),
+        ("time,file\n10:00,a\n09:00,a\n", "times but no dates", {"time": 1}),
         ("file\n1.2E+15\n1.2E+15\n", "saved as numbers", None),
     ],
-    ids=range(6),
+    ids=range(8),
 )
 def test_a_doubtful_reading_warns_until_a_key_confirms_it(content, message, key):
     with pytest.warns(InputWarning, match=message):
@@ -214,11 +243,13 @@ def test_a_doubtful_reading_warns_until_a_key_confirms_it(content, message, key)
         ("file,count\na,1\n", {"item": 3}, "numbered 1 to 2"),
         ("file,count\na,1\n", {"items": 1}, "Did you mean 'item'"),
         ("file,count\na,1\n", {"encoding": "nope"}, "`encoding` cannot be"),
+        ("<!DOCTYPE html>\n<p>Not found</p>\n", {}, "web page"),
+        ("a," * 10_000, {}, "10,001 cells, and the limit is 10,000"),
         (bytes(range(256)) * 4, {}, "binary"),
         (FORMS["gzip"](TABLE)[:-12], {}, "cut short"),
         (FORMS["xlsx"](TABLE)[:-200], {}, "damaged"),
     ],
-    ids=range(14),
+    ids=range(16),
 )
 def test_bad_files(content, options, message):
     with pytest.raises(InputError, match=message):

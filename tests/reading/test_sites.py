@@ -120,9 +120,11 @@ def test_opencellid_cells_of_one_station_are_merged_at_their_median(header):
         ("lon,lat\n6.1,46.2\n6.1,46.2\n6.2,46.2\n", {}, "rounded to about a kilometre"),
         (text(TABLE), {"where": {"site_id": ["B", "Z"]}}, "no row matches 'Z'"),
         (text(TABLE), {"x": "latitude", "y": "longitude"}, "x is the longitude"),
+        ("x,y\n0.12345,1.34567\n", {}, "taken for longitude and latitude"),
+        ("Latitude,Longitude (W)\n37.7812,122.4011\n", {}, "read as east"),
         ("x,y\n2500000,1120000\n", {"crs": 2154}, "outside the region"),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_a_doubtful_reading_warns(content, options, message):
     with pytest.warns(InputWarning, match=message):
@@ -169,9 +171,10 @@ def test_filters_in_one_pass_have_their_own_skipped_rows():
         ("a,b\n6.143,46.204\n", {}, "with `x`"),
         ("x;y\n700.123;660.456\n", {"crs": "local"}, "decimal ="),
         ("lon,lat\n6°09'19s,46°12'19s\n", {}, "not a coordinate"),
+        ("x (km),y (km)\n1.5,2.5\n", {"crs": "local"}, "is for metres"),
         ("lon,lat\n", {}, "no rows"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_errors_name_the_cause_and_the_key(content, options, message):
     with pytest.raises(InputError, match=rf"^data\.txt: .*{message}"):

@@ -23,11 +23,18 @@ MAX_LINES_IN_CELL = 200
 _SPACE, _NONE = " ", ""
 _NAMED = {"tab": "\t", "\\t": "\t", "space": _SPACE, "none": _NONE, "comma": ",", "semicolon": ";"}
 _USUAL = ("::", "\t", ";", "|", ",", _SPACE)  # among equals, the earlier wins
+_NOT_TABLES = {
+    r"(?i)\s*<(!doctype|html|\?xml|kml)\b": "a web page or XML; export the table in it as CSV",
+    r"version https://git-lfs": "only a Git LFS pointer; fetch the file with `git lfs pull`",
+}
 _INSIDE = r'(?:[^"]|"")*'
 _TEXT = pl.col("text")
 
 
 def read(document: Document) -> Table:
+    for pattern, kind in _NOT_TABLES.items():
+        if re.match(pattern, document.start):
+            raise InputError(f"this is {kind}")
     blocks = (block for block in document.lines() if block["text"].str.contains(r"\S").any())
     head = next(blocks, None)
     if head is None:
@@ -64,7 +71,7 @@ class _Dialect:
         codes = [f"\\x{{{ord(character):x}}}" for character in separator]
         self._mark = r"[ \t]+" if separator == _SPACE else "".join(codes)
         self._pad = {_SPACE: r"\r?", "\t": r"[ \r]*"}.get(separator, r"[ \t\r]*")
-        stop = r" \t" if separator == _SPACE else "".join(codes[:1])
+        stop = r" \t" if separator == _SPACE else (codes or [r"\x{10ffff}"])[0]
         self._quoted = f'{self._pad}"{_INSIDE}"{self._pad}'
         self._bare = f"[^{stop}]*" if len(separator) == 1 else "(?s:.*?)"
         # A cell that opens no quote, or closes it: 5" disk, "Weird Al" Yankovic.
