@@ -26,14 +26,14 @@ def solve(scenario: Scenario, *, tolerance: float = TOLERANCE) -> Solution:
     formula, flat = Formula.of(scenario), flattest(lower, upper)
     order = np.lexsort((-(lower + upper), -flat))
     problem = Ranked.of(formula, flat[order], scenario.cache_sizes, tolerance)
-    enough = problem.bound * (1 - _WORTH_A_SEARCH * tolerance)
-    most = -1.0
+    most, allowed = -1.0, tolerance
     for placement in _candidates(scenario, problem, order, tolerance):
         value = least(formula.per_file(placement), lower, upper).stp
         if value > most:
             best, most = placement, value
-        if most >= enough:
+        if most >= problem.bound * (1 - allowed):
             break
+        allowed = _WORTH_A_SEARCH * tolerance  # the second candidate is cheap, and the rest are not
     return Solution(best, upper_bound=problem.bound)
 
 

@@ -17,12 +17,12 @@ from validation.paper.study import Point
 _AXES = {
     "iteration": "Iterations, or slots for the learners",
     "cache_size": "Cache size $K_3$ (files); $K_2 = K_3 + 20$, $K_1 = K_3 + 40$",
-    "zipf": r"Zipf exponent $\gamma$",
-    "relative_error": r"Error bound $\epsilon$ (share of the estimate)",
+    "zipf": "Zipf exponent γ",
+    "relative_error": "Error bound ε (share of the estimate)",
     "slots": "Slots counted, $L$",
 }
 _FIGURES = {
-    "3": ("convergence", "STP or worst-case STP"),
+    "3": ("convergence", "STP"),
     "4": ("perfect popularity", "STP"),
     "5": ("imperfect popularity", "Worst-case STP"),
     "6": ("unknown popularity", "STP"),
@@ -49,18 +49,16 @@ def panel_figure(panel: Panel, points: Sequence[Point], *, quick: bool = False) 
     curves: dict[str, list[Point]] = {}
     for point in points:
         curves.setdefault(point.scheme, []).append(point)
-    figure, (ax, strip) = new_figure(2, height=4.1 + 0.125 * ((len(curves) + 1) // 2))
+    figure, (ax, strip) = new_figure(2, height=4.2 + 0.125 * ((len(curves) + 1) // 2))
     with styled():
-        ax.get_gridspec().set_height_ratios([2, 1])  # type: ignore[union-attr]
+        ax.get_gridspec().set_height_ratios([7, 4])  # type: ignore[union-attr]
         strip.sharex(ax)
         ax.tick_params(labelbottom=False)
         handles = [_draw(ax, strip, curve) for curve in curves.values()]
-        if panel.name[0] == "6" and panel.axis != "slots":
-            subject += f", $L$ = {COUNTED_SLOTS}"
         figure.suptitle(f"Fig. {panel.name}: {subject}" + " (quick run)" * quick)
-        ax.set_title(_caption(points), fontsize=6.5, color=INK)
+        ax.set_title(_caption(panel, points), fontsize=6.5, color=INK)
         ax.set_ylabel(f"{measure} (share of requests)")
-        strip.set(xlabel=_AXES[panel.axis], ylabel="Below the optimum (%)", yscale="log")
+        strip.set(xlabel=_AXES[panel.axis], ylabel="Short of the\nupper bound (%)", yscale="log")
         strip.yaxis.set_major_formatter("{x:g}")
         strip.yaxis.set_minor_locator(NullLocator())
         _fit_axes(strip, panel.axis, sorted({point.x for point in points}))
@@ -97,16 +95,24 @@ def _draw(ax: Axes, strip: Axes, curve: list[Point]) -> Line2D:
     return Line2D([], [], label=curve[0].scheme, **line, **mark)
 
 
-def _caption(points: Sequence[Point]) -> str:
-    caption = "Lines: formula. Upper markers: simulated, with 95% intervals."
+def _caption(panel: Panel, points: Sequence[Point]) -> str:
+    setting = points[0].recipe.setting
+    fixed = {"cache_size": f"$K_3$ = {setting.cache_size}", "zipf": f"γ = {setting.zipf:g}"}
+    if any(point.worst_case for point in points):
+        fixed["relative_error"] = f"ε = {setting.relative_error:g}"
+    if panel.name[0] == "6":
+        fixed["slots"] = f"$L$ = {COUNTED_SLOTS}"
+    caption = ", ".join(text for axis, text in fixed.items() if axis != panel.axis)
+    caption += "\nLines: formula. Upper markers: simulated, 95% intervals."
     if streams := max(point.streams or 0 for point in points):
-        caption += f"\nBands: ±1 standard deviation over {streams} streams of requests."
+        caption += f"\nBands: ±1 standard deviation over {streams} request streams."
     return caption
 
 
 def _fit_axes(strip: Axes, axis: str, places: list[float]) -> None:
-    low, high = strip.get_ylim()
-    strip.set_ylim(10 ** np.floor(np.log10(low)), min(10 ** np.ceil(np.log10(high)), 100))
+    low = strip.get_ylim()[0]
+    decades = 10 ** np.arange(max(np.floor(np.log10(low)), -3), 3)  # a closer curve runs off
+    strip.set(ylim=(decades[0], decades[-1]), yticks=decades)
     if axis in ("iteration", "slots"):
         strip.set_xscale("symlog", linthresh=1, linscale=0.3)
         strip.set_xlim(0.85 * places[0] - 0.2, 1.2 * places[-1])
