@@ -18,10 +18,13 @@ check_packages()
 
 if TYPE_CHECKING:
     from hetcache.design_files import export_cache_lists, load_design, save_design
+    from hetcache.drop_files import save_drop
     from hetcache.examples import write_example
-    from hetcache.experiments import evaluate, reproduce, sweep, validate
+    from hetcache.experiments import evaluate, reproduce, simulate_drop, sweep, validate
     from hetcache.figures.designs import draw_design
     from hetcache.figures.evaluation import draw_evaluation
+    from hetcache.figures.inspection import draw_popularity, draw_sites
+    from hetcache.figures.snapshot import draw_snapshot
     from hetcache.figures.sweeps import draw_sweep
     from hetcache.figures.validation import draw_validation
     from hetcache.reading.requests import read_requests
@@ -33,6 +36,7 @@ if TYPE_CHECKING:
     from optim.stochastic_sca import Learner
     from optim.worst_case import worst_case
     from simulator.design import Design
+    from simulator.drop import Drop
     from simulator.errors import InputError, InputWarning, SolverError
     from simulator.geography import Area, Sites
     from simulator.popularity import Popularity
@@ -41,10 +45,13 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "hetcache.design_files": "export_cache_lists load_design save_design",
+    "hetcache.drop_files": "save_drop",
     "hetcache.examples": "write_example",
-    "hetcache.experiments": "evaluate reproduce sweep validate",
+    "hetcache.experiments": "evaluate reproduce simulate_drop sweep validate",
     "hetcache.figures.designs": "draw_design",
     "hetcache.figures.evaluation": "draw_evaluation",
+    "hetcache.figures.inspection": "draw_popularity draw_sites",
+    "hetcache.figures.snapshot": "draw_snapshot",
     "hetcache.figures.sweeps": "draw_sweep",
     "hetcache.figures.validation": "draw_validation",
     "hetcache.reading.requests": "read_requests",
@@ -56,6 +63,7 @@ _HOMES = {
     "optim.stochastic_sca": "Learner",
     "optim.worst_case": "worst_case",
     "simulator.design": "Design",
+    "simulator.drop": "Drop",
     "simulator.errors": "InputError InputWarning SolverError",
     "simulator.geography": "Area Sites",
     "simulator.popularity": "Popularity",
@@ -67,6 +75,7 @@ __all__ = [
     "Area",
     "Channel",
     "Design",
+    "Drop",
     "Evaluation",
     "InputError",
     "InputWarning",
@@ -83,6 +92,9 @@ __all__ = [
     "design",
     "draw_design",
     "draw_evaluation",
+    "draw_popularity",
+    "draw_sites",
+    "draw_snapshot",
     "draw_sweep",
     "draw_validation",
     "evaluate",
@@ -94,7 +106,9 @@ __all__ = [
     "read_sites",
     "reproduce",
     "save_design",
+    "save_drop",
     "save_result",
+    "simulate_drop",
     "stp",
     "sweep",
     "validate",

@@ -1,15 +1,15 @@
 """A cache list for each station of a map.
 
 Given the other stations' caches, one station's best cache is the K files that add most to the
-sum over rankings. Stations take that choice in turn until none changes, so the STP of the
-fitting users never falls. The result is a local optimum.
+sum over rankings. From the random caches of `optimal`, stations take that choice in turn until
+little changes, so the STP of the fitting users never falls. The result is a local optimum.
 """
 
 import math
 
 import numpy as np
 
-from optim import optimal
+from optim import most_popular, optimal
 from optim.solution import Solution
 from simulator.arrays import Floats, Ints
 from simulator.design import CacheLists, Design, shares_held
@@ -30,9 +30,8 @@ def solve(
     """Tiers without sites keep the placement of `optimal`. The STP is that of fresh users."""
     if not scenario.on_map:
         raise InputError("method 'per-station' needs a map: give at least one tier sites")
-    placement = np.zeros((len(scenario.tiers), len(scenario.popularity)))
-    if any(tier.sites is None for tier in scenario.tiers):
-        placement[:] = optimal.solve(scenario).placement
+    start = optimal if scenario.densities_per_km2.any() else most_popular
+    placement = start.solve(scenario).placement.copy()
     caches, history = _fit(scenario, placement, seed, iterations, tolerance)
     lists = {}
     for m, tier in enumerate(scenario.tiers):
@@ -63,7 +62,9 @@ def _fit(
     # Columns are files by falling popularity. No user can reach more than its ranking holds.
     most = max(int(scenario.cache_sizes.max()), 1)
     order = np.argsort(-scenario.popularity.probabilities, kind="stable")
-    order = order[: most * (int(np.diff(ends).max()) + 1)]
+    # Of the files that nobody holds, only the most popular are worth a look.
+    front = int(np.flatnonzero(placement.any(axis=0)[order]).max(initial=0)) + 1
+    order = order[: max(most * (int(np.diff(ends).max()) + 1), front)]
     if len(used) * len(order) > rankings.MAX_TABLE:
         raise InputError(
             f"'per-station' would weigh {len(order):,} files at {len(used):,} stations, and is "
@@ -72,13 +73,10 @@ def _fit(
     popularity = scenario.popularity.probabilities[order] / users
     table = np.ascontiguousarray(placement[:, order].astype(np.float32)[tiers[used]])
     stations = np.flatnonzero((used >= count) & (sizes > 0))
-    table[stations] = np.arange(len(order)) < sizes[stations, None]
 
     successes = np.zeros(len(order))
     add_successes(ends, rows, chances, table, successes)
     history = [float((popularity * successes).sum())]
-    # Of the files that nobody holds, only the most popular are worth a look.
-    front = int(np.flatnonzero(table.any(axis=0)).max(initial=0)) + 1
     for _ in range(iterations):
         gained = 0.0
         for row in stations:

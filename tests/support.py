@@ -11,6 +11,12 @@ from simulator.scenario import Channel, Scenario, Tier
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the real data files are absent")
+# Andrews, Baccelli and Ganti (2011): coverage at -10, 0 and 10 dB, by path-loss exponent.
+COVERAGE = {
+    2.5: (0.717528, 0.219623, 0.037009),
+    3: (0.836633, 0.374350, 0.088787),
+    4: (0.911699, 0.560099, 0.200050),
+}
 
 
 def network(alpha, tiers, popularity):
@@ -29,6 +35,16 @@ def network(alpha, tiers, popularity):
 def paper(files=500, sizes=(80, 60, 40), zipf=0.55, relative_error=0.25, alpha=3.0):
     rows = zip((0.32, 8.0, 800.0), (46, 30, 16), (0, -6, -14), sizes, strict=True)
     return network(alpha, rows, Popularity.zipf(files, zipf, relative_error=relative_error))
+
+
+def one_tier(alpha, threshold_db=0, channel=(), **tier):
+    """One station per km², and one file that every station holds."""
+    keys = {"power_dbm": 46, "sir_threshold_db": threshold_db, "cache_size": 1, **tier}
+    return Scenario(
+        tiers=[Tier(name="macro", density_per_km2=1, **keys)],
+        channel=Channel(alpha, **dict(channel)),
+        popularity=Popularity([1]),
+    )
 
 
 def stall():

@@ -100,17 +100,17 @@ def validate(
     popularity, placement = scenario.popularity.probabilities[cached], design.placement[:, cached]
     parts = formula.parts(placement)
 
-    def by_tier(shares: Proportion, chances: Floats) -> Comparison:
-        # A sparse tier wins users in rare, large groups. A run that has met too few of them
-        # understates their spread, so the spread that the formula implies is the least allowed.
-        analytic = (chances * popularity).sum(axis=1)
-        group = np.clip(analytic * seen.users_per_station, 1, seen.users_per_drop)
-        return _compare(scenario.tier_names, analytic, shares.inflated(group), seen.bias)
+    served = (formula.association(placement) * popularity).sum(axis=1)
+    groups = np.clip(served * seen.users_per_station, 1, seen.users_per_drop)
 
-    analytic = formula.stp(popularity, placement)
-    overall = _compare(("all",), np.array([analytic]), seen.overall[None], seen.bias)
-    tier_success = by_tier(seen.tier_success, parts)
-    association = by_tier(seen.association, formula.association(placement))
+    def compare(names: tuple[str, ...], shares: Proportion, by_tier: Floats) -> Comparison:
+        least = _least_inflation(by_tier, served, groups)
+        return _compare(names, by_tier.sum(axis=1), shares.inflated(least), seen.bias)
+
+    successes = (parts * popularity).sum(axis=1)
+    overall = compare(("all",), seen.overall[None], successes[None])
+    tier_success = compare(scenario.tier_names, seen.tier_success, np.diag(successes))
+    association = compare(scenario.tier_names, seen.association, np.diag(served))
     files = tuple(design.files[n] for n in cached)
     per_file = _compare(files, parts.sum(axis=0), seen.per_file, seen.bias)
     worst = min(family.p_value for family in (overall, tier_success, association, per_file))
@@ -118,7 +118,7 @@ def validate(
     return Validation(
         method=design.method,
         engine=engine,
-        analytic=analytic,
+        analytic=formula.stp(popularity, placement),
         **estimate(seen.overall),
         trials=seen.trials,
         seed=seed,
@@ -136,11 +136,23 @@ def _cached(design: Design) -> Ints:
     return np.flatnonzero(design.placement.any(axis=0))
 
 
+def _least_inflation(by_tier: Floats, served: Floats, groups: Floats) -> Floats:
+    """The variance of K shares, over that of independent users, if tiers serve users in groups.
+
+    `by_tier[k, m]` is the part of share k that goes through tier m. A sparse tier wins users in
+    rare, large groups, and a run that has met too few of them understates its own spread.
+    """
+    shares = by_tier.sum(axis=1)
+    offsets = by_tier / np.maximum(served, 1e-300) - shares[:, None]
+    between = (served * (groups - 1) * offsets**2).sum(axis=1)
+    return np.minimum(1 + between / np.maximum(shares * (1 - shares), 1e-300), groups.max())
+
+
 def _compare(
     names: tuple[str, ...], analytic: Floats, shares: Proportion, bias: float
 ) -> Comparison:
     """Test each share against the nearest value within the engine's `bias` of the formula."""
-    tested = max(np.count_nonzero(shares.trials), 1)
+    tested = max(int(np.count_nonzero(shares.trials)), 1)
     nearest = np.clip(np.nan_to_num(shares.value), analytic - bias, analytic + bias)
     p_values = shares.p_values(nearest, FALSE_ALARM_RATE / FAMILIES / tested)
     return Comparison(

@@ -7,7 +7,17 @@ from typing import Annotated, Any
 
 import typer
 
-from hetcache.cli import design, evaluate, init, options, reproduce, sweep, validate
+from hetcache.cli import (
+    design,
+    evaluate,
+    init,
+    inspect,
+    options,
+    reproduce,
+    snapshot,
+    sweep,
+    validate,
+)
 from hetcache.cli.output import BAD_INPUT, FAILED, INTERRUPTED, tell
 from hetcache.version import __version__
 from simulator.errors import InputError, InputWarning, SolverError
@@ -25,10 +35,12 @@ for _module, _command in (
     (design, design.design),
     (validate, validate.validate),
     (evaluate, evaluate.evaluate),
+    (snapshot, snapshot.snapshot),
     (sweep, sweep.sweep),
     (reproduce, reproduce.reproduce),
 ):
     app.command(epilog=_module.EXAMPLE)(_command)
+app.add_typer(inspect.app, name="inspect")
 
 
 def _version(asked: bool) -> None:

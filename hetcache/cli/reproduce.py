@@ -21,7 +21,7 @@ def reproduce(
     checkpoint: options.Checkpoint = None,
     as_json: options.Json = False,
 ) -> None:
-    """Make the paper's Figs. 3 to 6 and their data."""
+    """Make the paper's Figures 3 to 6 and their data."""
     from hetcache import experiments
 
     made = experiments.reproduce(

@@ -27,6 +27,6 @@ def draw_design(scenario: Scenario, design: Design, *, ax: Axes | None = None) -
             )
         ax.set(xlabel="File, by popularity rank", ylabel="Caching probability", ylim=(-0.03, 1.03))
         ax.locator_params(axis="x", integer=True, nbins=6)
-        ax.set_title(f"Design {plain(design.method)}")
-        ax.legend(loc="upper right")
+        title = f"Design {plain(design.method)}"
+        ax.legend(title=title, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
     return ax

@@ -182,17 +182,24 @@ def _look_in_caches(
 
 
 @inline
-def _decide(reals: Floats, whole: Ints, beta: float, over: Ints) -> None:
-    """End the trials that are lost already, or that the far field's moments can now settle.
+def far_field(beta: float) -> tuple[float, float, float, float, float]:
+    """The law that stands in for the interference from beyond position Γ, and its error.
 
-    By Campbell's theorem the interference from beyond position Γ has the cumulants
-    k! Γ / (kβ - 1), in units of the latest station's mean power. It is drawn from the two-point
-    law with the same first three, whose error the fourth bounds.
+    By Campbell's theorem that interference has the cumulants k! Γ / (kβ - 1), in units of the
+    latest station's mean power. The two points mean Γ + lean ± √(variance Γ + lean²) have the same
+    first three. Their Laplace transform at x is off by at most x⁴ (linear Γ + square Γ²).
     """
     mean, variance = 1 / (beta - 1), 2 / (2 * beta - 1)
     lean = 3 / (3 * beta - 1) / variance
-    error_linear = (1 / (4 * beta - 1) - lean**2 * variance / 6) / FAR_FIELD_BIAS
-    error_square = variance**2 / 12 / FAR_FIELD_BIAS
+    linear, square = 1 / (4 * beta - 1) - lean**2 * variance / 6, variance**2 / 12
+    return mean, variance, lean, linear, square
+
+
+@inline
+def _decide(reals: Floats, whole: Ints, beta: float, over: Ints) -> None:
+    """End the trials that are lost already, or that the far field can now settle."""
+    mean, variance, lean, linear, square = far_field(beta)
+    error_linear, error_square = linear / FAR_FIELD_BIAS, square / FAR_FIELD_BIAS
     for group in range(LANES // GROUP):
         flags = 0
         for shift in range(0, GROUP, WIDTH):

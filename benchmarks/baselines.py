@@ -1,0 +1,72 @@
+"""Plain NumPy simulators that the engines are timed against. Each returns its share of successes."""
+
+import numpy as np
+
+from simulator.arrays import Floats
+from simulator.layouts.base import Window
+from simulator.layouts.poisson import Poisson
+from simulator.network.plan import Plan
+from simulator.scenario import Scenario
+
+BATCH = 500
+STATIONS = 200
+LINKS_AT_ONCE = 2**16  # keeps the arrays in the processor's cache
+
+
+def typical_user(scenario: Scenario, placement: Floats, trials: int, seed: int = 1) -> float:
+    """Batches of trials in float64, with the 200 strongest stations and the rest by their mean."""
+    rng, beta = np.random.default_rng(seed), scenario.channel.path_loss_exponent / 2
+    rates = scenario.densities_per_km2 * scenario.powers_mw ** (1 / beta)
+    edges = np.cumsum(rates)[:-1] / rates.sum()
+    cumulative = np.cumsum(scenario.popularity.probabilities)[:-1]
+    thresholds, by_file = scenario.sir_thresholds, placement.T.ravel()
+    rows, shape, successes = np.arange(BATCH), (BATCH, STATIONS), 0
+    for _ in range(trials // BATCH):
+        files = cumulative.searchsorted(rng.random(BATCH))
+        positions = rng.standard_exponential(shape).cumsum(axis=1)
+        picks, tiers = rng.random(shape), np.zeros(shape, dtype=np.int8)
+        for edge in edges:
+            tiers += picks >= edge
+        holds = rng.random(shape) < by_file.take(files[:, None] * len(rates) + tiers)
+        received = positions**-beta * rng.standard_exponential(shape)
+        server = holds.argmax(axis=1)
+        signal = received[rows, server]
+        interference = received.sum(axis=1) - signal + positions[:, -1] ** (1 - beta) / (beta - 1)
+        strong = signal >= thresholds[tiers[rows, server]] * interference
+        successes += int((holds[rows, server] & strong).sum())
+    return successes / (trials // BATCH * BATCH)
+
+
+def network(
+    scenario: Scenario, placement: Floats, plan: Plan, users: int, drops: int, seed: int = 1
+) -> float:
+    """Matrices of users by stations, on Poisson tiers, with the plan's window, reach and far field.
+
+    Sharing those with the engine gives the two the same bias.
+    """
+    rng, field, successes = np.random.default_rng(seed), plan.field, 0
+    cumulative = plan.cumulative_popularity[:-1]
+    starts = np.cumsum(placement, axis=1) - placement
+    for _ in range(drops):
+        points = [
+            Poisson(density * 1e-6).sample(Window(plan.half_side_m, reach), rng)
+            for density, reach in zip(scenario.densities_per_km2, field.reaches_m, strict=True)
+        ]
+        tiers = np.repeat(np.arange(len(points)), list(map(len, points)))
+        (x, y), offsets = np.vstack(points).T.copy(), rng.random(len(tiers))
+        powers, reaches = scenario.powers_mw[tiers], field.reaches_m[tiers] ** 2
+        for first in range(0, users, step := max(LINKS_AT_ONCE // len(tiers), 1)):
+            rows = np.arange(min(step, users - first))
+            spots = rng.uniform(-plan.half_side_m, plan.half_side_m, (len(rows), 2))
+            files = cumulative.searchsorted(rng.random(len(rows)))
+            squares = (spots[:, :1] - x) ** 2 + (spots[:, 1:] - y) ** 2
+            gains = powers * squares**-field.beta * (squares < reaches)
+            along = offsets - starts.T[files].take(tiers, axis=1)
+            held = gains * (along - np.floor(along) < placement.T[files].take(tiers, axis=1))
+            server = held.argmax(axis=1)
+            received = gains * rng.standard_exponential(gains.shape)
+            signal = received[rows, server]
+            interference = received.sum(axis=1) - signal + field.background
+            strong = signal >= field.thresholds[tiers[server]] * interference
+            successes += int((strong & (held[rows, server] > 0)).sum())
+    return successes / (users * drops)

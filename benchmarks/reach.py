@@ -1,0 +1,86 @@
+"""The network engine's bias from seeing only near stations one by one.
+
+Run as `python -m benchmarks.reach`. The same users are served twice in the same drops: with the
+usual reach, and with one that holds 16 times the stations. The mean difference of their own
+success probabilities has little noise, as no fading enters it.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+import hetcache
+from simulator.design import Design
+from simulator.network.plan import Plan
+from simulator.network.reach import NEAR_COUNT, Field, field_of
+from simulator.scenario import Scenario
+from simulator.seeds import STUDY, stream
+
+WIDER = 16
+USERS = 1024
+CASES: dict[str, dict[str, object]] = {
+    "paper": {},
+    "α = 2.1": {"channel.path_loss_exponent": 2.1},
+    "α = 2.5": {"channel.path_loss_exponent": 2.5},
+    "α = 6": {"channel.path_loss_exponent": 6},
+    "thresholds -30 dB": {"tier.*.sir_threshold_db": -30},
+    "Nakagami m = 4": {"channel.nakagami_m": 4},
+    "hexagonal": {"tier.*.layout": "hexagonal"},
+    "square": {"tier.*.layout": "square"},
+    "Ginibre": {"tier.pico.layout": "ginibre"},
+    "hard core": {"tier.pico.layout": "hardcore", "tier.pico.min_distance_m": 18},
+    "clustered": {
+        "tier.pico.layout": "clustered",
+        "tier.pico.cluster_size": 5,
+        "tier.pico.cluster_radius_m": 20,
+    },
+}
+
+
+def widened(scenario: Scenario, field: Field, factor: float) -> Field:
+    """`field` with `factor` times the stations in reach. There must be no shadowing or noise."""
+    assert not field.shadowing
+    assert scenario.channel.noise_dbm is None
+    return field._replace(
+        background=field.background * factor ** (1 - field.beta),
+        reaches_m=field.reaches_m * math.sqrt(factor),
+        near_counts=field.near_counts * factor,
+        floors=field.floors - field.beta * math.log2(factor),
+    )
+
+
+def reach_bias(
+    scenario: Scenario,
+    design: Design,
+    drops: int,
+    near_count: float = NEAR_COUNT,
+    wider: int = WIDER,
+) -> tuple[float, float]:
+    """The STP at the usual reach less that at the wider one, and its standard error."""
+    field = field_of(scenario, near_count)
+    half_side = field.reaches_m[field.near_counts.argmax()]
+    wide = Plan.of(scenario, [design], widened(scenario, field, wider), half_side)
+    plans, differences = (replace(wide, field=field), wide), []
+    for drop in range(drops):
+        rng = stream(1, STUDY, drop)
+        stations, users = wide.draw_stations(rng), wide.draw_users(USERS, rng)
+        near, far = (plan.serve(stations, users, rng).probability for plan in plans)
+        differences.append(np.mean(near - far, dtype=float))
+    return float(np.mean(differences)), float(np.std(differences, ddof=1) / math.sqrt(drops))
+
+
+def main() -> None:
+    print(f"{'':20} {'the optimal design':24} every file cached, at 0 dB")
+    for name, settings in CASES.items():
+        cells = []
+        for base in ({}, {"tier.*.cache_size": 500, "tier.*.sir_threshold_db": 0}):
+            scenario = hetcache.load_scenario("paper", set={**base, **settings})
+            drops, wider = (300, 3) if name == "Ginibre" else (3000, WIDER)  # its cost is cubic
+            bias, error = reach_bias(scenario, hetcache.design(scenario), drops, wider=wider)
+            cells.append(f"{bias:+.1e} ± {error:.0e}")
+        print(f"{name:20} {cells[0]:24} {cells[1]}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,31 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from simulator.intervals import Proportion, cluster_sums
+
+
+@pytest.mark.parametrize(("hits", "trials"), [(0, 10), (1, 1000), (7, 20), (50, 50)])
+def test_intervals_at_small_counts_are_scipys_exact_ones(hits, trials):
+    expected = stats.binomtest(hits, trials).proportion_ci()
+    assert Proportion.independent(hits, trials).interval() == pytest.approx(expected)
+
+
+def test_p_values_double_the_smaller_binomial_tail():
+    shares = Proportion.independent([0, 3, 9], 20)
+    tails = [stats.binom.cdf(0, 20, 0.2), stats.binom.cdf(3, 20, 0.2), stats.binom.sf(8, 20, 0.2)]
+    assert shares.p_values(np.full(3, 0.2), 0.05) == pytest.approx(2 * np.array(tails))
+
+
+def test_correlated_users_are_covered_only_by_the_spread_between_drops():
+    rng = np.random.default_rng(2)
+    users = rng.poisson(200, (60, 2000))
+    hits = rng.binomial(users, rng.beta(3, 7, users.shape))
+
+    def coverage(shares):
+        lower, upper = shares.interval()
+        return ((lower <= 0.3) & (upper >= 0.3)).mean()
+
+    error = np.sqrt(0.95 * 0.05 / 2000)
+    assert abs(coverage(Proportion.clustered(cluster_sums(hits, users), 60)) - 0.95) < 3.3 * error
+    assert coverage(Proportion.independent(hits.sum(axis=0), users.sum(axis=0))) < 0.5

@@ -1,0 +1,50 @@
+import numba
+import numpy as np
+from scipy import stats
+
+from simulator.simd.functions import exp2, log2
+from simulator.simd.random import exponential, load_state, new_state, next_words
+from simulator.simd.vectors import WIDTH, load, store
+
+
+@numba.njit
+def apply(x, logs, powers):
+    for at in range(0, len(x), WIDTH):
+        store(logs, at, log2(load(x, at)))
+        store(powers, at, exp2(load(logs, at)))
+
+
+@numba.njit
+def draw(saved, words, exponentials):
+    state = load_state(saved)
+    for at in range(0, len(words), WIDTH):
+        drawn, state = next_words(state)
+        store(words, at, drawn)
+        store(exponentials, at, exponential(drawn))
+
+
+def test_logarithm_and_exponential_are_as_good_as_float32_allows():
+    x = np.geomspace(1e-12, 1e12, 2**18).astype(np.float32)
+    logs, powers = np.empty_like(x), np.empty_like(x)
+    apply(x, logs, powers)
+    exact = np.log2(x.astype(float))
+    assert (np.abs(logs - exact) <= 1e-7 + np.abs(np.spacing(logs))).all()
+    np.testing.assert_allclose(powers, np.exp2(logs.astype(float)), rtol=2.5e-7)
+
+
+def test_the_generator_is_numpys_sfc64_and_its_exponentials_fit():
+    state = new_state(np.random.default_rng(1))
+    words, exponentials = np.empty(2**20, np.int32), np.empty(2**20, np.float32)
+    draw(state, words, exponentials)
+    for lane in range(8):
+        theirs = np.random.SFC64()
+        theirs.state = {**theirs.state, "state": {"state": state[:, lane].copy()}}
+        expected = theirs.random_raw(len(words) // WIDTH) & 0x7FFFFFFF7FFFFFFF
+        assert np.array_equal(words.view(np.uint64)[lane::8], expected)
+    assert stats.kstest(exponentials, "expon").pvalue > 1e-3
+    assert stats.kstest(exponentials * 1.01, "expon").pvalue < 1e-3
+
+
+def test_the_loops_compile_to_vector_instructions():
+    apply(*np.ones((3, WIDTH), dtype=np.float32))
+    assert "llvm.fma.v16f32" in apply.inspect_llvm(apply.signatures[0])
