@@ -45,7 +45,7 @@ def draw_snapshot(
     view : {"overlay", "panels"}
         All the files on one map, or a map for each.
     ax : matplotlib.axes.Axes, optional
-        Where to draw; the legend takes its room below the map. By default, a new figure one column wide.
+        Where to draw, legend included. By default, a new figure one column wide.
 
     Returns
     -------

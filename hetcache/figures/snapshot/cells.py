@@ -80,10 +80,12 @@ def _outline(offsets: Floats, ratios: Floats, corners: Floats, radius: float) ->
     if (ratios[distances == 0] > 1).any():
         return []
     (west, south), (east, north) = corners
+    frame: list[tuple[float, ...]]
     frame = [(0, 1, 0, -west), (0, -1, 0, east), (0, 0, 1, -south), (0, 0, -1, north)]
     if radius < np.hypot(*np.abs(corners).max(axis=0)):
-        frame.append((-1, 0, 0, radius**2))
+        frame.append((-1 / (2 * radius), 0, 0, radius / 2))
     sides = np.column_stack([1 - ratios**2, -2 * offsets, distances**2])
+    sides /= np.where(distances > 0, 2 * ratios * distances, 1)[:, None]
     nearness = distances / (1 + ratios)  # of each border, at its closest
     rivals = np.argsort(nearness)[(distances == 0).sum() :]
     count = _FIRST_RIVALS
@@ -99,18 +101,18 @@ def _outline(offsets: Floats, ratios: Floats, corners: Floats, radius: float) ->
 
 
 def _cut(sides: Floats, labels: Ints) -> list[_Arc]:
-    """The arcs of each curve g = 0 on which every other g is positive. Rows are a, b_x, b_y, c.
+    """The arcs of each curve g = 0 on which every other g is positive.
 
+    Rows are a, b_x, b_y and c, scaled so that g has slope 1 on its curve.
     A curve through q, with tangent t, normal n and curvature κ, is followed as
     x(u) = q + (u t + κ u² n / 2) / (1 + κ² u² / 4). That holds for lines too, and makes every
     other condition a quadratic in u.
     """
     a, b, c = sides[:, 0], sides[:, 1:3], sides[:, 3]
     size = np.hypot(*b.T)
-    slope = np.sqrt(np.maximum(size**2 - 4 * a * c, 1e-300))
     normal = np.where(size[:, None] > 0, b, (1, 0)) / np.where(size > 0, size, 1)[:, None]
     tangent = normal[:, ::-1] * (1, -1)
-    through, bend = normal * (-2 * c / (size + slope))[:, None], -2 * a / slope
+    through, bend = normal * (-2 * c / (size + 1))[:, None], -2 * a
 
     # Row r, column s: condition s along curve r.
     constant = np.outer((through**2).sum(axis=1), a) + through @ b.T + c

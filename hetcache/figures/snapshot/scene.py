@@ -24,12 +24,12 @@ LINK_COLOUR, FAILED_LINK = "#444444", (0, (1.0, 1.6))
 
 AREA_LINE: Any = {"color": LINK_COLOUR, "linewidth": 0.7, "linestyle": (0, (7, 2, 1, 2))}
 
-_BORDERS: Any = ("-", (0, (4, 1.6)), (0, (1, 1.3)), (0, (5, 1.3, 1, 1.3)))
+_DASHES: Any = ("-", (0, (4, 1.6)), (0, (1, 1.3)), (0, (5, 1.3, 1, 1.3)))
 # Points between symbols at which they have their full size; for stations, with and without chips
 _USER_ROOM, _STATION_ROOM = 18.0, (29.0, 22.0)
 _FEW = 12  # stations, which always have their full size
 _LETTERED = 0.8  # the smallest scale at which letters can be read
-_CELLS, _LINKS, _CHIPS, _USERS, _STATIONS = range(1, 6)  # layers
+_FILLS, _OTHERS, _BORDERS, _LINKS, _CHIPS, _USERS, _STATIONS = range(1, 8)  # layers
 
 
 def border_style(key: Key, file: int, alone: bool) -> dict[str, Any]:
@@ -40,7 +40,7 @@ def border_style(key: Key, file: int, alone: bool) -> dict[str, Any]:
     rank, colour = key.tessellated.index(file), key.colour(file)
     if rank == 0 and not alone:
         return {"color": tint(colour, 0.42), "linewidth": 1.9, "linestyle": "-"}
-    dashes = _BORDERS[0 if alone else (rank - 1) % len(_BORDERS)]
+    dashes = _DASHES[0 if alone else (rank - 1) % len(_DASHES)]
     return {"color": colour, "linewidth": 0.7 if dashes == "-" else 0.85, "linestyle": dashes}
 
 
@@ -93,7 +93,9 @@ class Scene:
         if area is not None and np.allclose(area.outline_m.min(axis=0), window[:2], rtol=0):
             filled = area.km2 * 1e6 / ((window[2] - window[0]) * (window[3] - window[1]))
             if filled < 0.98:
-                outline = Polygon(area.outline_m, fill=False, **AREA_LINE, label="_area")
+                outline = Polygon(
+                    area.outline_m, fill=False, **AREA_LINE, zorder=_BORDERS, label="_area"
+                )
                 ax.add_patch(outline)
                 self.seen.add("area")
 
@@ -118,13 +120,13 @@ class Scene:
         cells = PathCollection(
             found.cells, facecolors=faces or "none", linewidths=0, label=f"_cells-{file}"
         )
-        cells.set_zorder(_CELLS - 0.5)
+        cells.set_zorder(_FILLS)
         ax.add_collection(cells, autolim=False)
         style = border_style(self.key, file, count == 1)
         style["linewidth"] *= math.sqrt(self.scale)
         borders = PathPatch(found.borders, fill=False, label=f"_borders-{file}", **style)
         borders.set(
-            zorder=_CELLS, snap=False, capstyle="round" if style["linestyle"] == "-" else "butt"
+            zorder=_BORDERS, snap=False, capstyle="round" if style["linestyle"] == "-" else "butt"
         )
         ax.add_artist(borders)
         self.seen.add("cells")
@@ -197,7 +199,7 @@ class Scene:
         if not self.panels and len(users) < len(drop.user_files):
             others = np.delete(drop.user_positions_m, users, axis=0)
             dot = user_symbol(OTHER_FILES, "", "success")
-            stamp(ax, [dot[0]._replace(width=0)], others, 0.22, _CELLS + 0.5, "users-other")
+            stamp(ax, [dot[0]._replace(width=0)], others, 0.22, _OTHERS, "users-other")
             self.seen.add("others")
         groups = defaultdict(list)
         for user in users:

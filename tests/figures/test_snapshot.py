@@ -1,0 +1,358 @@
+"""Snapshots, checked on the paths and symbols that Matplotlib is given to draw."""
+
+import csv
+import re
+from dataclasses import replace
+from functools import cache
+
+import matplotlib as mpl
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+from matplotlib.path import Path
+from matplotlib.text import Text
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.spatial.distance import cdist
+
+from hetcache.drop_files import save_drop
+from hetcache.drops import simulate_drop
+from hetcache.figures import snapshot
+from hetcache.figures.snapshot import draw, draw_snapshot, key_for, scene
+from hetcache.figures.snapshot.cells import tessellate
+from hetcache.figures.style import save_figure
+from hetcache.scenario_files import load_scenario
+from simulator.design import Design
+from simulator.drop import Drop
+from simulator.errors import InputError, InputWarning
+from simulator.geography import Area, Sites
+from simulator.popularity import Popularity
+from tests.support import SHARED, needs_shared
+
+URLS = [f"https://example.org/{part}/{'very/long/' * 30}video.mp4" for part in "ab"]
+ODD_IDS = ["$x$", "=1+1", "_a", *URLS, "007", 'a,"b"', "\\frac{$"]
+
+
+@cache
+def drop_of(case):
+    small = load_scenario("figure1")
+    macro, micro, pico = small.tiers
+    scenario, design, keys = small, "optimal", {"users": 400}
+    if case == "plain":
+        keys = {}
+    elif case == "paper":
+        scenario, design, keys = load_scenario("paper"), "most-popular", {"users": 3000}
+    elif case == "lattices":  # four cells meet at each corner of the square one
+        tiers = [replace(macro, layout="square"), micro, replace(pico, layout="hexagonal")]
+        scenario = replace(small, tiers=tiers)
+    elif case == "rare":  # file 1's cells cover a part of the window only
+        design = Design(small.tier_names, ["1", "2"], [[0, 1], [0, 0], [1e-3, 0]])
+        keys["side_m"] = 30_000
+    elif case == "odd ids":
+        scenario, keys = replace(small, popularity=Popularity(np.ones(8), ODD_IDS)), {}
+        design = "uniform"
+    elif case == "map":  # on a national grid, with shared masts and a random tier
+        grid = 2.5e6 + 500 * np.indices((13, 13)).reshape(2, -1).T
+        sites = {"density_per_km2": None, "sites": Sites(grid)}
+        tiers = [replace(macro, **sites), replace(micro, **sites), pico]
+        area = Area(2.503e6 + np.array([(-900, -700), (800, -600), (0, 900)]))
+        scenario, design = replace(small, tiers=tiers, area=area), "uniform"
+    elif case == "geneva":
+        scenario, keys = load_scenario(SHARED / "scenarios" / "geneva.toml"), {"users": 5000}
+    return simulate_drop(scenario, design, rng=11, **keys)
+
+
+def picture(drop, files=None, view="overlay"):
+    return draw(key_for(drop, files, view), view)
+
+
+def layers(ax, pattern):
+    return [
+        artist for artist in ax.get_children() if re.fullmatch(pattern, str(artist.get_label()))
+    ]
+
+
+def places(ax, pattern):
+    return {tuple(point) for layer in layers(ax, pattern) for point in layer.get_offsets().tolist()}
+
+
+def as_set(points):
+    return set(map(tuple, points.tolist()))
+
+
+def texts(ax):
+    return [text.get_text() for text in ax.findobj(Text) if text.get_text()]
+
+
+def outlines(path):
+    """A path's loops or strokes as complex polylines, with 32 steps along each curve."""
+    t = np.linspace(0, 1, 33)
+    blend = np.array([(1 - t) ** 3, 3 * t * (1 - t) ** 2, 3 * t**2 * (1 - t), t**3])
+    lines = []
+    if len(path):
+        drawn = path.codes != Path.CLOSEPOLY
+        points, codes = path.vertices[drawn] @ (1, 1j), path.codes[drawn]
+        assert set(codes) == {Path.MOVETO, Path.CURVE4}
+        for line in np.split(points, np.flatnonzero(codes == Path.MOVETO)[1:]):
+            lines.append((sliding_window_view(line, 4)[::3] @ blend).ravel())
+    return lines
+
+
+def filled(path, points):
+    """The winding number, which decides what is painted. `contains_points` ignores holes."""
+    turns = np.zeros(len(points))
+    for loop in outlines(path):
+        rays = loop[:, None] - points @ (1, 1j)
+        turns += np.angle(rays[1:] * rays[:-1].conj()).sum(axis=0)
+    return np.rint(turns / (2 * np.pi)).astype(int)
+
+
+def weighted_distances(drop, file, points):
+    """From points to the stations that list the file, and those stations."""
+    holders = np.flatnonzero((drop.station_files == file).any(axis=1))
+    powers = drop.scenario.powers_mw[drop.station_tiers[holders]]
+    weights = powers ** (1 / drop.scenario.channel.path_loss_exponent)
+    return cdist(points, drop.station_positions_m[holders]) / weights, holders
+
+
+@pytest.mark.parametrize(
+    ("case", "files", "view"),
+    [
+        ("busy", list("12345678"), "panels"),
+        ("busy", ["1", "2", "5"], "overlay"),
+        ("paper", ["1", "50", "70"], "overlay"),
+        ("lattices", ["1", "4", "6"], "panels"),
+        ("rare", ["1"], "overlay"),
+        ("map", ["1", "8"], "overlay"),
+        pytest.param("geneva", None, "overlay", marks=needs_shared),
+    ],
+)
+def test_every_user_lies_in_the_drawn_cell_of_its_server(case, files, view):
+    drop = drop_of(case)
+    host, shown = picture(drop, files, view), key_for(drop, files, view).tessellated
+    for file, ax in zip(shown, host.child_axes or [host] * len(shown), strict=True):
+        (cells,) = layers(ax, f"_cells-{file}")
+        assert cells.get_transform() == ax.transData
+        users = np.flatnonzero(drop.user_files == file)
+        servers = drop.servers[users]
+        points = np.vstack([drop.user_positions_m[users], drop.station_positions_m[servers]])
+        user_in, server_in = np.split(
+            np.array([filled(p, points) for p in cells.get_paths()]), 2, 1
+        )
+        real = servers >= 0
+        assert real.any()
+        np.testing.assert_array_equal(user_in.sum(axis=0), real)  # an outer server has no cell
+        assert set(user_in.ravel()) <= {0, 1}
+
+        # A cell is its server's if it holds that station, or else all that station's users.
+        cell = user_in.argmax(axis=0)[real]
+        assert (
+            len({*zip(cell, servers[real], strict=True)}) == len({*cell}) == len({*servers[real]})
+        )
+        visible = real & server_in.any(axis=0)
+        np.testing.assert_array_equal(user_in[:, visible], server_in[:, visible])
+
+        # On each stroked border the two strongest holders tie.
+        (borders,) = layers(ax, f"_borders-{file}")
+        line = np.concatenate([[], *outlines(borders.get_path())])[::7]
+        distances, _ = weighted_distances(drop, file, np.c_[line.real, line.imag])
+        if len(found := np.sort(distances, axis=1)):
+            np.testing.assert_allclose(found[:, 0], found[:, 1], rtol=1e-4)
+        assert len(found) or len(cells.get_paths()) == 1 or case == "rare"
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_cells_are_the_weighted_nearest_regions(seed):
+    rng = np.random.default_rng(seed)
+    points = rng.uniform(-1.5, 1.5, ([1, 3, 12, 60][seed // 4], 2))
+    weights = rng.choice([[1], [1, 2, 10], [1, 1 + 1e-12, 1.01], [1, 1.5]][seed % 4], len(points))
+    if seed % 3 == 0:  # stations on a grid, some of them on top of each other
+        points = np.round(2 * points) / 2
+    reach = 0.5 if seed % 5 == 0 else np.inf
+    found = tessellate(points, weights.astype(float), (-1.013, -1.013, 1.013, 1.013), reach)
+    probes = rng.uniform(-1, 1, (300, 2))
+    distances = cdist(probes, points) / weights
+    owners = np.where(distances.min(axis=1) < reach, distances.argmin(axis=1), -1)
+    assert set(owners) - {-1} <= set(found.stations)
+    for station, cell in zip(found.stations, found.cells, strict=True):
+        np.testing.assert_array_equal(filled(cell, probes), owners == station)
+
+
+def test_a_weak_station_has_the_circle_of_apollonius_stroked_once():
+    found = tessellate(np.array([(0.0, 0), (3, 0)]), np.array([2.0, 1]), (-9, -9, 9, 9))
+    strokes = outlines(found.borders)
+    np.testing.assert_allclose(np.abs(np.concatenate(strokes) - 4), 2, rtol=1e-5)
+    assert sum(np.abs(np.diff(line)).sum() for line in strokes) == pytest.approx(4 * np.pi, 1e-4)
+
+
+@pytest.mark.parametrize("case", ["plain", "paper", "map"])
+def test_the_symbols_show_the_caches_and_outcomes_of_the_simulation(case):
+    drop = drop_of(case)
+    key = key_for(drop, None, "overlay")
+    ax, stations, users = draw(key, "overlay"), drop.station_positions_m, drop.user_positions_m
+    (west, east), (south, north) = ax.get_xlim(), ax.get_ylim()
+    visible = ((stations >= (west, south)) & (stations <= (east, north))).all(axis=1)
+    for m in range(3):
+        assert places(ax, f"_stations-{m}-.") == as_set(
+            stations[visible & (drop.station_tiers == m)]
+        )
+    for file in key.coloured:
+        asks = drop.user_files == file
+        distances, holders = weighted_distances(drop, file, users[asks])
+        np.testing.assert_array_equal(holders[distances.argmin(axis=1)], drop.servers[asks])
+        assert places(ax, f"_chips-{file}") == as_set(stations[holders[visible[holders]]])
+        assert places(ax, f"_users-{file}-success") == as_set(users[asks & drop.success])
+        assert places(ax, f"_users-{file}-failure") == as_set(users[asks & ~drop.success])
+        for layer in layers(ax, f"_chips-{file}|_users-{file}-success"):
+            assert mpl.colors.same_color(layer.get_facecolor()[0], key.colour(file))
+    assert places(ax, "_users-.*") == as_set(users)
+    coloured = np.isin(drop.user_files, key.coloured)
+    for name, mask in (("success", drop.success), ("failure", ~drop.success)):
+        (links,) = layers(ax, f"_links-{name}")
+        expected = np.hstack([users, stations[drop.servers]])[coloured & mask]
+        assert as_set(np.reshape(links.get_segments(), (-1, 4))) == as_set(expected)
+
+
+def test_no_chip_is_cut_by_the_edge_of_the_map():
+    ax = picture(drop_of("lattices"))
+    ax.figure.draw_without_rendering()
+    for layer in layers(ax, "_chips-.*"):
+        corners = layer.get_paths()[0].vertices * ax.figure.dpi / 72
+        pixels = (ax.transData.transform(layer.get_offsets())[:, None] + corners).reshape(-1, 2)
+        assert ax.bbox.count_contains(pixels) == len(pixels)
+
+
+def test_users_without_a_drawn_server_are_marked_and_explained():
+    drop = drop_of("rare")
+    ax = picture(drop, ["1"])
+    for mark, pattern in ((Drop.OUTER_SERVER, "outer"), (Drop.NO_SERVER, "uncached")):
+        expected = as_set(drop.user_positions_m[drop.servers == mark])
+        assert places(ax, f"_users-.*-{pattern}") == expected != set()
+    links = sum(len(layer.get_segments()) for layer in layers(ax, "_links-.*"))
+    assert links == (drop.servers >= 0).sum()
+    assert {"server too far to draw", "cached nowhere"} <= set(texts(ax))
+
+
+def test_cells_are_left_out_with_a_note_under_shadowing_and_in_a_crowd(monkeypatch):
+    shadowed = simulate_drop(load_scenario("figure1", set={"channel.shadowing_db": 8}), rng=1)
+    monkeypatch.setattr(scene, "MAX_CELLS", 3)
+    for drop, reason in ((shadowed, "under shadowing"), (drop_of("plain"), "over")):
+        ax = picture(drop)
+        assert not layers(ax, "_cells-.*|_borders-.*")
+        assert re.search(f"No cells.*{reason}", " ".join(texts(ax)))
+
+
+def test_the_default_files_have_different_holders():
+    drop = drop_of("paper")
+    assert key_for(drop, None, "overlay").tessellated == [0, 40]
+    assert key_for(drop_of("plain"), None, "panels").tessellated == list(range(8))
+
+
+@pytest.mark.parametrize("view", snapshot.VIEWS)
+def test_ids_stay_text_and_everything_fits_one_column(view, tmp_path):
+    ax = picture(drop_of("odd ids"), ODD_IDS, view)
+    with mpl.rc_context({"svg.fonttype": "none"}):
+        svg = save_figure(ax.figure, tmp_path / "odd.svg").read_text(encoding="utf-8")
+    shown = set(re.findall(r">([^<>]+)</text>", svg.replace("\N{ZERO WIDTH SPACE}", "")))
+    assert {"$x$", "=1+1", "_a", "file 007", "\\frac{$", "x (m)", "y (m)"} <= shown
+    assert len({label for label in shown if label.startswith("http")}) == 2
+    box, (width, height) = ax.figure.get_tightbbox(), ax.figure.get_size_inches()
+    assert 0 <= box.x0 < box.x1 <= width == 3.5
+    assert 0 <= box.y0 < box.y1 <= height
+    assert min(text.get_size() for text in ax.findobj(Text) if text.get_text()) >= 6
+
+
+@pytest.mark.parametrize("view", snapshot.VIEWS)
+def test_the_scale_is_as_long_as_it_says(view):
+    host = picture(drop_of("plain"), ["1", "2", "3"], view)
+    host.figure.draw_without_rendering()
+    (bar,) = (patch for patch in host.findobj(Rectangle) if patch.get_label() == "_scale")
+    ends = (host.child_axes or [host])[0].transData.transform([(0, 0), (200, 200)])
+    assert "200 m" in texts(host)
+    np.testing.assert_allclose(ends[1] - ends[0], bar.get_window_extent().width)
+
+
+@pytest.mark.parametrize("layout", [None, "constrained"])
+def test_a_given_axes_is_used_and_its_legend_stays_on_the_page(layout):
+    figure, before = Figure(layout=layout), dict(mpl.rcParams)
+    ax = figure.subplots()
+    assert draw_snapshot(drop_of("plain"), files="3", ax=ax) is ax
+    figure.draw_without_rendering()
+    assert figure.get_tightbbox().y0 >= 0
+    assert len(layers(ax, "_cells-2")) == 1
+    assert dict(mpl.rcParams) == before
+
+
+def test_a_drop_with_no_user_and_no_cached_file_is_drawn():
+    scenario = load_scenario("paper")
+    nothing = Design(scenario.tier_names, ["1"], np.zeros((3, 1)))
+    ax = picture(simulate_drop(scenario, nothing, rng=1, side_m=1, users=0))
+    assert "macro (none in view)" in texts(ax)
+    assert not places(ax, "_users-.*|_chips-.*")
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"files": ["9"]}, "unknown file '9'"),
+        ({"files": [1]}, "as text"),
+        ({"files": []}, "from 1 to 8"),
+        ({"view": "panel"}, "Did you mean 'panels'"),
+        ({"drop": "figure1"}, "expected a Drop"),
+    ],
+)
+def test_bad_requests_name_their_cause(keys, cause):
+    with pytest.raises(InputError, match=cause):
+        draw_snapshot(**{"drop": drop_of("plain"), **keys})
+
+
+def test_too_many_symbols_are_refused(monkeypatch):
+    monkeypatch.setattr(snapshot, "MAX_SYMBOLS", 100)
+    with pytest.raises(InputError, match="up to 100 users"):
+        draw_snapshot(drop_of("busy"))
+
+
+def test_a_map_that_ends_at_its_users_gives_a_warning():
+    base = load_scenario("figure1", set={"channel.path_loss_exponent": 3})
+    sites = Sites(np.random.default_rng(0).uniform(0, 1000, (20, 2)))
+    tier = replace(base.tiers[0], density_per_km2=None, sites=sites)
+    scenario = replace(base, tiers=[tier], area=Area.box(west=0, south=0, east=1000, north=1000))
+    with pytest.warns(InputWarning, match="map ends close"):
+        simulate_drop(scenario, rng=1)
+
+
+def read_csv(path):
+    with path.open(encoding="utf-8", newline="") as stream:
+        return list(csv.DictReader(stream))
+
+
+@pytest.mark.parametrize("case", ["odd ids", "rare", "map"])
+def test_the_tables_hold_the_drop(case, tmp_path):
+    drop = drop_of(case)
+    save_drop(drop, tmp_path / "s.csv", tmp_path / "u.csv")
+    stations, users = read_csv(tmp_path / "s.csv"), read_csv(tmp_path / "u.csv")
+    ids = [{"=1+1": "'=1+1"}.get(name, name) for name in drop.design.files] + [""]
+    caches = [[cell for key, cell in row.items() if key.startswith("file_")] for row in stations]
+    assert caches == [[ids[n] for n in files] for files in drop.station_files]
+    for rows, points in ((stations, drop.station_positions_m), (users, drop.user_positions_m)):
+        assert [[float(row["x_m"]), float(row["y_m"])] for row in rows] == points.tolist()
+    assert [row["file"] for row in users] == [ids[n] for n in drop.user_files]
+    assert [int(row["success"]) for row in users] == drop.success.tolist()
+    np.testing.assert_array_equal([float(row["sir_db"] or "nan") for row in users], drop.sir_db)
+    for row, server in zip(users, drop.servers, strict=True):
+        if server >= 0:
+            assert row["server"] == stations[server]["station"] == str(server)
+            assert row["server_tier"] == stations[server]["tier"]
+            assert row["file"] in caches[server]
+        else:
+            kind = ("outer", "pico") if server == Drop.OUTER_SERVER else ("none", "")
+            assert (row["server_kind"], row["server_tier"], row["server"]) == (*kind, "")
+    if case == "map":
+        assert [row["site"] for row in stations[168:171] + stations[-1:]] == ["169", "1", "2", ""]
+
+
+@pytest.mark.parametrize(("second", "cause"), [("s.csv", "two files"), ("u.txt", r"end in \.csv")])
+def test_neither_table_is_written_if_one_cannot_be(second, cause, tmp_path):
+    with pytest.raises(InputError, match=cause):
+        save_drop(drop_of("plain"), tmp_path / "s.csv", tmp_path / second)
+    assert not list(tmp_path.iterdir())
