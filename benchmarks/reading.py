@@ -84,7 +84,9 @@ def report(name: str, path: Path, lines: int, in_order: bool) -> None:
 
 def main(lines: int) -> None:
     print(f"{hardware()}, polars {pl.__version__}")
-    print(f"{'log':10}{'in order':>9}{'lines':>13}{'files':>11}{'s':>9}{'µs/line':>9}{'peak MB':>9}")
+    print(
+        f"{'log':10}{'in order':>9}{'lines':>13}{'files':>11}{'s':>9}{'µs/line':>9}{'peak MB':>9}"
+    )
     with tempfile.TemporaryDirectory() as folder:
         path, packed = Path(folder, "log"), Path(folder, "log.gz")
         for size in (lines // 4, lines // 2, lines):
