@@ -1,4 +1,4 @@
-"""Plain NumPy simulators that the engines are timed against. Each returns its share of successes."""
+"""Plain NumPy simulators to time the engines against. Each returns its share of successes."""
 
 import numpy as np
 

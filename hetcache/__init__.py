@@ -19,8 +19,9 @@ check_packages()
 if TYPE_CHECKING:
     from hetcache.design_files import export_cache_lists, load_design, save_design
     from hetcache.drop_files import save_drop
+    from hetcache.drops import simulate_drop
     from hetcache.examples import write_example
-    from hetcache.experiments import evaluate, reproduce, simulate_drop, sweep, validate
+    from hetcache.experiments import evaluate, reproduce, sweep, validate
     from hetcache.figures.designs import draw_design
     from hetcache.figures.evaluation import draw_evaluation
     from hetcache.figures.inspection import draw_popularity, draw_sites
@@ -46,8 +47,9 @@ if TYPE_CHECKING:
 _HOMES = {
     "hetcache.design_files": "export_cache_lists load_design save_design",
     "hetcache.drop_files": "save_drop",
+    "hetcache.drops": "simulate_drop",
     "hetcache.examples": "write_example",
-    "hetcache.experiments": "evaluate reproduce simulate_drop sweep validate",
+    "hetcache.experiments": "evaluate reproduce sweep validate",
     "hetcache.figures.designs": "draw_design",
     "hetcache.figures.evaluation": "draw_evaluation",
     "hetcache.figures.inspection": "draw_popularity draw_sites",

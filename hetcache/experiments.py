@@ -15,12 +15,11 @@ import numpy as np
 from hetcache.running import running
 from hetcache.scenario_files import changed, describe
 from hetcache.writing import PathLike, to_json
-from simulator import drop
 from simulator.design import Design, fit
 from simulator.errors import InputError, InputWarning, check_integer, located
 from simulator.runner import Stop
 from simulator.scenario import Scenario, check_scenario
-from simulator.seeds import Rng, resolve_seed
+from simulator.seeds import Rng
 from validation import evaluate as evaluating
 from validation import sweep as sweeping
 from validation import validate as validating
@@ -184,35 +183,6 @@ def sweep(
         inputs["scenarios"] = [describe(point.scenario) for point in points]
     with running(inputs, rng, threads, scheduler, checkpoint, progress) as (seed, runner):
         return replace(sweeping.sweep(points, choices, seed, stop, runner), inputs=inputs)
-
-
-def simulate_drop(
-    scenario: Scenario,
-    design: str | Design = "optimal",
-    *,
-    rng: Rng = None,
-    side_m: float | None = None,
-    users: float | None = None,
-) -> drop.Drop:
-    """Draw one network, and let its users request, associate and fade.
-
-    Parameters
-    ----------
-    scenario : Scenario
-    design : str or Design
-        A design, or the name of the method that makes it.
-    rng : int or Generator, optional
-        One seed gives every design the same stations, users and requests.
-    side_m : float, optional
-        The side of the square in which users stand. By default one that suits a picture. On a
-        map the default is the whole area, and a square lies at its middle.
-    users : float, optional
-        The mean of the Poisson number of users. By default it follows the scenario's density of
-        users, up to 1,000, or else is enough to show the most popular files.
-    """
-    seed, (choice,) = resolve_seed(rng), choose([design], None).values()
-    made = choice.make(check_scenario(scenario), seed)
-    return drop.simulate_drop(scenario, made, rng=seed, side_m=side_m, users=users)
 
 
 def reproduce(

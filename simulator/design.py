@@ -48,7 +48,8 @@ class Design:
     files : sequence of str
         The files' ids. A file that is not listed is cached nowhere.
     placement : array of shape (M, N)
-        The paper's T. A row may sum to less than its tier's cache size.
+        The paper's T. A row may sum to less than its tier's cache size. Values under 1e-12
+        are taken as 0.
     method : str
         What made the design. Results use it as the design's name.
     cache_lists : mapping from tier name to CacheLists, optional
@@ -125,7 +126,8 @@ class Design:
                 f"tier {self.tiers[m]!r} caches file {self.files[n]!r} with probability "
                 f"{matrix[m, n]:g}; a placement's values must be from 0 to 1"
             )
-        assign(self, placement=read_only(matrix.clip(0, 1)))
+        # A solver's residue must not count as a copy of a file, somewhere in the infinite plane.
+        assign(self, placement=read_only(np.where(matrix < 1 / TICKS, 0, np.minimum(matrix, 1))))
         lists = {name: self._checked(name, given) for name, given in (cache_lists or {}).items()}
         assign(self, cache_lists=lists)
 

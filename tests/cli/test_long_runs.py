@@ -149,8 +149,8 @@ def test_a_worker_killed_in_mid_run_changes_nothing(client, whole, tmp_path, mon
 
 
 def test_a_workers_error_reaches_the_user(client):
+    options = {"slots": 1, "users": 1, "request_probability": 1e-9}
     with pytest.raises(hetcache.InputError, match="no request came"):
-        options = {"slots": 1, "users": 1, "request_probability": 1e-9}
         hetcache.validate(paper(), "plug-in", options=options, scheduler=client, rng=1)
 
 

@@ -36,6 +36,16 @@ def test_failures_and_load_are_split_as_the_design_implies(result):
     assert score.meta.share[0] == pytest.approx(1 - score.uncached)
 
 
+@pytest.mark.parametrize("method", ["optimal", "sca", "robust", "robust-gp", "per-tier"])
+def test_a_solvers_residue_does_not_count_as_a_cached_file(method):
+    scenario = paper(60, (8, 6, 4), zipf=1)
+    design = hetcache.design(scenario, method)
+    unheld = scenario.popularity.probabilities[design.placement.max(axis=0) < 1e-7].sum()
+    (score,) = hetcache.evaluate(scenario, design, trials=20_000, rng=1).designs
+    assert unheld > 0.05
+    assert score.uncached == pytest.approx(unheld, abs=3.9 * 0.5 / 20_000**0.5)
+
+
 def test_the_same_design_twice_meets_the_same_users():
     first, second = hetcache.evaluate(paper(), ["iid", "iid"], trials=50_000, rng=1).designs
     assert (second.name, second.simulated, second.difference) == ("iid (2)", first.simulated, 0)

@@ -1,0 +1,43 @@
+# Each target sets up .venv by itself. Choose the interpreter with PYTHON=python3.13.
+PYTHON ?= python3
+SCENARIO ?= paper
+BIN := .venv/bin
+
+.PHONY: run test lint examples install-check benchmarks
+
+run: .venv/.gp
+	@$(BIN)/hetcache design "$(SCENARIO)" -o results/design.json --figure results/design.png
+	@echo
+	@$(BIN)/hetcache validate "$(SCENARIO)" --design results/design.json \
+		-o results/validation.json --figure results/validation.png
+
+test: .venv/.dev
+	$(BIN)/python -m pytest
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# The examples in docstrings, docs and --help (`reproduce --quick` among them), and the notebooks.
+examples: .venv/.dev
+	$(BIN)/python -m pytest -q --doctest-modules hetcache optim simulator validation
+	$(BIN)/python tools/run_examples.py
+	$(BIN)/python -m pytest -q --nbmake notebooks
+
+# Installs what is committed, as a wheel and from a git URL, and uses it outside the checkout.
+install-check:
+	bash tools/check_install.sh $(PYTHON)
+
+benchmarks: .venv/.dev
+	for name in typical_user network optimisers reading cluster reach accuracy; do \
+		$(BIN)/python -m benchmarks.$$name || exit 1; done
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "hetcache needs Python 3.11 or later; try: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	@touch $@
