@@ -5,6 +5,7 @@ import resource
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from typing import Any
 
 from benchmarks.general_solver import GeneralSolver
 from benchmarks.timing import best_seconds, hardware
@@ -51,6 +52,21 @@ def against_algorithm_2() -> None:
     print(f"  ratio      {ratio:8.1f}     (target: at least 100)")
 
 
+def growth() -> None:
+    """The paper finds that each algorithm's time grows about in proportion to the library."""
+    small, large = paper(), paper(2_000, (320, 240, 160))
+    print("\nThe paper's algorithms: time for 2,000 files over time for 500")
+    runs: dict[str, dict[str, Any]] = {
+        "sca": {"iterations": 20, "tolerance": 0},
+        "robust-gp": {"iterations": 5, "tolerance": 0},
+        "stochastic-sca": {"rng": 0},
+    }
+    for method, options in runs.items():
+        run = partial(design, method=method, **options)
+        seconds = best_seconds({"small": partial(run, small), "large": partial(run, large)}, 3)
+        print(f"  {method:15} {seconds['large'] / seconds['small']:4.1f}")
+
+
 def at_scale(method: str) -> None:
     tenth = paper(MILLION // 10, tuple(size // 10 for size in MILLION_SIZES))
     jobs = {
@@ -81,6 +97,7 @@ def main() -> None:
     against_ipopt(5_000, (800, 600, 400))
     against_ipopt(5_000, (80, 60, 40))
     against_algorithm_2()
+    growth()
     for method in ("optimal", "robust"):
         at_scale(method)
 

@@ -32,11 +32,13 @@ def write_reproduction(folder: Path, *, quick: bool, seed: int, runner: Runner) 
         for panel in PANELS
     }
     import_extra("casadi", "gp", "reproducing the paper's Algorithm 2")
-    for panel, points in study(QUICK if quick else FULL, seed, runner).items():
-        table, *pictures = paths[panel]
-        write_csv(table, _columns(panel, points, quick, seed))
+    results = study(QUICK if quick else FULL, seed, runner)
+    for panel, points in results.items():
+        write_csv(paths[panel][0], _columns(panel, points, quick, seed))
+    for done, (panel, points) in enumerate(results.items()):
+        runner.progress("figures", done, len(results))
         figure = panel_figure(panel, points, quick=quick)
-        for picture in pictures:
+        for picture in paths[panel][1:]:
             save_figure(figure, picture)
             figure.set_layout_engine("none")  # the first save has placed everything
     return Reproduction(seed, quick, tuple(path for own in paths.values() for path in own))

@@ -111,7 +111,7 @@ def _caption(panel: Panel, points: Sequence[Point]) -> str:
 
 def _fit_axes(strip: Axes, axis: str, places: list[float]) -> None:
     low = strip.get_ylim()[0]
-    decades = 10 ** np.arange(max(np.floor(np.log10(low)), -3), 3)  # a closer curve runs off
+    decades = 10.0 ** np.arange(max(np.floor(np.log10(low)), -3), 3)  # a closer curve runs off
     strip.set(ylim=(decades[0], decades[-1]), yticks=decades)
     if axis in ("iteration", "slots"):
         strip.set_xscale("symlog", linthresh=1, linscale=0.3)
