@@ -115,38 +115,46 @@ class _Tally:
         self.keep = keep
         self.rows = 0
         self.counts = np.zeros(0)
-        self._ids = pl.Categories.random()
+        self._size = 0
         # Polars forgets the numbering when no series uses it.
-        self._anchor = pl.Series(dtype=pl.Categorical(self._ids))
+        self._anchor = pl.Series(dtype=pl.Categorical(pl.Categories.random()))
         self._codes = array("i")
 
     def add(self, ids: pl.Series, weights: Floats | float) -> None:
         if (ids.str.len_bytes() != ids.str.len_chars()).any():
             ids = ids.str.normalize("NFC")
         codes = ids.cast(self._anchor.dtype).to_physical().to_numpy()
-        size = int(codes.max(initial=0)) + 1
+        size = self._size = max(self._size, int(codes.max()) + 1 if len(codes) else 0)
         if size > MAX_FILES:
             raise InputError(
                 f"there are more than the limit of {MAX_FILES:,} different ids; "
                 "check that `item` is the column of file ids"
             )
         if size > len(self.counts):
-            self.counts = np.concatenate([self.counts, np.zeros(2 * size - len(self.counts))])
+            self.counts.resize(size + size // 8, refcheck=False)
         np.add.at(self.counts, codes, weights)
         self.rows += len(codes)
         if self.keep:
             self._codes.frombytes(codes.astype(np.intc).tobytes())
 
     def ranked(self) -> tuple[pl.Series, Ints | Floats, Ints]:
-        """The ids and their counts, most requested first, and where each code stands there."""
-        ids = self._ids.to_series()
-        table = pl.DataFrame({"id": ids, "count": self.counts[: len(ids)]}).with_row_index("code")
-        table = table.drop_nulls().sort("count", "id", descending=[True, False])
+        """The ids and their counts, most requested first, and where each code stands there.
+
+        No ids can be added afterwards.
+        """
+        # With millions of ids, their index is most of the memory, and listing it whole doubles it.
+        parts = np.array_split(np.arange(self._size, dtype=np.uint32), 1 + self._size // 250_000)
+        ids = pl.concat(
+            pl.Series(part).cat.to(self._anchor.dtype).cast(pl.String) for part in parts
+        )
+        del self._anchor
+        codes = ids.arg_sort(nulls_last=True).head(ids.count()).to_numpy()
+        codes = codes[np.argsort(-self.counts[codes], kind="stable")]
         position = np.zeros(len(ids), dtype=np.int32)
-        position[table["code"].to_numpy()] = np.arange(len(table))
-        counts = table["count"].to_numpy()
+        position[codes] = np.arange(len(codes), dtype=np.int32)
+        counts = self.counts[codes]
         whole = (counts == np.rint(counts)).all() and counts.sum() < 2**62
-        return table["id"], counts.astype(np.int64) if whole else counts, position
+        return ids.gather(codes), counts.astype(np.int64) if whole else counts, position
 
     def log(self, position: Ints, order: Ints | None) -> Ints:
         codes, self._codes = np.frombuffer(self._codes, np.intc), array("i")

@@ -97,10 +97,11 @@ def test_stations_are_the_distinct_positions(seconds, pattern, dialect):
 def test_a_saved_design_reads_back_the_same(tiers, files, values, name):
     assume("Total" not in (tiers[-1], files[-1]))  # it could hold the sums, and would be left out
     placement = np.reshape(values, (3, 5))[: len(tiers), : len(files)]
-    save_design(Design(tiers, files, placement), name)
+    design = Design(tiers, files, placement)
+    save_design(design, name)
     loaded = load_design(name)
     assert (loaded.tiers, loaded.files) == (tuple(tiers), tuple(files))
-    assert np.array_equal(loaded.placement, placement)
+    assert np.array_equal(loaded.placement, design.placement)
 
 
 SAMPLES = [
