@@ -34,7 +34,8 @@ def climb(
     groups = _Groups(formula, counts, *(np.add.reduceat(bound, starts) for bound in (lower, upper)))
     columns = np.add.reduceat(placement, starts, axis=1) / counts
     value = groups.worst(columns)
-    reach, last = np.full_like(columns, _FIRST_REACH), np.zeros_like(columns)
+    reach = np.full_like(columns, _FIRST_REACH)
+    last: Floats = np.zeros_like(columns)
     for _ in range(_MOST_STEPS):
         move, promised = groups.step(columns, reach)
         if promised - value <= 10 * tolerance * value:
