@@ -18,7 +18,7 @@ from simulator.simd.random import exponential, load_state, new_state, next_words
 from simulator.simd.vectors import WIDTH, floats, ints, lane_sum, to_floats
 from simulator.typical_user import TypicalUserJob
 
-TRIALS = 50_000_000
+TRIALS = 200_000_000
 BASELINE_TRIALS = 100_000
 MILLION_FILES = {
     "popularity.files": 10**6,
@@ -30,6 +30,7 @@ CASES: dict[str, tuple[dict[str, object], str]] = {
     "α = 3.7, optimal": ({"channel.path_loss_exponent": 3.7}, "optimal"),
     "α = 3.7, uniform": ({"channel.path_loss_exponent": 3.7}, "uniform"),
     "10⁶ files, optimal": (dict(MILLION_FILES), "optimal"),
+    "10⁶ files, uniform": (dict(MILLION_FILES), "uniform"),
 }
 
 

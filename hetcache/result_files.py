@@ -132,7 +132,7 @@ def _evaluation_rows(result: Evaluation) -> Iterator[dict[str, Any]]:
             ("sir", score.sir.x, score.sir.share, score.sir.interval),
             ("meta", score.meta.x, score.meta.share, score.meta.interval),
         ):
-            values += [(name, *entry) for entry in zip(*columns, strict=True)]
+            values += [(name, at, x, bounds) for at, x, bounds in zip(*columns, strict=True)]
         for quantity, at, value, interval in values:
             row = {"quantity": quantity, "at": at, "value": value, "interval": interval}
             yield {"design": score.name, **row}

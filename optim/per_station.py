@@ -63,7 +63,7 @@ def _fit(
     most = max(int(scenario.cache_sizes.max()), 1)
     order = np.argsort(-scenario.popularity.probabilities, kind="stable")
     # Of the files that nobody holds, only the most popular are worth a look.
-    front = int(np.flatnonzero(placement.any(axis=0)[order]).max(initial=0)) + 1
+    front = int(np.flatnonzero(placement.sum(axis=0)[order]).max(initial=0)) + 1
     order = order[: max(most * (int(np.diff(ends).max()) + 1), front)]
     if len(used) * len(order) > rankings.MAX_TABLE:
         raise InputError(
@@ -93,7 +93,7 @@ def _fit(
             break
 
     # A station that reaches no user keeps the most popular files.
-    caches = [
+    caches: list[Ints] = [
         np.tile(order[: tier.cache_size], (len(tier.sites or ()), 1)) for tier in scenario.tiers
     ]
     firsts = count + np.searchsorted(tiers[count:], np.arange(count))

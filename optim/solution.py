@@ -13,6 +13,10 @@ from simulator.errors import InputError, SolverError
 from simulator.placement import SUM_TOLERANCE
 from simulator.scenario import Scenario
 
+# Of K/N. What an iteration leaves below this would count as a copy far away, and so would give
+# its tier requests that it cannot serve.
+RESIDUE = 1e-5
+
 
 @dataclass(frozen=True, eq=False)
 class Solution:
@@ -63,7 +67,7 @@ def starting_point(scenario: Scenario, start: ArrayLike | None = None) -> Floats
 
 
 def finished(scenario: Scenario, placement: Floats, popularity: Floats) -> Floats:
-    """Remove the rounding error from the row sums of `placement`, in place, and return it.
+    """Remove residues, and the rounding error of the row sums, from `placement`, and return it.
 
     A tier with no station in the area does not enter the formula. It gets the most popular files.
     """
@@ -73,7 +77,8 @@ def finished(scenario: Scenario, placement: Floats, popularity: Floats) -> Float
     ):
         if share == 0:
             row[:] = top_files(popularity, size)
-        elif missing := size - row.sum():
+        row[row < RESIDUE * size / len(row)] = 0
+        if missing := size - row.sum():
             partial = np.flatnonzero((row > 0) & (row < 1))
             room = row[partial] * (1 - row[partial])  # keeps zeros, ones and ties as they are
             row[partial] = (row[partial] + missing * (room / room.sum())).clip(0, 1)

@@ -1,6 +1,7 @@
 """Designs compared on the same networks."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -72,7 +73,7 @@ def _ranking(result: Evaluation, ax: Axes) -> None:
     predicted = np.array([score.poisson_prediction for score in result.designs], dtype=float)
     ax.errorbar(simulated, rows, xerr=errors, fmt="o", color=COLOURS[0], label="simulated (95%)")
     if np.isfinite(predicted).any():
-        hollow = {"markerfacecolor": "none", "markersize": 5.5, "color": COLOURS[1]}
+        hollow: Any = {"markerfacecolor": "none", "markersize": 5.5, "color": COLOURS[1]}
         ax.plot(predicted, rows, "D", label="Poisson formula", **hollow)
     ax.grid(axis="y")
     ax.locator_params(axis="x", nbins=5)
@@ -82,7 +83,7 @@ def _ranking(result: Evaluation, ax: Axes) -> None:
 def _stacked(ax: Axes, labels: Sequence[str], parts: Floats, colours: Sequence[str]) -> None:
     left = np.zeros(parts.shape[1])
     for i, (label, shares) in enumerate(zip(labels, parts, strict=True)):
-        style = {"color": colours[i % len(colours)], "edgecolor": "white", "linewidth": 0.5}
+        style: Any = {"color": colours[i % len(colours)], "edgecolor": "white", "linewidth": 0.5}
         ax.barh(range(len(left)), shares, 0.75, left, label=label, **style)
         left = left + shares
     ax.set_xlim(0, 1)

@@ -1,5 +1,7 @@
 """The formula against simulation."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -59,7 +61,7 @@ def _files(result: Validation, ax: Axes, relative: bool = False) -> None:
         markeredgewidth=0,
         label="simulated, with 95% interval" + (f" (1 file in {step})" if step > 1 else ""),
     )
-    line = {"marker": "_", "linestyle": "", "markersize": 10} if few and not relative else {}
+    line: Any = {"marker": "_", "linestyle": "", "markersize": 10} if few and not relative else {}
     ax.plot(ranks, files.analytic[order] - base, color=COLOURS[1], lw=0.8, label="formula", **line)
     ax.set_xlabel("Cached file, ranked by success probability")
     ax.set_ylabel("Simulated − formula" if relative else "Success probability")

@@ -1,0 +1,86 @@
+"""List the public surface, an item a line. To record additions:
+
+python -m tests.surface > tests/surface.txt
+"""
+
+import dataclasses
+import inspect
+import typing
+
+import typer
+
+import hetcache
+from hetcache.cli import app
+from optim.methods import METHODS, options_of
+from simulator.layouts import LAYOUTS
+
+PACKAGES = ("hetcache", "optim", "simulator", "validation")
+
+
+def _own_classes(hint):
+    if inspect.isclass(hint) and hint.__module__.split(".")[0] in PACKAGES:
+        yield hint
+    for inner in typing.get_args(hint):
+        yield from _own_classes(inner)
+
+
+def _parameters(name, function):
+    """Each parameter with its place and default, and what a call cannot do without."""
+    parameters = [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
+    for place, parameter in enumerate(parameters):
+        where = f" at {place}" if parameter.kind is parameter.POSITIONAL_OR_KEYWORD else ""
+        plain = isinstance(parameter.default, str | int | float | None)
+        yield f"{name}({parameter.name}{f'={parameter.default!r}' if plain else ''}){where}"
+    named = (p for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL))
+    yield f"{name} needs ({', '.join(p.name for p in named if p.default is p.empty)})"
+
+
+def _members(cls, returned):
+    hints = typing.get_type_hints(cls)
+    for name in sorted({*hints, *vars(cls)}):
+        if not name.startswith("_"):
+            yield f"{cls.__name__}.{name}"
+            returned.extend(_own_classes(hints.get(name)))
+            if inspect.isfunction(member := getattr(cls, name, None)) or inspect.ismethod(member):
+                yield from _parameters(f"{cls.__name__}.{name}", member)
+                returned.extend(_own_classes(member.__annotations__.get("return")))
+
+
+def _library():
+    """The public names, and the members of every class that users get back from them."""
+    classes, seen = [], set()
+    for name in hetcache.__all__:
+        yield name
+        value = getattr(hetcache, name)
+        if inspect.isfunction(value):
+            yield from _parameters(name, value)
+            classes.extend(_own_classes(value.__annotations__.get("return")))
+        elif inspect.isclass(value) and not issubclass(value, Exception):
+            classes.append(value)
+            if name not in ("Drop", "Evaluation", "Sweep", "Validation"):  # users make none
+                yield from _parameters(name, value)
+    while classes:
+        if (cls := classes.pop()) not in seen:
+            seen.add(cls)
+            yield from _members(cls, classes)
+            if dataclasses.is_dataclass(cls):
+                assert cls.__dataclass_params__.frozen
+
+
+def _commands(command, name):
+    yield name
+    for parameter in command.params:
+        yield from (f"{name} {flag}" for flag in parameter.opts if flag.startswith("-"))
+    for inner_name, inner in getattr(command, "commands", {}).items():
+        yield from _commands(inner, f"{name} {inner_name}")
+
+
+def surface():
+    methods = [f"method {m} {option}".strip() for m in METHODS for option in ("", *options_of(m))]
+    layouts = [f"layout {name}" for name in LAYOUTS]
+    commands = _commands(typer.main.get_command(app), "$ hetcache")
+    return sorted({*_library(), *commands, *methods, *layouts})
+
+
+if __name__ == "__main__":
+    print(*surface(), sep="\n")
