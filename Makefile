@@ -12,7 +12,7 @@ run: .venv/.gp
 		-o results/validation.json --figure results/validation.png
 
 test: .venv/.dev
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -34,9 +34,14 @@ def kernel(function: Callable[..., Any]) -> Any:
         return numba.njit(nogil=True, error_model="numpy")(function)
 
 
-def inline(function: Callable[..., Any]) -> Any:
-    """Compile a helper that only compiled code calls, and fold it into its callers."""
+def inline(function: Callable[..., Any], *, allocates: bool = False) -> Any:
+    """Compile a helper that only compiled code calls, and fold it into its callers.
+
+    Unless it `allocates`, it borrows its arrays. Counting references to them would cost atomic
+    operations in every call: a third of the network engine's time.
+    """
     return numba.njit(
+        _nrt=allocates,
         nogil=True,
         error_model="numpy",
         forceinline=True,

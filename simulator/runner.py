@@ -35,8 +35,11 @@ class Work(Protocol):
 class Job(Protocol):
     """A simulation, as an engine offers it."""
 
-    chunk_range: ClassVar[tuple[int, int]]  # the trials in a chunk, at least and at most
     bias: ClassVar[float]  # the most that the engine's approximations shift a probability
+
+    @property
+    def chunk_range(self) -> tuple[int, int]:
+        """The trials in a chunk, at least and at most."""
 
     @property
     def least_trials(self) -> int:

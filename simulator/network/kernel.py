@@ -121,6 +121,21 @@ def serve_users(
         aligned_zeros(room, np.float32),
         aligned_zeros(WIDTH, np.int32),
     )
+    _serve_tiles(field, caches, stations, users, links, state, rng, work, outcomes)
+
+
+@inline
+def _serve_tiles(
+    field: Field,
+    caches: Caches,
+    stations: Stations,
+    users: Users,
+    links: _Links,
+    state: Ints,
+    rng: np.random.Generator,
+    work: tuple,
+    outcomes: Outcomes,
+) -> None:
     fixed = _list_sites(stations, links)
     for tile in range(len(users.tile_starts) - 1):
         first, last = users.tile_starts[tile], users.tile_starts[tile + 1]
@@ -216,13 +231,13 @@ def _find_levels(field: Field, x: float, y: float, links: _Links) -> float:
 @inline
 def _shadow(field: Field, links: _Links, size: int, rng: np.random.Generator) -> tuple[int, float]:
     """Shadow each link, and add the stations out of reach that shadowing lifts above the floor."""
-    tiers, top = len(field.thresholds), field.floors.max()
+    tiers, top = len(field.thresholds), -np.inf
     for at in range(size):
         if links.levels[at] > _ABSENT:
             links.levels[at] += field.shadowing * rng.standard_normal()
             top = max(top, links.levels[at])
     for m in range(tiers):
-        start, position = size, rng.standard_exponential()
+        start, position, top = size, rng.standard_exponential(), max(top, field.floors[m])
         while position < field.near_counts[m] and size < len(links.x) - 2 * tiers * WIDTH:
             if out_of_reach(position, rng.standard_normal(), field, m):
                 links.levels[size] = level_at(position, field, m)

@@ -23,7 +23,7 @@ from simulator.scenario import Scenario
 from simulator.simd.random import new_state
 
 CELLS_PER_REACH = 4
-TILES_PER_REACH = 2.5
+TILES_PER_REACH = 2
 
 
 @dataclass(frozen=True, eq=False)

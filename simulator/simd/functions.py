@@ -1,5 +1,6 @@
 """Functions on vectors. The logarithm and the exponential are minimax polynomials."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ def padded(size: int) -> int:
     return (size + WIDTH - 1) // WIDTH * WIDTH
 
 
-@inline
+@partial(inline, allocates=True)
 def aligned_zeros(size: int, dtype: Any) -> Any:
     """An array of 32-bit zeros whose vectors do not straddle cache lines."""
     spare = np.zeros(size + WIDTH, dtype=dtype)

@@ -191,7 +191,6 @@ def _mask_bits(builder: Any, mask: Any) -> Any:
 
 floats = _broadcast(FLOATS)
 ints = _broadcast(INTS)
-sqrt = _unary(FLOATS, FLOATS, lambda b, x: _call(b, f"llvm.sqrt.v{WIDTH}f32", x))
 to_floats = _unary(INTS, FLOATS, lambda b, x: b.sitofp(x, FLOATS.llvm))
 bits_of = _unary(FLOATS, INTS, lambda b, x: b.bitcast(x, INTS.llvm))
 from_bits = _unary(INTS, FLOATS, lambda b, x: b.bitcast(x, FLOATS.llvm))

@@ -18,7 +18,6 @@ from simulator.typical_user.kernel import FAILED_EARLY, SUCCEEDED, find_far_serv
 class TypicalUserJob:
     """The arrays that the kernel needs for one design. Rows are the `cached` files only."""
 
-    chunk_range: ClassVar[tuple[int, int]] = (2**20, 2**27)
     bias: ClassVar[float] = 1e-5
     least_trials: ClassVar[int] = 1
 
@@ -59,6 +58,11 @@ class TypicalUserJob:
             tier_edges=np.minimum(edges, KERNEL_TICKS - 1).astype(np.int32),
             thresholds=thresholds,
         )
+
+    @property
+    def chunk_range(self) -> tuple[int, int]:
+        """A chunk pays for every cached file, so a large library needs longer ones."""
+        return max(2**20, 16 * len(self.cached)), 2**27
 
     def run(self, chunk: int, trials: int) -> Tally:
         """Run one chunk. Its requests are drawn together, as a multinomial count for each file.

@@ -26,7 +26,6 @@ from simulator.simd.vectors import (
     load,
     lowest_bit,
     mask_bits,
-    sqrt,
     store,
     where,
 )
@@ -67,7 +66,7 @@ def run_trials(
     """
     reals = aligned_zeros(REALS, np.float32)
     whole = aligned_zeros(ARCS + arcs.shape[1] * LANES, np.int32)
-    whole[SERVER : SERVER + LANES] = -1
+    whole[FILE : FILE + LANES] = whole[SERVER : SERVER + LANES] = -1
     busy = np.full(LANES // GROUP, -1)
     over = np.zeros(LANES // GROUP, dtype=np.int64)
     free = np.arange(LANES)
@@ -84,6 +83,8 @@ def run_trials(
             lane = free[unsigned(i)]
             reals[unsigned(SIGNAL + lane)] = reals[unsigned(SPARE + i)]
             reals[unsigned(THRESHOLD + lane)] = least_thresholds[unsigned(file)]
+            if whole[unsigned(FILE + lane)] == file:
+                continue
             whole[unsigned(FILE + lane)] = file
             for k in range(0, arcs.shape[1], 2):
                 row = ARCS + k * LANES + lane
@@ -208,15 +209,18 @@ def _decide(reals: Floats, whole: Ints, beta: float, over: Ints) -> None:
             near, signal = load(reals, INTERFERENCE + at), load(reals, SIGNAL + at)
             threshold, server = load(reals, THRESHOLD + at), load(whole, SERVER + at)
 
-            weight = (threshold * latest) * (threshold * latest)
-            error = weight * weight * position * fma(position, error_square, error_linear)
-            ended = (threshold * near > signal) | ((server >= 0) & (error <= 1.0))
+            x = threshold * latest
+            error = (x * x) * (x * x) * position * fma(position, error_square, error_linear)
+            margin = signal - threshold * near
+            alive, found = margin >= 0.0, server >= 0
+            ended = invert(alive) | (found & (error <= 1.0))
 
-            spread = sqrt(fma(position, variance, lean**2))
-            high = load(reals, COIN + at) * spread * 2.0 < spread - lean
-            far = fma(position, mean, lean) + where(high, spread, 0.0 - spread)
-            success = (server >= 0) & (threshold * fma(far, latest, near) <= signal)
-            success &= invert(threshold * near > signal)
+            # The far field is its midpoint ± √spread. Comparing squares spares the root.
+            spread, toss = fma(position, variance, lean**2), fma(load(reals, COIN + at), -2.0, 1.0)
+            high = (toss > 0.0) & (toss * toss * spread > lean**2)
+            slack = margin - x * fma(position, mean, lean)
+            spare, wide = slack >= 0.0, slack * slack >= x * x * spread
+            success = alive & found & ((spare & wide) | (invert(high) & (spare | invert(wide))))
 
             store(whole, OUTCOME + at, (server << 1) + where(success, ints(3), 2))
             store(reals, POSITION + at, where(ended, 0.0, position))

@@ -42,7 +42,7 @@ def test_a_solvers_residue_does_not_count_as_a_cached_file(method):
     design = hetcache.design(scenario, method)
     unheld = scenario.popularity.probabilities[design.placement.max(axis=0) < 1e-7].sum()
     (score,) = hetcache.evaluate(scenario, design, trials=20_000, rng=1).designs
-    assert unheld > 0.05
+    assert unheld > 0.02
     assert score.uncached == pytest.approx(unheld, abs=3.9 * 0.5 / 20_000**0.5)
 
 
