@@ -8,15 +8,20 @@ from importlib.metadata import version
 from pathlib import Path
 
 
-def best_seconds(jobs: Mapping[str, Callable[[], object]], rounds: int = 5) -> dict[str, float]:
-    """Each job's shortest time. The jobs take turns, so that a slow spell hits them all."""
-    best = dict.fromkeys(jobs, float("inf"))
+def all_seconds(jobs: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, list[float]]:
+    """Each job's time in each round. The jobs take turns, so that a slow spell hits them all."""
+    times: dict[str, list[float]] = {name: [] for name in jobs}
     for _ in range(rounds):
         for name, job in jobs.items():
             start = time.perf_counter()
             job()
-            best[name] = min(best[name], time.perf_counter() - start)
-    return best
+            times[name].append(time.perf_counter() - start)
+    return times
+
+
+def best_seconds(jobs: Mapping[str, Callable[[], object]], rounds: int = 5) -> dict[str, float]:
+    """Each job's shortest time."""
+    return {name: min(times) for name, times in all_seconds(jobs, rounds).items()}
 
 
 def hardware() -> str:

@@ -11,7 +11,7 @@ import numpy as np
 
 import hetcache
 from benchmarks import baselines
-from benchmarks.timing import best_seconds, hardware
+from benchmarks.timing import all_seconds, hardware
 from simulator.arrays import Floats, Ints
 from simulator.runner import Runner, Stop, Threads
 from simulator.simd.random import exponential, load_state, new_state, next_words
@@ -19,6 +19,7 @@ from simulator.simd.vectors import WIDTH, floats, ints, lane_sum, to_floats
 from simulator.typical_user import TypicalUserJob
 
 TRIALS = 200_000_000
+ROUNDS = 9
 BASELINE_TRIALS = 100_000
 MILLION_FILES = {
     "popularity.files": 10**6,
@@ -63,28 +64,24 @@ def _measure(name: str, scenario: hetcache.Scenario, placement: Floats, stp: flo
     if abs(baseline() - stp) > 4 * 0.5 / BASELINE_TRIALS**0.5:
         raise SystemExit(f"the baseline is wrong on {name}")
     state = new_state(np.random.default_rng(1))
-    seconds = best_seconds(
-        {
-            "baseline": baseline,
-            "one": _engine(job, 1),
-            "two": _engine(job, 2),
-            "draws": partial(_draws_alone, state, stations, drawn),
-        }
-    )
-    slow = BASELINE_TRIALS / seconds["baseline"]
-    one, two = TRIALS / seconds["one"], TRIALS / seconds["two"]
-    print(
-        f"| {name} | {slow / 1e6:.3f} | {one / 1e6:.1f} | {two / 1e6:.1f} | {two / slow:.0f} "
-        f"| {two / one:.2f} | {stations / TRIALS:.1f} | {seconds['draws'] / seconds['one']:.0%} |",
-        flush=True,
-    )
+    jobs = {
+        "baseline": baseline,
+        "one": _engine(job, 1),
+        "two": _engine(job, 2),
+        "draws": partial(_draws_alone, state, stations, drawn),
+    }
+    slow, one, two, draws = TRIALS / 1e6 / np.array(list(all_seconds(jobs, ROUNDS).values()))
+    slow *= BASELINE_TRIALS / TRIALS
+    rows = np.median([slow, one, two, two / slow, two / one, one / draws], axis=1)
+    cells = "{:.3f} | {:.0f} | {:.0f} | {:.0f} | {:.2f} | {:.0%}".format(*rows)
+    print(f"| {name} | {cells} | {stations / TRIALS:.1f} |", flush=True)
 
 
 def main() -> None:
-    print(hardware(), "Rates are in millions of trials a second.", sep="\n")
+    print(hardware(), "Medians of the rounds; rates in millions of trials a second.", sep="\n")
     print(
-        "| Case | NumPy | One thread | Two | Two / NumPy | Two / one | Stations a trial "
-        "| Draws alone |\n" + "|---" * 8 + "|"
+        "| Case | NumPy | One thread | Two | Two / NumPy | Two / one | Share of the limit "
+        "| Stations a trial |\n" + "|---" * 8 + "|"
     )
     for name, (settings, method) in CASES.items():
         scenario = hetcache.load_scenario("paper", set=settings)

@@ -1,5 +1,6 @@
 """The command line: the table of commands, and how errors and warnings are shown."""
 
+import os
 import sys
 import traceback
 import warnings
@@ -81,8 +82,11 @@ def main(arguments: list[str] | None = None) -> None:
     except (SolverError, MemoryError) as error:
         tell(f"Error: {str(error) or 'out of memory'}")
         sys.exit(FAILED)
-    except KeyboardInterrupt:
-        sys.exit(INTERRUPTED)
+    except (KeyboardInterrupt, SystemExit) as stop:
+        if getattr(stop, "code", INTERRUPTED) == INTERRUPTED:
+            sys.stdout.flush()
+            os._exit(INTERRUPTED)  # all is saved, so do not wait for the chunks under way
+        raise
     except Exception:  # Python's own status, 1, would read as a disagreement
         traceback.print_exc()
         sys.exit(FAILED)

@@ -31,7 +31,6 @@ class NetworkJob:
     `tracked` are files whose requests and successes under the first design are tallied too.
     """
 
-    chunk_range: ClassVar[tuple[int, int]] = (2**15, 2**21)
     bias: ClassVar[float] = 2e-4
 
     seed: int
@@ -60,6 +59,12 @@ class NetworkJob:
             plan, km2 = Plan.of(scenario, designs, field, scenario.area), scenario.area.km2
         # Thinning or thickening the users changes no probability.
         return cls(seed, plan, min(max(density * km2, 1), users) if density else users, tracked)
+
+    @property
+    def chunk_range(self) -> tuple[int, int]:
+        """Counted in drops too, since time and memory follow those where users are few."""
+        users = math.ceil(self.mean_users)
+        return min(2**15, 64 * users), 2048 * users
 
     @property
     def least_trials(self) -> int:

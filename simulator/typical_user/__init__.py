@@ -62,7 +62,7 @@ class TypicalUserJob:
     @property
     def chunk_range(self) -> tuple[int, int]:
         """A chunk pays for every cached file, so a large library needs longer ones."""
-        return max(2**20, 16 * len(self.cached)), 2**27
+        return max(2**20, 16 * len(self.cached)), 2**29
 
     def run(self, chunk: int, trials: int) -> Tally:
         """Run one chunk. Its requests are drawn together, as a multinomial count for each file.
