@@ -1,6 +1,7 @@
 # Each target sets up .venv by itself. Choose the interpreter with PYTHON=python3.13.
 PYTHON ?= python3
 SCENARIO ?= paper
+SEED ?= 1
 BIN := .venv/bin
 
 .PHONY: run test lint examples install-check benchmarks
@@ -8,7 +9,7 @@ BIN := .venv/bin
 run: .venv/.gp
 	@$(BIN)/hetcache design "$(SCENARIO)" -o results/design.json --figure results/design.png
 	@echo
-	@$(BIN)/hetcache validate "$(SCENARIO)" --design results/design.json \
+	@$(BIN)/hetcache validate "$(SCENARIO)" --design results/design.json --seed $(SEED) \
 		-o results/validation.json --figure results/validation.png
 
 test: .venv/.dev
