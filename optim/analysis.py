@@ -1,12 +1,11 @@
 """What the formula says of a design: the STP and its parts."""
 
-import warnings
 from dataclasses import dataclass, field
 
-from optim.formula import Formula, uncovered
+from optim.formula import Formula, warn_if_uncovered
 from simulator.arrays import Floats, read_only
 from simulator.design import Design, fit
-from simulator.errors import InputError, InputWarning
+from simulator.errors import InputError
 from simulator.scenario import Scenario, check_scenario
 
 
@@ -48,12 +47,7 @@ def _analyse(scenario: Scenario, design: Design) -> Analysis:
             f"design {design.method!r} has a cache list for each station, which the formula "
             "does not describe; score it with `evaluate`"
         )
-    if reasons := uncovered(scenario):
-        message = (
-            f"{reasons[0]}, so the formula only predicts for a Poisson network of the same "
-            "densities. `evaluate` simulates the network itself"
-        )
-        warnings.warn(message, InputWarning, stacklevel=3)
+    warn_if_uncovered(scenario, "Use `evaluate`", stacklevel=3)
     formula, popularity = Formula.of(scenario), scenario.popularity.probabilities
     parts = formula.parts(placement)
     return Analysis(

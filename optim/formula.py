@@ -9,6 +9,7 @@ The paper's θ_{l,m} is c_m w_l / w_m and its η_m is d_m / w_m. Its own express
 difference of Beta functions that loses digits at high thresholds, which this form avoids.
 """
 
+import warnings
 from dataclasses import dataclass
 from typing import Self
 
@@ -16,7 +17,7 @@ import numpy as np
 from scipy import special
 
 from simulator.arrays import Floats
-from simulator.errors import InputError
+from simulator.errors import InputError, InputWarning
 from simulator.scenario import Scenario
 
 
@@ -82,3 +83,13 @@ def uncovered(scenario: Scenario) -> list[str]:
     if channel.noise_dbm is not None:
         reasons.append("noise_dbm is set")
     return reasons
+
+
+def warn_if_uncovered(scenario: Scenario, advice: str, stacklevel: int) -> None:
+    """Say that the formula's value is not this network's STP. `advice` says what would be."""
+    if reasons := uncovered(scenario):
+        message = (
+            f"{reasons[0]}, so the formula only predicts for a Poisson network of the same "
+            f"densities. {advice} to simulate the network itself"
+        )
+        warnings.warn(message, InputWarning, stacklevel=stacklevel + 1)

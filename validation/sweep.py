@@ -1,16 +1,15 @@
 """Designs over a grid of scenarios, by the formula and by simulation."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from optim.formula import uncovered
+from optim.formula import uncovered, warn_if_uncovered
 from optim.worst_case import worst_case
 from simulator.arrays import Tally
-from simulator.errors import InputError, InputWarning, located
+from simulator.errors import InputError, located
 from simulator.runner import Job, Runner, Stop
 from simulator.scenario import Scenario
 from simulator.seeds import STUDY, resolve_seed, stream
@@ -74,12 +73,10 @@ def check(points: Sequence[Point], choices: Mapping[str, Choice], simulated: boo
     for name, choice in choices.items():
         if choice.design == "per-station" or getattr(choice.design, "cache_lists", None):
             raise InputError(f"the formula cannot score {name!r}: give trials or precision")
-    if reasons := next(filter(None, (uncovered(point.scenario) for point in points)), None):
-        message = (
-            f"{reasons[0]}, so the formula only predicts for a Poisson network of the same "
-            "densities. Give trials or precision to simulate the network itself"
-        )
-        warnings.warn(message, InputWarning, stacklevel=3)
+    for point in points:
+        if uncovered(point.scenario):
+            warn_if_uncovered(point.scenario, "Give trials or precision", stacklevel=3)
+            break
 
 
 def sweep(

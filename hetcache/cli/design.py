@@ -34,7 +34,7 @@ def design(
     from hetcache import design_files, reports  # noqa: F401
     from hetcache.scenario_files import describe
     from hetcache.writing import FIGURE_SUFFIXES, write_json
-    from optim.formula import uncovered
+    from optim.formula import warn_if_uncovered
     from optim.methods import rescore
     from simulator.seeds import resolve_seed
     from validation.choices import choose
@@ -50,11 +50,8 @@ def design(
     made = choice.make(scenario, seed)
     if design_file:
         made = rescore(scenario, made, seed)
-    if (reasons := uncovered(scenario)) and not made.cache_lists:
-        tell(
-            f"Note: {reasons[0]}, so the STP here is the formula's for a Poisson network of the "
-            "same densities. `hetcache evaluate` simulates the network itself."
-        )
+    if not made.cache_lists:
+        warn_if_uncovered(scenario, "Use `hetcache evaluate`", stacklevel=1)
     drawn = cache_lists is not None and set(made.tiers) != set(made.cache_lists)
     data = {
         **design_files.design_to_dict(made),

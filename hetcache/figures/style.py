@@ -49,9 +49,17 @@ _SETTINGS: Any = {
 
 @contextmanager
 def styled() -> Iterator[None]:
-    """Draw in the shared style, and leave the user's Matplotlib settings as they were."""
-    with mpl.rc_context(_SETTINGS):
+    """Draw in the shared style, and leave the user's Matplotlib settings as they were.
+
+    `rc_context` would also undo what a notebook's backend sets when the first figure is made,
+    and no later figure would be shown.
+    """
+    before = {key: mpl.rcParams[key] for key in _SETTINGS}
+    try:
+        mpl.rcParams.update(_SETTINGS)
         yield
+    finally:
+        mpl.rcParams.update(before)
 
 
 def new_figure(
