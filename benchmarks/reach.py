@@ -19,6 +19,7 @@ from simulator.seeds import STUDY, stream
 
 WIDER = 16
 USERS = 1024
+DROPS = 3000  # fewer where the reach is longer
 CASES: dict[str, dict[str, object]] = {
     "paper": {},
     "α = 2.1": {"channel.path_loss_exponent": 2.1},
@@ -76,7 +77,8 @@ def main() -> None:
         cells = []
         for base in ({}, {"tier.*.cache_size": 500, "tier.*.sir_threshold_db": 0}):
             scenario = hetcache.load_scenario("paper", set={**base, **settings})
-            drops, wider = (300, 3) if name == "Ginibre" else (3000, WIDER)  # its cost is cubic
+            drops = round(DROPS * NEAR_COUNT / field_of(scenario).near_counts.sum())
+            drops, wider = (300, 3) if name == "Ginibre" else (drops, WIDER)  # its cost is cubic
             bias, error = reach_bias(scenario, hetcache.design(scenario), drops, wider=wider)
             cells.append(f"{bias:+.1e} ± {error:.0e}")
         print(f"{name:20} {cells[0]:24} {cells[1]}", flush=True)
