@@ -64,7 +64,7 @@ def _measure(name: str, scenario: hetcache.Scenario, placement: Floats, stp: flo
     if abs(baseline() - stp) > 4 * 0.5 / BASELINE_TRIALS**0.5:
         raise SystemExit(f"the baseline is wrong on {name}")
     state = new_state(np.random.default_rng(1))
-    jobs = {
+    jobs: dict[str, Callable[[], object]] = {
         "baseline": baseline,
         "one": _engine(job, 1),
         "two": _engine(job, 2),

@@ -17,7 +17,8 @@ from hetcache.version import __version__
 check_packages()
 
 if TYPE_CHECKING:
-    from hetcache.design_files import export_cache_lists, load_design, save_design
+    from hetcache.cache_lists import export_cache_lists
+    from hetcache.design_files import load_design, save_design
     from hetcache.drop_files import save_drop
     from hetcache.drops import simulate_drop
     from hetcache.examples import write_example
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from hetcache.figures.evaluation import draw_evaluation
     from hetcache.figures.inspection import draw_popularity, draw_sites
     from hetcache.figures.snapshot import draw_snapshot
+    from hetcache.figures.style import save_figure
     from hetcache.figures.sweeps import draw_sweep
     from hetcache.figures.validation import draw_validation
     from hetcache.reading.requests import read_requests
@@ -45,7 +47,8 @@ if TYPE_CHECKING:
     from validation.results import Evaluation, Sweep, Validation
 
 _HOMES = {
-    "hetcache.design_files": "export_cache_lists load_design save_design",
+    "hetcache.cache_lists": "export_cache_lists",
+    "hetcache.design_files": "load_design save_design",
     "hetcache.drop_files": "save_drop",
     "hetcache.drops": "simulate_drop",
     "hetcache.examples": "write_example",
@@ -54,6 +57,7 @@ _HOMES = {
     "hetcache.figures.evaluation": "draw_evaluation",
     "hetcache.figures.inspection": "draw_popularity draw_sites",
     "hetcache.figures.snapshot": "draw_snapshot",
+    "hetcache.figures.style": "save_figure",
     "hetcache.figures.sweeps": "draw_sweep",
     "hetcache.figures.validation": "draw_validation",
     "hetcache.reading.requests": "read_requests",
@@ -109,6 +113,7 @@ __all__ = [
     "reproduce",
     "save_design",
     "save_drop",
+    "save_figure",
     "save_result",
     "simulate_drop",
     "stp",

@@ -1,4 +1,4 @@
-"""Saving and loading designs, and exporting them as a cache list for each station."""
+"""Saving and loading designs."""
 
 import re
 import unicodedata
@@ -13,22 +13,15 @@ from hetcache.formats import check_format, stamp
 from hetcache.reading.json_text import parse, without_preamble
 from hetcache.reading.text import read_start, read_text
 from hetcache.writing import PathLike, check_writable, write_csv, write_json
-from simulator.arrays import Ints
-from simulator.design import CacheLists, Design, fit
-from simulator.errors import InputError, InputWarning, check_integer, check_number, located
-from simulator.geography import Sites
+from simulator.design import CacheLists, Design, check_design
+from simulator.errors import InputError, InputWarning, check_number, located
 from simulator.scenario import Scenario
-from simulator.seeds import Rng, resolve_seed
 
 FORMAT = 1
 DESIGN_SUFFIXES = (".json", ".csv")
-EXPORT_SUFFIXES = (".csv", ".geojson")
 MAX_JSON_BYTES = 1_000_000_000
-MAX_EXPORTED = 20_000_000  # cache slots
 
 _SCORES = ("stp", "worst_case_stp", "upper_bound", "gap")
-
-Caches = dict[str, tuple[Sites, Ints]]
 
 
 def design_to_dict(design: Design) -> dict[str, Any]:
@@ -55,6 +48,7 @@ def design_to_dict(design: Design) -> dict[str, Any]:
 
 def save_design(design: Design, path: PathLike) -> None:
     """Save all of a design as .json, or its placement as .csv with a column for each tier."""
+    check_design(design)
     if check_writable(path, DESIGN_SUFFIXES).suffix.lower() == ".json":
         write_json(path, design_to_dict(design))
         return
@@ -81,7 +75,7 @@ def load_design(path: PathLike, scenario: Scenario | None = None, **options: obj
         Its tiers' names help to read a table, and cache lists need them. The design is not
         checked against it here: whatever uses the design does that.
     **options
-        For a table, the keys of `TableOptions`.
+        For a table, the keys of `read_sites` that settle an unclear one, such as `decimal`.
     """
     stem = Path(re.sub(r"(?i)\.(gz|bz2|xz|zip)$", "", str(path))).stem
     if re.match(r'\{\s*("|\}|$)', without_preamble(read_start(path))):
@@ -113,86 +107,6 @@ def _spelt_alike(design: Design, scenario: Scenario) -> Design:
     known = set(scenario.popularity.files)
     files = [name if name in known else unicodedata.normalize("NFC", name) for name in design.files]
     return replace(design, files=tuple(files))
-
-
-def export_cache_lists(
-    scenario: Scenario, design: Design, path: PathLike, *, rng: Rng = None
-) -> int:
-    """Write what each station of a map caches, as .csv or .geojson, and return the seed.
-
-    A tier's own cache lists are used where the design has them. Other stations draw theirs
-    from the placement.
-    """
-    geojson = check_writable(path, EXPORT_SUFFIXES).suffix.lower() == ".geojson"
-    mapped = {tier.name: tier.sites for tier in scenario.tiers if tier.sites is not None}
-    if not mapped:
-        raise InputError("cache lists are for the stations of a map, and no tier here has sites")
-    in_degrees = all(sites.degrees is not None for sites in mapped.values())
-    if geojson and not in_degrees:
-        raise InputError(
-            "GeoJSON needs longitudes and latitudes, and these sites are in plain metres; "
-            "export to .csv, or give the sites their `crs`"
-        )
-    fit(design, scenario, quiet=True)
-    slots = sum(len(tier.sites or ()) * tier.cache_size for tier in scenario.tiers)
-    check_integer("the number of cache slots to export", slots, 0, MAX_EXPORTED)
-    seed = resolve_seed(rng)
-    caches = {name: (sites, _held(design, name, sites, seed)) for name, sites in mapped.items()}
-    if geojson:
-        write_json(path, _features(design, caches, seed))
-    else:
-        write_csv(path, _columns(design, caches, in_degrees))
-    return seed
-
-
-def _held(design: Design, tier: str, sites: Sites, seed: int) -> Ints:
-    if tier not in design.cache_lists:
-        return design.sample(tier, len(sites), rng=seed)
-    lists = design.cache_lists[tier]
-    row = {station: n for n, station in enumerate(lists.stations)}
-    return lists.files[[row[station] for station in sites.ids]]
-
-
-def _columns(design: Design, caches: Caches, in_degrees: bool) -> dict[str, Any]:
-    """A row for each station and file. An empty cache keeps one row, with no file."""
-    ids = np.array([*design.files, ""], dtype=object)
-    parts = []
-    for tier, (sites, held) in caches.items():
-        empty = (held < 0).all(axis=1)
-        station, slot = np.nonzero(np.column_stack([held >= 0, empty]))
-        part = {
-            "tier": np.full(len(station), tier, dtype=object),
-            "station": np.array(sites.ids, dtype=object)[station],
-            "x": sites.coordinates[station, 0],
-            "y": sites.coordinates[station, 1],
-        }
-        if in_degrees and sites.degrees is not None:
-            part["longitude"], part["latitude"] = sites.degrees[station].T
-        part["file"] = ids[np.column_stack([held, np.full(len(held), -1)])[station, slot]]
-        parts.append(part)
-    return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
-
-
-def _features(design: Design, caches: Caches, seed: int) -> dict[str, Any]:
-    features = [
-        {
-            "type": "Feature",
-            "geometry": {"type": "Point", "coordinates": point},
-            "properties": {
-                "tier": tier,
-                "station": station,
-                "x": x,
-                "y": y,
-                "files": [design.files[n] for n in cache if n >= 0],
-            },
-        }
-        for tier, (sites, held) in caches.items()
-        for station, (x, y), point, cache in zip(
-            sites.ids, sites.coordinates, np.asarray(sites.degrees), held.tolist(), strict=True
-        )
-    ]
-    about = {**stamp(FORMAT), "method": design.method, "seed": seed}
-    return {"type": "FeatureCollection", **about, "features": features}
 
 
 def _from_dict(saved: dict[str, Any], stem: str) -> Design:

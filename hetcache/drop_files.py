@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hetcache.design_files import MAX_EXPORTED
+from hetcache.cache_lists import MAX_EXPORTED
 from hetcache.writing import PathLike, check_writable, write_csv
 from simulator.drop import Drop, check_is_drop
 from simulator.errors import InputError

@@ -17,6 +17,7 @@ from hetcache.scenario_files import changed, describe
 from hetcache.writing import PathLike, to_json
 from simulator.design import Design, fit
 from simulator.errors import InputError, InputWarning, check_integer, located
+from simulator.layouts import layout_owning
 from simulator.runner import Stop
 from simulator.scenario import Scenario, check_scenario
 from simulator.seeds import Rng
@@ -161,6 +162,7 @@ def sweep(
     scenario : Scenario
     vary : mapping
         Scenario keys and their values, such as `{"tier.pico.cache_size": [10, 20, 40]}`.
+        Beside a varied `layout`, a key such as `min_distance_m` applies only with its own layout.
     designs, options
         As in `evaluate`. A method is run afresh at each point.
     trials, precision : optional
@@ -176,7 +178,7 @@ def sweep(
     for values in itertools.product(*grid.values()):
         point = sweeping.Point(dict(zip(grid, values, strict=True)), scenario)
         with located(point):
-            points.append(point._replace(scenario=changed(scenario, point.settings)))
+            points.append(point._replace(scenario=changed(scenario, _applicable(point.settings))))
     sweeping.check(points, choices, stop is not None)
     inputs = {**_inputs("sweep", scenario, choices, stop), "vary": list(map(list, grid.items()))}
     if any(key.endswith(("file", "sites")) for key in grid):
@@ -227,6 +229,17 @@ def _grid(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
         if not grid[key]:
             raise InputError(f"vary needs a list of one or more values for {key}, not {values!r}")
     return grid
+
+
+def _applicable(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """A point's settings, less the keys of layouts other than the one that it sets."""
+    kept = {}
+    for key, value in settings.items():
+        tier, _, name = str(key).rpartition(".")
+        layout = settings.get(f"{tier}.layout", settings.get("tier.*.layout"))
+        if layout is None or layout_owning(name) in (None, layout):
+            kept[key] = value
+    return kept
 
 
 def _inputs(

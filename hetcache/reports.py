@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from hetcache.tables import Table
+from hetcache.tables import Table, shortened
 from simulator.design import Design
 from simulator.scenario import Scenario
 from validation.results import Comparison, Evaluation, Sweep, Validation
@@ -47,7 +47,9 @@ def _design(design: Design) -> list[Table]:
     rows = []
     for name, row in zip(design.tiers, design.placement, strict=True):
         always, held = int((row > 1 - 1e-9).sum()), int((row > 1e-9).sum())
-        top = [design.files[n] for n in np.argsort(-row, kind="stable")[: min(held, 3)]]
+        top = [
+            shortened(design.files[n], 14) for n in np.argsort(-row, kind="stable")[: min(held, 3)]
+        ]
         rows.append([name, ", ".join(top), f"{row.sum():.6g}", f"{always:,}", f"{held - always:,}"])
     stp = "STP on the map" if design.cache_lists else "STP by the formula"
     scores = {stp: design.stp, "Worst-case STP": design.worst_case_stp}
@@ -128,6 +130,10 @@ def _evaluation(result: Evaluation) -> list[Table]:
         shares = (score.uncached, score.low_sir, *score.load)
         details.append([score.name, *("-" if math.isnan(x) else f"{x:.1%}" for x in shares)])
     notes = [_INTERRUPTED] * result.interrupted
+    best, plain = result.designs[0], [s for s in result.designs[1:] if s.name == "most-popular"]
+    if plain and plain[0].simulated > 0 > plain[0].difference_interval[1]:
+        gain = best.simulated / plain[0].simulated - 1
+        notes.append(f"The STP of {best.name} is {gain:.1%} above that of most-popular.")
     if result.holdout is not None:
         notes.append(
             f"Scored on the last {100 * result.holdout:g}% of the log, where "

@@ -27,7 +27,7 @@ from optim.options import checked
 from optim.solution import Solution, starting_point
 from optim.worst_case import error_bounds, least
 from simulator.design import Design, fit
-from simulator.errors import InputError, SolverError, unknown
+from simulator.errors import InputError, SolverError, check_type, unknown
 from simulator.scenario import Scenario, check_scenario
 from simulator.seeds import Rng, resolve_seed
 
@@ -85,9 +85,10 @@ def is_random(method: str, scenario: Scenario | None = None) -> bool:
 
 def check(scenario: Scenario, method: str, **options: Any) -> None:
     """Raise now what `design` would raise before it starts to work."""
+    check_scenario(scenario)
     if _entry(method).robust:
-        error_bounds(check_scenario(scenario), f"method {method!r}")
-    _settings(method, check_scenario(scenario), 0, options)
+        error_bounds(scenario, f"method {method!r}")
+    _settings(method, scenario, 0, options)
 
 
 def design(
@@ -172,7 +173,10 @@ def rescore(scenario: Scenario, given: Design, seed: int) -> Design:
 
 
 def _entry(method: str) -> Method:
-    if not isinstance(method, str) or method not in METHODS:
+    check_type(method, str, "name a method, such as 'optimal'")
+    if method.lower().endswith((".csv", ".json")):
+        raise InputError(f"{method} is no method; open a saved design with --design or load_design")
+    if method not in METHODS:
         raise unknown("method", method, METHODS)
     return METHODS[method]
 

@@ -23,6 +23,7 @@ OPTIONS = {
     "step_decay": Option("How soon the step size starts to fall.", float, 0, 100),
     "step_power": Option("The power at which the step size falls.", float, 0, 1),
     "averaging_power": Option("The power at which a new slot's weight falls.", float, 0, 1),
+    "tune_outside": Option("1 to fit stations outside the area too, 0 not to.", int, 0, 1),
     "slots": Option("The number of time slots to learn from.", int, 1, 1_000_000),
     "users": Option("The number of users observed in each slot.", int, 1, 10_000_000),
     "request_probability": Option(
@@ -35,5 +36,6 @@ def checked(name: str, value: object) -> float:
     """`value` as a plain number in the range of the option `name`."""
     option = OPTIONS[name]
     if option.kind is int:
+        value = int(value) if isinstance(value, bool) and option.high == 1 else value
         return check_integer(name, value, int(option.low), int(option.high))
     return check_number(name, value, option.low, option.high, above=option.above)

@@ -25,14 +25,22 @@ SIMULATED_USERS = 10**6
 
 
 def solve(
-    scenario: Scenario, *, seed: int = 0, iterations: int = 20, tolerance: float = 1e-4
+    scenario: Scenario,
+    *,
+    seed: int = 0,
+    iterations: int = 20,
+    tolerance: float = 1e-4,
+    tune_outside: int = 1,
 ) -> Solution:
-    """Tiers without sites keep the placement of `optimal`. The STP is that of fresh users."""
+    """Tiers without sites keep the placement of `optimal`. The STP is that of fresh users.
+
+    Unless `tune_outside` is set, stations outside the area hold the most popular files.
+    """
     if not scenario.on_map:
         raise InputError("method 'per-station' needs a map: give at least one tier sites")
     start = optimal if scenario.densities_per_km2.any() else most_popular
     placement = start.solve(scenario).placement.copy()
-    caches, history = _fit(scenario, placement, seed, iterations, tolerance)
+    caches, history = _fit(scenario, placement, seed, iterations, tolerance, bool(tune_outside))
     lists = {}
     for m, tier in enumerate(scenario.tiers):
         if tier.sites is not None:
@@ -43,7 +51,12 @@ def solve(
 
 
 def _fit(
-    scenario: Scenario, placement: Floats, seed: int, iterations: int, tolerance: float
+    scenario: Scenario,
+    placement: Floats,
+    seed: int,
+    iterations: int,
+    tolerance: float,
+    outside: bool,
 ) -> tuple[list[Ints], list[float]]:
     """Each tier's cache lists, and the fitting users' STP at the start and after each round."""
     from optim import rankings
@@ -73,6 +86,12 @@ def _fit(
     popularity = scenario.popularity.probabilities[order] / users
     table = np.ascontiguousarray(placement[:, order].astype(np.float32)[tiers[used]])
     stations = np.flatnonzero((used >= count) & (sizes > 0))
+    if not outside:
+        assert scenario.area is not None
+        positions = np.vstack([tier.sites.positions_m for tier in scenario.tiers if tier.sites])
+        inside = scenario.area.contains(positions[used[stations] - count])
+        table[stations[~inside]] = np.arange(len(order)) < sizes[stations[~inside], None]
+        stations = stations[inside]
 
     successes = np.zeros(len(order))
     add_successes(ends, rows, chances, table, successes)
@@ -92,7 +111,7 @@ def _fit(
         if gained <= tolerance * history[-1]:
             break
 
-    # A station that reaches no user keeps the most popular files.
+    # A station that was not fitted keeps the most popular files.
     caches: list[Ints] = [
         np.tile(order[: tier.cache_size], (len(tier.sites or ()), 1)) for tier in scenario.tiers
     ]

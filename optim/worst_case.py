@@ -8,7 +8,7 @@ from optim.formula import Formula
 from simulator.arrays import Floats, read_only
 from simulator.design import Design, fit
 from simulator.errors import InputError
-from simulator.scenario import Scenario
+from simulator.scenario import Scenario, check_scenario
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ def worst_case(scenario: Scenario, design: Design) -> WorstCase:
     design : Design
         Its tiers and files are matched to the scenario's by name.
     """
-    lower, upper = error_bounds(scenario, "the worst case")
+    lower, upper = error_bounds(check_scenario(scenario), "the worst case")
     placement = fit(design, scenario).placement
     if design.cache_lists:
         raise InputError(

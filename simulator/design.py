@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simulator.arrays import Floats, Ints, assign, distinct_names, finite_array, read_only
-from simulator.errors import InputError, InputWarning, check_integer, located, unknown
+from simulator.errors import InputError, InputWarning, check_integer, check_type, located, unknown
 from simulator.placement import SUM_TOLERANCE, TICKS, Tape
 from simulator.scenario import Scenario, Tier
 from simulator.seeds import EXPORT, Rng, resolve_seed, stream
@@ -177,14 +177,21 @@ def shares_held(lists: Ints, files: int) -> Floats:
     return np.bincount(lists[lists >= 0], minlength=files) / len(lists)
 
 
+def check_design(value: object) -> Design:
+    """`value`, which a user has passed as a design."""
+    hint = (
+        "design(scenario, method), load_design(path) or Design(tiers, files, placement) makes one"
+    )
+    return check_type(value, Design, hint)
+
+
 def fit(design: Design, scenario: Scenario, *, quiet: bool = False) -> Design:
     """`design` in the scenario's order of tiers, files and stations, checked against it.
 
     A log need not request every file that a design caches, so there an unknown file is dropped
     with a warning (none if `quiet`). In a numbered library it is an error.
     """
-    if not isinstance(design, Design):
-        raise InputError(f"expected a Design or a method's name, not a {type(design).__name__}")
+    check_design(design)
     with located(f"design {design.method!r} does not fit the scenario"):
         if set(design.tiers) != set(scenario.tier_names):
             raise InputError(

@@ -7,6 +7,9 @@ import numbers
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from types import ModuleType
+from typing import TypeVar
+
+Kind = TypeVar("Kind")
 
 
 class InputError(ValueError):
@@ -43,6 +46,13 @@ def check_integer(name: str, value: object, low: int, high: int) -> int:
     if not low <= int(value) <= high:
         raise InputError(f"{name} must be from {low:,} to {high:,}, not {int(value):,}")
     return int(value)
+
+
+def check_type(value: object, kind: type[Kind], hint: str) -> Kind:
+    """Return `value` if it is a `kind`. `hint` says how to get one."""
+    if not isinstance(value, kind):
+        raise InputError(f"expected {kind.__name__}, not {type(value).__name__}; {hint}")
+    return value
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:

@@ -17,6 +17,9 @@ MAX_FILES = 5_000_000
 class Popularity:
     """The library of files and the chance that a request asks for each.
 
+    For a Zipf law, use `Popularity.zipf(files, exponent)`. For the result of `read_requests`, use
+    `Popularity(requests.counts, requests.files, log=requests.log)`.
+
     Parameters
     ----------
     weights : array of shape (N,)
@@ -59,6 +62,11 @@ class Popularity:
         confidence: float | None = None,
         log: ArrayLike | None = None,
     ) -> None:
+        if not hasattr(weights, "__len__"):
+            raise InputError(
+                "a Popularity takes a weight for each file, such as the `counts` of read_requests; "
+                "for a Zipf law, use Popularity.zipf(files, exponent)"
+            )
         weights = finite_array("popularity", weights, 1)
         size = check_integer("the number of files", len(weights), 1, MAX_FILES)
         if weights.min() < 0 or not 0 < weights.sum() < np.inf:

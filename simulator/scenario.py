@@ -1,5 +1,6 @@
 """A scenario: the tiers, the channel, the users and what they request."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,12 +9,20 @@ from typing import Any
 import numpy as np
 
 from simulator.arrays import Floats, Ints, assign, distinct_names, read_only
-from simulator.errors import InputError, check_integer, check_number, located
+from simulator.errors import (
+    InputError,
+    InputWarning,
+    check_integer,
+    check_number,
+    check_type,
+    located,
+)
 from simulator.geography import Area, Sites
 from simulator.popularity import MAX_FILES, Popularity
 from simulator.units import db_to_linear
 
 MAX_TIERS = 12
+SPARSEST_USUAL = 1e-3  # stations per km²; papers often state densities per m²
 
 
 @dataclass(frozen=True)
@@ -98,12 +107,24 @@ class Tier:
             if self.sites is None:
                 _check_field(self, "density_per_km2", 1e-9, 1e9)
                 layout_of(self)
+                self._doubt_density()
             elif not isinstance(self.sites, Sites):
-                raise InputError("sites must be a Sites object, such as Sites(positions_m)")
+                raise InputError(
+                    "sites must be Sites(positions_m), in metres. A site list joins a scenario "
+                    "through load_scenario, as the tier's sites.file"
+                )
             elif self.layout != "poisson" or any(
                 (self.min_distance_m, self.cluster_size, self.cluster_radius_m)
             ):
                 raise InputError("stations with sites have no layout: remove the layout's keys")
+
+    def _doubt_density(self) -> None:
+        if self.density_per_km2 is not None and self.density_per_km2 < SPARSEST_USUAL:
+            message = (
+                f"tier {self.name!r} has one station in {1 / self.density_per_km2:,.0f} km². If "
+                f"density_per_km2 = {self.density_per_km2:g} is per m², multiply it by 1e6"
+            )
+            warnings.warn(message, InputWarning, stacklevel=4)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -187,12 +208,7 @@ class Scenario:
 
 def check_scenario(value: object) -> Scenario:
     """`value`, which a user has passed as a scenario."""
-    if not isinstance(value, Scenario):
-        raise InputError(
-            f"expected a Scenario, not a {type(value).__name__}; "
-            "load_scenario makes one from a file or an example's name"
-        )
-    return value
+    return check_type(value, Scenario, "it comes first, and load_scenario or Scenario makes one")
 
 
 def _check_field(owner: object, name: str, low: float, high: float, *, above: bool = False) -> None:

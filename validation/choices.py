@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from optim import methods
 from simulator.arrays import Tally
-from simulator.design import CacheLists, Design, fit
+from simulator.design import CacheLists, Design, check_design, fit
 from simulator.errors import InputError, unknown
 from simulator.runner import Runner
 from simulator.scenario import Scenario
@@ -81,8 +81,8 @@ def choose(designs: Designs, options: Mapping[str, Any] | None) -> dict[str, Cho
     choices: dict[str, Choice] = {}
     known: dict[str, None] = {}
     for name, design in pairs:
-        if not isinstance(design, str | Design):
-            raise InputError(f"expected a Design or a method's name, not a {type(design).__name__}")
+        if not isinstance(design, str):
+            check_design(design)
         own = methods.options_of(design) if isinstance(design, str) else ()
         known |= dict.fromkeys(own)
         if name is None:

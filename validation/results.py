@@ -154,7 +154,10 @@ class Evaluation:
     inputs: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
     def __getitem__(self, name: str) -> Score:
-        return {score.name: score for score in self.designs}[name]
+        scores = {score.name: score for score in self.designs}
+        if name not in scores:
+            raise KeyError(f"no design {name!r}; there are {', '.join(scores)}")
+        return scores[name]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

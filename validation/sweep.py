@@ -16,6 +16,7 @@ from simulator.seeds import STUDY, resolve_seed, stream
 from validation.choices import Choice, pack, unpack
 from validation.estimates import estimate
 from validation.evaluate import poisson_prediction
+from validation.map_edge import edge_bias
 from validation.results import Sweep, SweepRow
 
 MAX_ROWS = 100_000
@@ -111,6 +112,9 @@ def sweep(
             )
         )
     if stop is not None:
+        for i in {0, len(works) - 1}:
+            if (scenario := works[i].point.scenario).on_map:
+                edge_bias(scenario, [unpack(scenario, made[i], "")], seed)  # for its warning
         jobs = [
             work.job(tally, resolve_seed(stream(seed, STUDY, i)), stop)
             for i, (work, tally) in enumerate(zip(works, made, strict=True))

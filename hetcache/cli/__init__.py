@@ -75,6 +75,7 @@ def main(arguments: list[str] | None = None) -> None:
         with warnings.catch_warnings():
             warnings.simplefilter("always", InputWarning)
             warnings.showwarning = show_warning
+            options.refuse_repeated_outputs(sys.argv[1:] if arguments is None else arguments)
             app(arguments, prog_name="hetcache")
     except InputError as error:
         tell(f"Error: {error}")

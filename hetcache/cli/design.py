@@ -32,6 +32,7 @@ def design(
 ) -> None:
     """Compute a caching design and its STP."""
     from hetcache import design_files, reports  # noqa: F401
+    from hetcache.cache_lists import EXPORT_SUFFIXES, export_cache_lists
     from hetcache.scenario_files import describe
     from hetcache.writing import FIGURE_SUFFIXES, write_json
     from optim.formula import warn_if_uncovered
@@ -40,7 +41,7 @@ def design(
     from validation.choices import choose
 
     scenario = options.scenario_of(name, settings)
-    outputs = [(output, design_files.DESIGN_SUFFIXES), (cache_lists, design_files.EXPORT_SUFFIXES)]
+    outputs = [(output, design_files.DESIGN_SUFFIXES), (cache_lists, EXPORT_SUFFIXES)]
     options.check_outputs([*outputs, (figure, FIGURE_SUFFIXES)], scenario, design_file)
     if cache_lists is not None and not scenario.on_map:
         raise InputError("--cache-lists is for the stations of a map, and no tier here has sites")
@@ -52,7 +53,12 @@ def design(
         made = rescore(scenario, made, seed)
     if not made.cache_lists:
         warn_if_uncovered(scenario, "Use `hetcache evaluate`", stacklevel=1)
-    drawn = cache_lists is not None and set(made.tiers) != set(made.cache_lists)
+    else:
+        from validation.map_edge import edge_bias
+
+        edge_bias(scenario, [made], seed)  # warns if the map ends close to the users
+    mapped = {tier.name for tier in scenario.tiers if tier.sites is not None}
+    drawn = cache_lists is not None and mapped != set(made.cache_lists)
     data = {
         **design_files.design_to_dict(made),
         **({"seed": seed} if drawn or "seed" in made.settings else {}),
@@ -64,7 +70,7 @@ def design(
         design_files.save_design(made, output)
     show(as_json, data, made)
     if cache_lists is not None:
-        design_files.export_cache_lists(scenario, made, cache_lists, rng=seed)
+        export_cache_lists(scenario, made, cache_lists, rng=seed)
         if drawn:
             tell(f"Each station drew its cache from the design, with seed {seed}.")
     if figure is not None:

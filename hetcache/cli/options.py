@@ -74,6 +74,14 @@ FigureFile = Annotated[Path | None, flag("--figure", "FILE", "Draw it, as .png, 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of a table.")]
 
 
+def refuse_repeated_outputs(arguments: Sequence[str]) -> None:
+    """The last of a repeated flag wins, which would lose an output without a word."""
+    flags = ["--output" if word == "-o" else word.split("=")[0] for word in arguments]
+    for name in ("--output", "--figure", "--cache-lists", "--csv"):
+        if flags.count(name) > 1:
+            raise InputError(f"{name} takes one file; for another, repeat the run with its --seed")
+
+
 def parsed(name: str, pairs: list[str] | None) -> dict[str, Any]:
     """The values of a repeated KEY=VALUE flag."""
     from hetcache.scenario_files import parse_setting
@@ -97,7 +105,8 @@ def designs_of(
 
     designs: dict[str, str | Design] = {method: method for method in methods or ()}
     for path in files or ():
-        designs[free_name(path.stem, designs)] = load_design(path, scenario)
+        alike = path.stem in (methods or ()) or [f.stem for f in files or ()].count(path.stem) > 1
+        designs[free_name(path.name if alike else path.stem, designs)] = load_design(path, scenario)
     return designs
 
 

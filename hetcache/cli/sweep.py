@@ -46,12 +46,20 @@ def sweep(
     """
     from hetcache import experiments
     from hetcache.scenario_files import parse_values
+    from simulator.layouts import layout_owning
 
-    scenario = options.scenario_of(name, settings)
     with located("--vary"):
         grid = dict(map(parse_values, vary))
     if len(grid) < len(vary):
         raise InputError("--vary names a key twice; give all of its values in one list")
+    if any(key.endswith(".layout") for key in grid):
+        # A layout's own keys can be set only at the points that have that layout.
+        for pair in list(settings or ()):
+            ((key, value),) = options.parsed("--set", [pair]).items()
+            if settings and layout_owning(key.rpartition(".")[2]):
+                grid.setdefault(key, [value])
+                settings.remove(pair)
+    scenario = options.scenario_of(name, settings)
     output = output or _unused_table()
     options.check_results(scenario, design_files, output, None, None)
     figure = figure or output.with_suffix(".png")

@@ -18,7 +18,7 @@ from hetcache.figures.style import (
     styled,
 )
 from simulator.arrays import Floats
-from simulator.errors import unknown
+from simulator.errors import check_type, unknown
 from validation.results import Evaluation
 
 
@@ -28,6 +28,7 @@ def draw_evaluation(result: Evaluation, kind: str = "ranking", *, ax: Axes | Non
     `kind` is "ranking" (the STP beside the Poisson formula), "failures" (why requests fail),
     "load" (each tier's share), "sir" (the SIR distribution) or "meta" (the meta distribution).
     """
+    check_type(result, Evaluation, "`evaluate` returns one")
     if kind not in _KINDS:
         raise unknown("kind", kind, _KINDS)
     with styled():
@@ -37,11 +38,12 @@ def draw_evaluation(result: Evaluation, kind: str = "ranking", *, ax: Axes | Non
 
 
 def evaluation_figure(result: Evaluation) -> Figure:
-    """Every kind, in one column."""
-    heights = [_height(result, kind) - 0.6 for kind in _KINDS]
-    figure, axes = new_figure(len(_KINDS), height=sum(heights) + 0.55 * len(heights))
+    """Every kind that has something to show, in one column."""
+    kinds = [kind for kind in _KINDS if kind != "load" or len(result.tiers) > 1]
+    heights = [_height(result, kind) - 0.6 for kind in kinds]
+    figure, axes = new_figure(len(kinds), height=sum(heights) + 0.55 * len(heights))
     axes[0].get_gridspec().set_height_ratios(heights)  # type: ignore[union-attr]
-    for kind, ax in zip(_KINDS, axes, strict=True):
+    for kind, ax in zip(kinds, axes, strict=True):
         draw_evaluation(result, kind, ax=ax)
     return figure
 

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hetcache.writing import FIGURE_SUFFIXES, PathLike, atomic, check_writable
+from simulator.errors import check_type
 
 COLUMN_INCHES = 3.5  # one column of a two-column journal
 # The palette of Okabe and Ito, which colour-blind readers can tell apart, then three of Tol's.
@@ -91,7 +92,14 @@ def axes_or_new(ax: Axes | None, *, width: float = COLUMN_INCHES, height: float 
 
 
 def save_figure(figure: Any, path: PathLike, *, dpi: int = 300) -> Path:
-    """Write PNG, SVG or PDF, by the name's ending. The same figure gives the same bytes."""
+    """Write a figure, or that of some axes, as PNG, SVG or PDF by the name's ending.
+
+    Unlike `savefig`, it embeds TrueType fonts in a PDF, as journals ask, and writes the file
+    whole or not at all. The same figure gives the same bytes.
+    """
+    if isinstance(figure, Axes):
+        figure = figure.get_figure(root=True)
+    check_type(figure, Figure, "give what a draw_ function returned, and then the path")
     target = check_writable(path, FIGURE_SUFFIXES)
     kind = target.suffix.lower()[1:]
     undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)

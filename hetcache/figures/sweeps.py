@@ -1,7 +1,7 @@
 """The STP along a sweep."""
 
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -18,76 +18,79 @@ from hetcache.figures.style import (
     plain,
     styled,
 )
-from simulator.errors import unknown
+from simulator.errors import check_type, unknown
 from validation.results import Sweep, SweepRow
 
 LEGEND_ROWS = 24
-_UNITS = {
-    "_dbm": "dBm",
-    "_db": "dB",
-    "_per_km2": "per km²",
-    "_m": "m",
-    "cache_size": "files",
-    "cluster_size": "stations",
+_WORDS = {  # for the last part of a key: its name, and its unit
+    "power_dbm": ("power", "dBm"),
+    "sir_threshold_db": ("SIR threshold", "dB"),
+    "cache_size": ("cache size", "files"),
+    "density_per_km2": ("density", "per km²"),
+    "min_distance_m": ("least distance", "m"),
+    "cluster_size": ("cluster size", "stations"),
+    "cluster_radius_m": ("cluster radius", "m"),
+    "path_loss_exponent": ("path-loss exponent", ""),
+    "nakagami_m": ("Nakagami m", ""),
+    "shadowing_db": ("shadowing", "dB"),
+    "noise_dbm": ("noise", "dBm"),
+    "loss_at_1m_db": ("loss at 1 m", "dB"),
+    "zipf": ("Zipf exponent", ""),
+    "files": ("library size", "files"),
 }
 
 
+class _Look(NamedTuple):
+    colour: str
+    marker: str
+    dashes: str
+
+
 def draw_sweep(result: Sweep, key: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """Draw the STP against `key`, by default the first varied: lines by the formula, and points
-    by simulation. Each design, at each setting of the other keys, is one curve.
+    """Draw the STP against `key`, by default the first varied.
+
+    Each design, at each setting of the other keys, is one curve. Its markers are simulated if
+    the sweep was. Its line is the formula, but joins the markers where that does not apply.
     """
+    check_type(result, Sweep, "`sweep` returns one")
     key = result.keys[0] if key is None else key
     if key not in result.keys:
         raise unknown("key", key, result.keys)
     curves = _curves(result, key)
+    looks, legend = _looks(list(curves))
     values = [row.settings[key] for row in result.rows]
     numeric = all(isinstance(value, Real) for value in values)
     categories = list(dict.fromkeys(map(str, values)))
-    designs = list(dict.fromkeys(design for design, _ in curves))
-    others = list(dict.fromkeys(other for _, other in curves))
-    simulated = any(row.interval for row in result.rows)
     with styled():
         ax = axes_or_new(ax, height=_height(result, key))
-        handles = []
-        for (design, other), rows in curves.items():
-            d, o = designs.index(design), others.index(other)
-            colour = COLOURS[(d if len(designs) > 1 else o) % len(COLOURS)]
-            style: Any = {"color": colour, "linestyle": DASHES[o % len(DASHES)]}
-            marker = MARKERS[(d + o * len(designs)) % len(MARKERS)]
+        for place, (rows, look) in enumerate(zip(curves.values(), looks, strict=True)):
             if numeric:
-                rows = sorted(rows, key=lambda row: row.settings[key])
-            settings = [row.settings[key] for row in rows]
-            x = np.array(settings if numeric else [categories.index(str(s)) for s in settings])
-            analytic = np.array([row.analytic for row in rows], dtype=float)
-            ax.plot(x, analytic, marker="" if simulated else marker, **style)
-            if simulated:
-                points = np.array([row.simulated for row in rows], dtype=float)
-                bounds = np.array([row.interval or (np.nan, np.nan) for row in rows]).T
-                ax.errorbar(x, points, np.abs(bounds - points), fmt=marker, color=colour)
-            label = ", ".join(filter(None, (plain(design, 18), other)))
-            handles.append(Line2D([], [], marker=marker, label=label, **style))
+                rows.sort(key=lambda row: row.settings[key])
+                x = [row.settings[key] for row in rows]
+            else:
+                shift = 0.3 * ((place + 0.5) / len(curves) - 0.5)
+                x = [categories.index(str(row.settings[key])) + shift for row in rows]
+            _draw_curve(ax, x, rows, look)
         if not numeric:
             labels = [plain(category, 16) for category in categories]
-            ax.set_xticks(range(len(labels)), labels, rotation=30, ha="right")
+            ax.set_xticks(range(len(labels)), labels, rotation=20 * (len("".join(labels)) > 36))
         elif min(values) > 0 and max(values) >= 50 * min(values):
             ax.set_xscale("log")
         elif all(isinstance(value, int) for value in values):
             ax.locator_params(axis="x", integer=True)
-        unit = next((unit for end, unit in _UNITS.items() if key.endswith(end)), None)
-        unit = None if key.endswith("nakagami_m") else unit
-        ax.set_xlabel(plain(key, 44) + (f" ({unit})" if unit else ""))
+        name, unit = _words(key)
+        ax.set_xlabel(plain(name[:1].upper() + name[1:], 44) + (f" ({unit})" if unit else ""))
         ax.set_ylabel("STP (share of requests)")
         ax.grid()
-        formula = "formula" if all(r.formula_applies for r in result.rows) else "Poisson formula"
-        how = f"Lines: {formula}." + " Points: simulated, with 95% intervals." * simulated
-        ax.set_title(how, fontsize=6.5, color=INK)
+        ax.set_title(_caption(result), fontsize=6.5, color=INK)
         ax.legend(
-            handles=handles[:LEGEND_ROWS],
-            title=f"The first {LEGEND_ROWS} curves" if len(handles) > LEGEND_ROWS else None,
+            handles=legend[:LEGEND_ROWS],
+            title=f"The first {LEGEND_ROWS} entries" if len(legend) > LEGEND_ROWS else None,
             loc="upper center",
-            bbox_to_anchor=(0.5, -0.2 if numeric else -0.36),
-            ncols=1 if any(others) else 2,
+            bbox_to_anchor=(0.5, -0.18 if numeric else -0.24),
+            ncols=_columns(legend),
             labelspacing=0.25,
+            handlelength=2.8,
         )
     return ax
 
@@ -98,19 +101,73 @@ def sweep_figure(result: Sweep) -> Figure:
     return figure
 
 
+def _draw_curve(ax: Axes, x: list[float], rows: list[SweepRow], look: _Look) -> None:
+    analytic = np.array([row.analytic for row in rows], dtype=float)
+    simulated = np.array([row.simulated for row in rows], dtype=float)
+    marks: Any = {"color": look.colour, "marker": look.marker, "mfc": "none", "ms": 4.5}
+    if np.isnan(simulated).all():
+        ax.plot(x, analytic, linestyle=look.dashes, **marks)
+        return
+    line = np.where([row.formula_applies for row in rows], analytic, simulated)
+    bounds = np.array([row.interval or (np.nan, np.nan) for row in rows]).T
+    ax.plot(x, line, color=look.colour, linestyle=look.dashes)
+    ax.errorbar(x, simulated, np.abs(bounds - simulated), linestyle="", **marks)
+
+
+def _looks(curves: list[tuple[str, str]]) -> tuple[list[_Look], list[Line2D]]:
+    """Each curve's look, and the legend. Colour tells designs apart, and dashes the settings."""
+
+    def look(colour: int, dashes: int) -> _Look:
+        return _Look(COLOURS[colour % len(COLOURS)], MARKERS[colour % len(MARKERS)], DASHES[dashes])
+
+    def entry(label: str, look: _Look) -> Line2D:
+        return Line2D(
+            [], [], c=look.colour, marker=look.marker, ls=look.dashes, mfc="none", label=label
+        )
+
+    designs, others = (list(dict.fromkeys(names)) for names in zip(*curves, strict=True))
+    if len(designs) > 1 and 1 < len(others) <= len(DASHES):
+        legend = [entry(design, look(d, 0)) for d, design in enumerate(designs)]
+        legend += [entry(other, _Look(INK, "", DASHES[o])) for o, other in enumerate(others)]
+        return [look(designs.index(d), others.index(o)) for d, o in curves], legend
+    looks = [look(i, i % len(DASHES)) for i in range(len(curves))]
+    return looks, list(map(entry, (", ".join(filter(None, names)) for names in curves), looks))
+
+
 def _curves(result: Sweep, key: str) -> dict[tuple[str, str], list[SweepRow]]:
-    """The rows of each design at each setting of the other keys."""
+    """The rows of each design at each setting of the other keys that vary, by their labels."""
+    varied = [k for k in result.keys if len({str(row.settings[k]) for row in result.rows}) > 1]
     curves: dict[tuple[str, str], list[SweepRow]] = {}
     for row in result.rows:
-        others = (
-            f"{name.removeprefix('tier.')} = {value}"
-            for name, value in row.settings.items()
-            if name != key
-        )
-        curves.setdefault((row.method, plain(", ".join(others), 200)), []).append(row)
+        others = (f"{_words(k)[0]} {row.settings[k]} {_words(k)[1]}" for k in varied if k != key)
+        labels = plain(row.method, 200), plain(", ".join(map(str.strip, others)), 200)
+        curves.setdefault(labels, []).append(row)
     return curves
 
 
+def _words(key: str) -> tuple[str, str]:
+    """A scenario key in words, and its unit."""
+    owner, _, last = key.rpartition(".")
+    name, unit = _WORDS.get(last, (last.replace("_", " "), ""))
+    if owner == "users":
+        return f"user {name}", unit
+    tier = owner.removeprefix("tier.")
+    return name if owner in ("channel", "popularity", "tier.*") else f"{tier} {name}".strip(), unit
+
+
+def _caption(result: Sweep) -> str:
+    applies = {row.formula_applies for row in result.rows}
+    if not any(row.interval for row in result.rows):
+        return "By the formula." if all(applies) else "By the formula for a Poisson network."
+    if all(applies):
+        return "Lines: formula. Markers: simulated, with 95% intervals."
+    return "Simulated, with 95% intervals."
+
+
+def _columns(legend: list[Line2D]) -> int:
+    return 2 if max(len(str(entry.get_label())) for entry in legend) <= 20 else 1
+
+
 def _height(result: Sweep, key: str) -> float:
-    lines = min(len(_curves(result, key)), LEGEND_ROWS)
-    return 2.8 + 0.125 * (lines if len(result.keys) > 1 else lines / 2)
+    legend = _looks(list(_curves(result, key)))[1][:LEGEND_ROWS]
+    return 2.8 + 0.125 * len(legend) / _columns(legend)

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hetcache.figures.style import COLOURS, INK, axes_or_new, new_figure, plain, styled
-from simulator.errors import unknown
+from hetcache.figures.style import COLOURS, FAINT, INK, axes_or_new, new_figure, plain, styled
+from simulator.errors import check_type, unknown
 from validation.results import Validation
 
 MOST_FILES = 600  # simulated points in one picture
@@ -19,6 +19,7 @@ def draw_validation(result: Validation, kind: str = "files", *, ax: Axes | None 
     `kind` is "files" (each cached file's success probability), "errors" (the same, less the
     formula) or "tiers" (the STP, and each tier's successes and share of requests).
     """
+    check_type(result, Validation, "`validate` returns one")
     if kind not in _KINDS:
         raise unknown("kind", kind, _KINDS)
     with styled():
@@ -67,8 +68,8 @@ def _files(result: Validation, ax: Axes, relative: bool = False) -> None:
     ax.set_ylabel("Simulated − formula" if relative else "Success probability")
     ax.locator_params(axis="x", integer=True, nbins=6)
     if not relative:
-        ax.set_ylim(0, ax.get_ylim()[1] * 1.15)
-        ax.legend(loc="upper right")
+        ax.set_ylim(0, ax.get_ylim()[1] * 1.25)
+        ax.legend(loc="upper right", frameon=True, edgecolor=FAINT)
 
 
 def _errors(result: Validation, ax: Axes) -> None:

@@ -71,7 +71,8 @@ def read_requests(path: PathLike, *, in_order: bool = False, **options: object) 
         Also keep a log's requests in time order. Without a column of times, that is the order
         of its lines. A count table has no order.
     **options
-        The keys of `RequestOptions`.
+        `item`, `count`, `time` and `date_format`, and the keys of `read_sites` for an unclear
+        table. `docs/real-data.md` explains them.
     """
     counts = scan_requests(path, checked_options(RequestOptions, options), in_order)
     warn_of(path, counts.doubts)

@@ -82,7 +82,11 @@ class SiteList:
 
 
 def read_sites(path: PathLike, **options: object) -> SiteList:
-    """Read the stations of a site list. `options` are the keys of `SiteOptions`."""
+    """Read the stations of a site list, to look at. A scenario reads one by its `sites.file`.
+
+    `options` are `where`, `x`, `y`, `id` and `crs`, and for an unclear table `encoding`,
+    `separator`, `decimal`, `header`, `totals` and `sheet`. `docs/real-data.md` explains them.
+    """
     keys = checked_options(SiteOptions, options)
     (sites,) = scan_sites(path, keys, [keys.where or {}])
     warn_of(path, sites.doubts)

@@ -15,7 +15,7 @@ from hetcache.scenario_files.parsing import key_lines, parse_toml
 from hetcache.scenario_files.settings import applied
 from hetcache.writing import PathLike
 from simulator.errors import InputError, InputWarning, located, unknown
-from simulator.scenario import Scenario
+from simulator.scenario import Scenario, check_scenario
 
 
 def load_scenario(source: PathLike, *, set: Mapping[str, Any] | None = None) -> Scenario:
@@ -56,8 +56,7 @@ def changed(scenario: Scenario, settings: Mapping[str, Any]) -> Scenario:
     >>> len(changed(load_scenario("paper"), {"popularity.files": 100}).popularity)
     100
     """
-    if not isinstance(scenario, Scenario):
-        raise InputError(f"expected a Scenario, not a {type(scenario).__name__}")
+    check_scenario(scenario)
     folder = Path(scenario.source.get("folder", "."))
     return _built(keys_of(scenario), settings, folder, scenario, "", {})
 

@@ -29,6 +29,11 @@ def _keys(layout: type[Layout]) -> list[str]:
     return [field.name for field in fields(layout)[1:]]
 
 
+def layout_owning(key: str) -> str | None:
+    """The layout that this key of a tier belongs to, if any."""
+    return next((name for name, layout in LAYOUTS.items() if key in _keys(layout)), None)
+
+
 def layout_of(tier: "Tier") -> Layout:
     """The layout that a tier without sites describes."""
     if not isinstance(tier.layout, str) or tier.layout not in LAYOUTS:

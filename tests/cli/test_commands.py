@@ -100,6 +100,8 @@ def test_names_stay_text_in_tables_and_figures(run):
         '[channel]\npath_loss_exponent = 4\n[popularity]\nweights = [2, 1]\nids = ["=1+1", "$x$"]\n'
         '[[tier]]\nname = "$\\\\bad{$"\ndensity_per_km2 = 1\npower_dbm = 40\n'
         "sir_threshold_db = 0\ncache_size = 2\n"
+        '[[tier]]\nname = "_b"\ndensity_per_km2 = 1\npower_dbm = 40\n'
+        "sir_threshold_db = 0\ncache_size = 2\n"
     )
     for command in ("validate", "evaluate"):
         assert (
@@ -142,6 +144,8 @@ def test_names_stay_text_in_tables_and_figures(run):
         ("sweep paper --vary popularity.zipf=1 --vary popularity.zipf=2", "twice"),
         ("sweep city --vary tier.macro.cache_size=5 --method per-station", "trials"),
         ("validate paper --trails 5", "--trials"),
+        ("validate paper --figure a.pdf --figure=a.png", "takes one file"),
+        ("validate paper --method mine.csv", "--design"),
     ],
 )
 def test_bad_input_exits_with_2_and_names_the_cause(run, command, cause):
@@ -158,3 +162,15 @@ def test_an_output_never_replaces_an_input(run):
     assert run("design city.toml -o city_requests.csv").status == 2
     assert run("validate paper --checkpoint city_requests.csv").status == 2
     assert Path("city_requests.csv").read_bytes() == log
+
+
+def test_a_sweep_over_layouts_gives_each_its_own_keys(run):
+    keys = ["min_distance_m=15", "cluster_size=3", "cluster_radius_m=20"]
+    settings = " ".join(f"--set tier.pico.{key}" for key in keys)
+    vary = "--vary tier.pico.layout=clustered,poisson,hardcore"
+    rows = run(f"sweep paper {vary} {settings} --trials 5e4 --seed 1 --json").json["rows"]
+    assert rows[0]["simulated"] < rows[1]["simulated"] < rows[2]["simulated"]
+
+
+def test_a_density_that_looks_to_be_per_square_metre_draws_a_warning(run):
+    assert "multiply it by 1e6" in run("design paper --set tier.pico.density_per_km2=8e-4").err

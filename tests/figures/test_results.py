@@ -76,3 +76,18 @@ def test_users_text_stays_text_in_labels_and_notebook_tables():
     assert "<script>" not in page
     assert "&lt;script&gt;<span>$</span>x" in page
     assert "\x1b" not in str(hetcache.Design(["\x1b[2J"], ["1"], [[1]]))
+
+
+def test_where_the_formula_does_not_apply_a_sweeps_line_joins_its_simulated_points(results, ax):
+    hetcache.draw_sweep(results["sweep"], ax=ax)
+    rows = results["sweep"].rows
+    lines = [line.get_ydata().tolist() for line in ax.lines if line.get_linestyle() == "--"]
+    assert lines[0] == [rows[6].simulated, rows[2].simulated]
+
+
+def test_a_saved_pdf_has_no_type_3_font(results, ax, tmp_path):
+    saved = hetcache.save_figure(
+        hetcache.draw_validation(results["validation"], ax=ax), tmp_path / "a.pdf"
+    )
+    assert b"FontFile2" in saved.read_bytes()
+    assert b"Type3" not in saved.read_bytes()

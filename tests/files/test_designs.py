@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from hetcache.design_files import export_cache_lists, load_design, save_design
+from hetcache.cache_lists import export_cache_lists
+from hetcache.design_files import load_design, save_design
 from hetcache.scenario_files import changed, load_scenario
 from simulator.design import CacheLists, Design, fit
 from simulator.errors import InputError, InputWarning

@@ -133,3 +133,15 @@ def test_geneva():
         assert score.exact == pytest.approx(expected[score.name], abs=3e-4)
         assert abs(score.simulated - score.exact) < 3.9 * score.std_error
     assert result["optimal"].poisson_prediction == pytest.approx(0.45151, abs=1e-5)
+
+
+def test_stations_outside_the_area_are_flagged_or_left_with_the_most_popular_files(tmp_path):
+    scenario, path = town(), tmp_path / "lists.csv"
+    outside = np.abs(scenario.tiers[0].sites.positions_m).max(axis=1) > 600
+    tuned, kept = (hetcache.design(scenario, "per-station", tune_outside=x, rng=1) for x in (1, 0))
+    assert (tuned.cache_lists["macro"].files[outside] != [0, 1, 2]).any()
+    assert (kept.cache_lists["macro"].files[outside] == [0, 1, 2]).all()
+    with pytest.warns(hetcache.InputWarning, match="outside the users' area"):
+        hetcache.export_cache_lists(scenario, tuned, path)
+    flags = [line[-1] for line in path.read_text().splitlines() if line.startswith("macro")]
+    assert flags[::3] == ["0" if out else "1" for out in outside]

@@ -102,6 +102,7 @@ def test_errors_that_cancel_in_the_stp_are_found_file_by_file(monkeypatch):
     assert "DISAGREES in the files" in str(result)
 
 
+@pytest.mark.filterwarnings("ignore:.*per m²")
 def test_a_sparse_tier_that_wins_whole_drops_keeps_the_false_alarm_rate():
     scenario = network(4, [(1e-5, 90, 0, 1), (100, 0, 0, 1)], hetcache.Popularity([1]))
     runs = [hetcache.validate(scenario, engine="network", trials=40_000, rng=k) for k in range(30)]

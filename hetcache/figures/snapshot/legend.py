@@ -129,12 +129,14 @@ def _cells(scene: Scene) -> Iterator[Entry]:
     if not scene.panels:
         for file in key.tessellated:
             yield _icon([], **border_style(key, file, alone)), file_name(key, file)
-    if np.ptp(key.drop.scenario.powers_mw):
+    if (shades := min(len(set(key.drop.scenario.powers_mw)), 3)) > 1:
         colour = _NEUTRAL if scene.panels else key.colour(key.tessellated[0])
         square = key.chip(key.tessellated[0])[0]._replace(edge=OTHER_FILES)
         ramp = [
-            square._replace(face=cell_colour(colour, step / 2, alone)).moved(CHIP_SIDE * step, 0)
-            for step in range(3)
+            square._replace(face=cell_colour(colour, step / (shades - 1), alone)).moved(
+                CHIP_SIDE * step, 0
+            )
+            for step in range(shades)
         ]
         yield _icon(ramp), "weak to strong tier"
 
