@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from hetcache.tables import Table, shortened
+from hetcache.tables import LONGEST_CELL, Table
 from simulator.design import Design
 from simulator.scenario import Scenario
 from validation.results import Comparison, Evaluation, Sweep, Validation
@@ -47,9 +47,9 @@ def _design(design: Design) -> list[Table]:
     rows = []
     for name, row in zip(design.tiers, design.placement, strict=True):
         always, held = int((row > 1 - 1e-9).sum()), int((row > 1e-9).sum())
-        top = [
-            shortened(design.files[n], 14) for n in np.argsort(-row, kind="stable")[: min(held, 3)]
-        ]
+        top = [design.files[n] for n in np.argsort(-row, kind="stable")[: min(held, 3)]]
+        while len(top) > 1 and len(", ".join(top)) > LONGEST_CELL:
+            top.pop()
         rows.append([name, ", ".join(top), f"{row.sum():.6g}", f"{always:,}", f"{held - always:,}"])
     stp = "STP on the map" if design.cache_lists else "STP by the formula"
     scores = {stp: design.stp, "Worst-case STP": design.worst_case_stp}

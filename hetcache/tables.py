@@ -18,7 +18,7 @@ class Table:
     labels: int = 1
 
     def text(self) -> str:
-        lines = [[shortened(printable(cell)) for cell in row] for row in (self.header, *self.rows)]
+        lines = [[_shortened(printable(cell)) for cell in row] for row in (self.header, *self.rows)]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         grid = [
             "  ".join(
@@ -50,10 +50,8 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
 
-def shortened(text: str, longest: int = LONGEST_CELL) -> str:
-    """`text` without its middle, if it is too long."""
-    head = longest // 4
-    return text if len(text) <= longest else f"{text[:head]}..{text[head + 2 - longest :]}"
+def _shortened(text: str) -> str:
+    return text if len(text) <= LONGEST_CELL else f"{text[:16]}...{text[19 - LONGEST_CELL :]}"
 
 
 def _escaped(text: str) -> str:

@@ -108,7 +108,7 @@ def _draw_curve(ax: Axes, x: list[float], rows: list[SweepRow], look: _Look) -> 
     if np.isnan(simulated).all():
         ax.plot(x, analytic, linestyle=look.dashes, **marks)
         return
-    line = np.where([row.formula_applies for row in rows], analytic, simulated)
+    line = analytic if all(row.formula_applies for row in rows) else simulated
     bounds = np.array([row.interval or (np.nan, np.nan) for row in rows]).T
     ax.plot(x, line, color=look.colour, linestyle=look.dashes)
     ax.errorbar(x, simulated, np.abs(bounds - simulated), linestyle="", **marks)
@@ -161,7 +161,7 @@ def _caption(result: Sweep) -> str:
         return "By the formula." if all(applies) else "By the formula for a Poisson network."
     if all(applies):
         return "Lines: formula. Markers: simulated, with 95% intervals."
-    return "Simulated, with 95% intervals."
+    return "Markers: simulated, with 95% intervals."
 
 
 def _columns(legend: list[Line2D]) -> int:

@@ -64,7 +64,7 @@ def _files(result: Validation, ax: Axes, relative: bool = False) -> None:
     )
     line: Any = {"marker": "_", "linestyle": "", "markersize": 10} if few and not relative else {}
     ax.plot(ranks, files.analytic[order] - base, color=COLOURS[1], lw=0.8, label="formula", **line)
-    ax.set_xlabel("Cached file, ranked by success probability")
+    ax.set_xlabel("Cached file, by rank of success")
     ax.set_ylabel("Simulated − formula" if relative else "Success probability")
     ax.locator_params(axis="x", integer=True, nbins=6)
     if not relative:
