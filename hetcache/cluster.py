@@ -73,7 +73,7 @@ class Cluster:
                 yield from self.client.gather([pending.popleft() for _ in range(ready)])
         except (CancelledError, KilledWorker, OSError) as error:
             raise SolverError(
-                f"the cluster stopped the run: {error}. A run with a checkpoint can be resumed"
+                f"the cluster stopped the run, which a checkpoint would let you resume: {error}"
             ) from None
         finally:
             for future in (*pending, *(handle for _, handle in sent.values())):
