@@ -1,14 +1,12 @@
 """The optimisers against general solvers, and at scale. Run: python -m benchmarks.optimisers"""
 
 import multiprocessing
-import resource
-import sys
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import Any
 
 from benchmarks.general_solver import GeneralSolver
-from benchmarks.timing import best_seconds, hardware
+from benchmarks.timing import best_seconds, hardware, peak_megabytes
 from hetcache.scenario_files import load_scenario
 from optim.formula import Formula
 from optim.methods import design
@@ -76,7 +74,7 @@ def at_scale(method: str) -> None:
     gaps = {name: job().gap for name, job in jobs.items()}
     seconds = best_seconds(jobs)
     with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
-        peak = pool.submit(peak_megabytes, method).result()
+        peak = pool.submit(design_megabytes, method).result()
     print(f"\n{method} on a large library")
     for name in jobs:
         print(f"  {name:10} {seconds[name]:8.4f} s   gap {gaps[name]:.1e}")
@@ -85,11 +83,10 @@ def at_scale(method: str) -> None:
     print(f"  memory     {peak:8.0f} MB  (target: under 1,000)")
 
 
-def peak_megabytes(method: str) -> float:
+def design_megabytes(method: str) -> float:
     """The peak memory of a fresh process that makes one design for a million files."""
     design(paper(MILLION, MILLION_SIZES), method)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak / 1e6 if sys.platform == "darwin" else peak * 1024 / 1e6
+    return peak_megabytes()
 
 
 def main() -> None:

@@ -13,7 +13,7 @@ import numpy as np
 import hetcache
 from simulator.design import Design
 from simulator.network.plan import Plan
-from simulator.network.reach import NEAR_COUNT, Field, field_of
+from simulator.network.reach import NEAR_COUNT, field_of, widened
 from simulator.scenario import Scenario
 from simulator.seeds import STUDY, stream
 
@@ -39,18 +39,6 @@ CASES: dict[str, dict[str, object]] = {
 }
 
 
-def widened(scenario: Scenario, field: Field, factor: float) -> Field:
-    """`field` with `factor` times the stations in reach. There must be no shadowing or noise."""
-    assert not field.shadowing
-    assert scenario.channel.noise_dbm is None
-    return field._replace(
-        background=field.background * factor ** (1 - field.beta),
-        reaches_m=field.reaches_m * math.sqrt(factor),
-        near_counts=field.near_counts * factor,
-        floors=field.floors - field.beta * math.log2(factor),
-    )
-
-
 def reach_bias(
     scenario: Scenario,
     design: Design,
@@ -59,9 +47,11 @@ def reach_bias(
     wider: int = WIDER,
 ) -> tuple[float, float]:
     """The STP at the usual reach less that at the wider one, and its standard error."""
-    field = field_of(scenario, near_count)
+    field, growth = field_of(scenario, near_count), np.full(len(scenario.tiers), float(wider))
+    assert not field.shadowing
+    assert scenario.channel.noise_dbm is None
     half_side = field.reaches_m[field.near_counts.argmax()]
-    wide = Plan.of(scenario, [design], widened(scenario, field, wider), half_side)
+    wide = Plan.of(scenario, [design], widened(field, scenario.channel, growth), half_side)
     plans, differences = (replace(wide, field=field), wide), []
     for drop in range(drops):
         rng = stream(1, STUDY, drop)

@@ -6,7 +6,6 @@ to a temporary folder, and take up to 2 GB there.
 
 import gzip
 import multiprocessing
-import resource
 import shutil
 import sys
 import tempfile
@@ -19,7 +18,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from benchmarks.timing import hardware
+from benchmarks.timing import hardware, peak_megabytes
 from hetcache.reading.requests import read_requests
 
 LINES = 20_000_000
@@ -61,9 +60,7 @@ def measure(path: Path, in_order: bool) -> tuple[int | float, int, float, float]
     start = time.perf_counter()
     counts = read_requests(path, in_order=in_order)
     seconds = time.perf_counter() - start
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    peak_bytes = peak if sys.platform == "darwin" else 1024 * peak
-    return counts.requests, len(counts.files), seconds, peak_bytes / 1e6
+    return counts.requests, len(counts.files), seconds, peak_megabytes()
 
 
 def apart(job: Callable[..., Any], *arguments: object) -> Any:

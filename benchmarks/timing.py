@@ -2,6 +2,8 @@
 
 import os
 import platform
+import resource
+import sys
 import time
 from collections.abc import Callable, Mapping
 from importlib.metadata import version
@@ -22,6 +24,12 @@ def all_seconds(jobs: Mapping[str, Callable[[], object]], rounds: int) -> dict[s
 def best_seconds(jobs: Mapping[str, Callable[[], object]], rounds: int = 5) -> dict[str, float]:
     """Each job's shortest time."""
     return {name: min(times) for name, times in all_seconds(jobs, rounds).items()}
+
+
+def peak_megabytes() -> float:
+    """The most memory that this process has held."""
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return (peak if sys.platform == "darwin" else 1024 * peak) / 1e6
 
 
 def hardware() -> str:

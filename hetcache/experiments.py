@@ -80,7 +80,9 @@ def validate(
     """
     validating.check(check_scenario(scenario), engine)
     stop = _stop(trials, precision) or Stop(trials=validating.ENGINES[engine][1])
-    choices = _checked(choose([design], options), scenario)
+    choices = choose([design], options)
+    for choice in choices.values():
+        choice.check(scenario)
     inputs = {**_inputs("validate", scenario, choices, stop), "engine": engine}
     with running(inputs, rng, threads, scheduler, checkpoint, progress) as (seed, runner):
         (made,) = make_all(scenario, choices, seed, runner).values()
@@ -211,12 +213,6 @@ def reproduce(
 
 def _stop(trials: int | None, precision: float | None) -> Stop | None:
     return None if trials is None and precision is None else Stop(trials, precision)
-
-
-def _checked(choices: dict[str, Choice], scenario: Scenario) -> dict[str, Choice]:
-    for choice in choices.values():
-        choice.check(scenario)
-    return choices
 
 
 def _grid(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:

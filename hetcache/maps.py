@@ -10,7 +10,7 @@ from hetcache.reading.projections import LOCAL, UNKNOWN, WGS84, is_projected, on
 from hetcache.reading.sites import SIDES, SiteList
 from simulator.arrays import Floats, Ints
 from simulator.errors import InputError, InputWarning, check_number, located
-from simulator.geography import Area, Sites
+from simulator.geography import Area, Sites, unwrapped
 
 MAX_REACH_M = 2_000_000  # from an area's middle to its corner, where the plane errs by 1.6%
 
@@ -157,8 +157,8 @@ def _middle(points: Floats, local: bool) -> Box:
     Where stations do not fill and surround that box, as between two towns or along a shore,
     the densest half of them is tried instead, and so on.
     """
-    if not local and np.ptp(points[:, 0] % 360) < np.ptp(points[:, 0]) - 180:
-        points = np.column_stack([points[:, 0] % 360, points[:, 1]])  # astride longitude 180
+    if not local:
+        points = np.column_stack([unwrapped(points[:, 0]), points[:, 1]])
     scale = (1.0 if local else math.cos(math.radians(np.median(points[:, 1]))), 1.0)
     boxes: list[tuple[float, Floats, Floats]] = []
     part = points

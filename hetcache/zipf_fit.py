@@ -6,8 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from simulator.arrays import Floats
-
-_STEEPEST = 20.0  # the largest exponent that a scenario takes
+from simulator.popularity import MAX_ZIPF
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +52,6 @@ def fit_zipf(weights: Floats) -> ZipfFit:
     if excess(0) <= 0:
         exponent = 0.0
     else:
-        exponent = _STEEPEST if excess(_STEEPEST) >= 0 else brentq(excess, 0, _STEEPEST)
+        exponent = float(MAX_ZIPF) if excess(MAX_ZIPF) >= 0 else brentq(excess, 0, MAX_ZIPF)
     fitted = law(exponent)
     return ZipfFit(exponent, float(np.abs(np.cumsum(fitted - shares)).max()), shares, fitted)

@@ -17,7 +17,7 @@ from simulator.layouts.base import Window
 from simulator.network import kernel
 from simulator.network.caches import Caches
 from simulator.network.plan import Plan
-from simulator.network.reach import Field, field_of, noise_mw
+from simulator.network.reach import Field, field_of, widened
 from simulator.placement import KERNEL_TICKS, Tape, from_kernel
 from simulator.scenario import Scenario, check_scenario
 from simulator.seeds import SNAPSHOT, Rng, resolve_seed, stream
@@ -260,12 +260,4 @@ def _far_sighted(scenario: Scenario, half_side_m: float) -> Field:
                 growth[m] = wanted
                 break
             wanted *= 0.9
-    # A tier's mean interference from beyond the reach is in proportion to `far`.
-    far, noise = usual.near_counts * np.exp2(usual.floors), noise_mw(scenario.channel)
-    left = far @ growth ** (1 - usual.beta) / far.sum() if far.any() else 1.0
-    return usual._replace(
-        background=float(noise + (usual.background - noise) * left),
-        reaches_m=usual.reaches_m * np.sqrt(growth),
-        near_counts=usual.near_counts * growth,
-        floors=usual.floors - usual.beta * np.log2(growth),
-    )
+    return widened(usual, scenario.channel, growth)

@@ -126,3 +126,9 @@ def _points(name: str, values: ArrayLike) -> Floats:
     if points.shape[1] != 2:
         raise InputError(f"{name} must have two columns, x and y, not {points.shape[1]}")
     return points
+
+
+def unwrapped(longitudes: Floats) -> Floats:
+    """Longitudes with no jump among them: from 0 to 360 if they lie astride 180."""
+    eastward = longitudes % 360
+    return eastward if np.ptp(eastward) < np.ptp(longitudes) - 180 else longitudes

@@ -11,6 +11,7 @@ from simulator.arrays import Floats, Ints, assign, distinct_names, finite_array,
 from simulator.errors import InputError, check_integer, check_number
 
 MAX_FILES = 5_000_000
+MAX_ZIPF = 20
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -90,9 +91,7 @@ class Popularity:
     @classmethod
     def zipf(cls, files: int, exponent: float, *, relative_error: float | None = None) -> Self:
         """Files "1" to "N", with file n requested in proportion to n ** -exponent."""
-        ranks = np.arange(1.0, check_integer("files", files, 1, MAX_FILES) + 1)
-        weights = ranks ** -check_number("zipf", exponent, 0, 20)
-        return cls(weights, relative_error=relative_error)
+        return cls(zipf_weights(files, exponent), relative_error=relative_error)
 
     def __len__(self) -> int:
         return len(self.files)
@@ -110,6 +109,12 @@ class Popularity:
             read_only(np.maximum(self.probabilities - error, 0)),
             read_only(np.minimum(self.probabilities + error, 1)),
         )
+
+
+def zipf_weights(files: int, exponent: float) -> Floats:
+    """n ** -exponent for each n from 1 to `files`."""
+    ranks = np.arange(1.0, check_integer("files", files, 1, MAX_FILES) + 1)
+    return ranks ** -check_number("zipf", exponent, 0, MAX_ZIPF)
 
 
 def split_in_time(popularity: Popularity, holdout: float) -> tuple[Popularity, Popularity]:

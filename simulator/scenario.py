@@ -22,6 +22,7 @@ from simulator.popularity import MAX_FILES, Popularity
 from simulator.units import db_to_linear
 
 MAX_TIERS = 12
+MAX_NAKAGAMI_M = 20
 SPARSEST_USUAL = 1e-3  # stations per km²; papers often state densities per m²
 
 
@@ -50,7 +51,7 @@ class Channel:
 
     def __post_init__(self) -> None:
         _check_field(self, "path_loss_exponent", 2, 20, above=True)
-        _check_field(self, "nakagami_m", 0.5, 20)
+        _check_field(self, "nakagami_m", 0.5, MAX_NAKAGAMI_M)
         _check_field(self, "shadowing_db", 0, 20)
         if (self.noise_dbm is None) != (self.loss_at_1m_db is None):
             raise InputError("noise_dbm and loss_at_1m_db go together: give both or neither")

@@ -10,6 +10,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from hetcache.figures.style import COLOURS, axes_or_new, styled
 from hetcache.zipf_fit import fit_zipf
 from simulator.errors import InputError
+from simulator.geography import unwrapped
 from simulator.popularity import Popularity
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ def draw_sites(sites: "SiteList", *, ax: Axes | None = None) -> Axes:
         labels, aspect = ("x (km)", "y (km)"), 1.0
     else:
         x, y = sites.degrees.T
-        x = x % 360 if np.ptp(x % 360) < np.ptp(x) - 180 else x  # astride longitude 180
+        x = unwrapped(x)
         labels = ("Longitude (° east)", "Latitude (° north)")
         aspect = 1 / max(math.cos(math.radians(np.median(y))), 0.05)
     with styled():

@@ -19,7 +19,7 @@ from hetcache.scenario_files.settings import AREAS, ERROR_BOUNDS, SOURCES
 from simulator.arrays import assign, distinct_names
 from simulator.errors import InputError
 from simulator.geography import Area, Sites
-from simulator.popularity import Popularity
+from simulator.popularity import Popularity, zipf_weights
 from simulator.scenario import Channel, Scenario, Tier
 
 _POPULARITY = ("popularity",)
@@ -132,7 +132,7 @@ def _popularity(
         return popularity, {**table, "sha256": digest}
     with _at(_POPULARITY):
         if "zipf" in table:
-            weights = Popularity.zipf(table["files"], table["zipf"]).weights
+            weights = zipf_weights(table["files"], table["zipf"])
             return Popularity(weights, **bounds), {**table, "files": len(weights)}
         same = earlier is not None and table["weights"] is earlier.popularity.weights
         log = earlier.popularity.log if earlier is not None and same else None

@@ -11,7 +11,7 @@ import numpy as np
 from hetcache.scenario_files.keys import FORMAT, Keys
 from hetcache.scenario_files.settings import ERROR_BOUNDS
 from simulator.geography import Area, Sites
-from simulator.popularity import Popularity
+from simulator.popularity import MAX_ZIPF, Popularity
 from simulator.scenario import Channel, Scenario, Tier
 
 MAX_LISTED = 100  # values of an array that a description spells out
@@ -87,7 +87,7 @@ def _popularity(popularity: Popularity) -> Keys:
 def _zipf_exponent(popularity: Popularity) -> float | None:
     """The shortest exponent from which `Popularity.zipf` makes exactly these weights."""
     weights = popularity.weights
-    if len(weights) < 2 or weights[0] != 1 or not len(weights) ** -20.0 <= weights[-1] <= 1:
+    if len(weights) < 2 or weights[0] != 1 or not len(weights) ** -MAX_ZIPF <= weights[-1] <= 1:
         return None
     estimate = abs(math.log(weights[-1]) / math.log(len(weights)))
     ranks = np.arange(1.0, len(weights) + 1)

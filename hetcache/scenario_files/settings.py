@@ -7,7 +7,6 @@ afterwards has not changed.
 import os
 import warnings
 from collections.abc import Mapping
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -15,14 +14,13 @@ import numpy as np
 from hetcache.reading.options import RequestOptions
 from hetcache.scenario_files.keys import KeyPath, Keys, TierKeys, check_path
 from simulator.errors import InputError, InputWarning, located, unknown
-from simulator.layouts import LAYOUTS
+from simulator.layouts import LAYOUT_KEYS
 
 AREAS = ("area_deg", "area_m")
 ERROR_BOUNDS = ("relative_error", "absolute_error", "confidence")
 SOURCES = (("zipf", "files"), ("weights", "ids"), ("file", *RequestOptions.model_fields))
 
-_LAYOUT_KEYS = {name: {f.name for f in fields(kind)[1:]} for name, kind in LAYOUTS.items()}
-_ANY_LAYOUT_KEY = set().union(*_LAYOUT_KEYS.values())
+_ANY_LAYOUT_KEY = set().union(*LAYOUT_KEYS.values())
 
 
 def applied(keys: Keys, settings: Mapping[str, Any]) -> tuple[Keys, dict[KeyPath, str]]:
@@ -114,7 +112,7 @@ def _rivals(path: KeyPath, value: object) -> list[KeyPath]:
     elif path[depth:] in [("sites",), ("sites", "file")]:
         rivals = {"density_per_km2", "layout", *_ANY_LAYOUT_KEY}
     elif key == "layout":
-        rivals = _ANY_LAYOUT_KEY - _LAYOUT_KEYS.get(str(value), set())
+        rivals = _ANY_LAYOUT_KEY.difference(LAYOUT_KEYS.get(str(value), ()))
     return [(*table, rival) for rival in sorted(rivals)]
 
 

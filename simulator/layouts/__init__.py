@@ -23,24 +23,22 @@ LAYOUTS: dict[str, type[Layout]] = {
     "hardcore": HardCore,
     "clustered": Clustered,
 }
-
-
-def _keys(layout: type[Layout]) -> list[str]:
-    return [field.name for field in fields(layout)[1:]]
+# The keys of a tier that each layout takes.
+LAYOUT_KEYS = {name: [field.name for field in fields(kind)[1:]] for name, kind in LAYOUTS.items()}
 
 
 def layout_owning(key: str) -> str | None:
     """The layout that this key of a tier belongs to, if any."""
-    return next((name for name, layout in LAYOUTS.items() if key in _keys(layout)), None)
+    return next((name for name, keys in LAYOUT_KEYS.items() if key in keys), None)
 
 
 def layout_of(tier: "Tier") -> Layout:
     """The layout that a tier without sites describes."""
     if not isinstance(tier.layout, str) or tier.layout not in LAYOUTS:
         raise unknown("layout", tier.layout, LAYOUTS)
-    own = _keys(LAYOUTS[tier.layout])
-    for name, layout in LAYOUTS.items():
-        for key in _keys(layout):
+    own = LAYOUT_KEYS[tier.layout]
+    for name, keys in LAYOUT_KEYS.items():
+        for key in keys:
             if key in own and getattr(tier, key) is None:
                 raise InputError(f"layout {tier.layout!r} needs {key}")
             if key not in own and getattr(tier, key) is not None:

@@ -69,6 +69,19 @@ def field_of(scenario: Scenario, near_count: float = NEAR_COUNT) -> Field:
     )
 
 
+def widened(field: Field, channel: Channel, growth: Floats) -> Field:
+    """`field` with `growth` times the ground within each tier's reach."""
+    # A tier's mean interference from beyond the reach is in proportion to `far`.
+    far, noise = field.near_counts * np.exp2(field.floors), noise_mw(channel)
+    left = far @ growth ** (1 - field.beta) / far.sum() if far.any() else 1.0
+    return field._replace(
+        background=float(noise + (field.background - noise) * left),
+        reaches_m=field.reaches_m * np.sqrt(growth),
+        near_counts=field.near_counts * growth,
+        floors=field.floors - field.beta * np.log2(growth),
+    )
+
+
 def noise_mw(channel: Channel) -> float:
     """The noise, raised by the loss at one metre so that signals need not be lowered by it."""
     if channel.noise_dbm is None or channel.loss_at_1m_db is None:

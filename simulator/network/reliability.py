@@ -7,14 +7,14 @@ import numpy as np
 from simulator.arrays import Floats
 from simulator.jit import inline
 from simulator.network.reach import Field
+from simulator.scenario import MAX_NAKAGAMI_M
 from simulator.simd.functions import minimum
 from simulator.simd.vectors import WIDTH, floats, fma, lane_product, lane_sum, load, store
 
-MAX_ORDER = 20  # the largest nakagami_m
-
 
 def new_workspace() -> tuple[Floats, Floats]:
-    return np.zeros((MAX_ORDER + 1) * WIDTH, dtype=np.float32), np.zeros((2, MAX_ORDER + 1))
+    orders = MAX_NAKAGAMI_M + 1
+    return np.zeros(orders * WIDTH, dtype=np.float32), np.zeros((2, orders))
 
 
 @inline

@@ -10,8 +10,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from hetcache.examples import EXAMPLES, write_example
 from hetcache.reading import requests, sites
-from hetcache.scenario_files import EXAMPLES, changed, describe, load_scenario, write_example
+from hetcache.scenario_files import changed, describe, load_scenario
 from simulator.errors import InputError, InputWarning
 from simulator.scenario import Channel
 from tests.files.samples import LOG, MAPPED, PLAIN, SITES
