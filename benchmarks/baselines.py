@@ -3,10 +3,10 @@
 import numpy as np
 
 from simulator.arrays import Floats
+from simulator.engines.network.plan import Plan
 from simulator.layouts.base import Window
 from simulator.layouts.poisson import Poisson
-from simulator.network.plan import Plan
-from simulator.scenario import Scenario
+from simulator.model.scenario import Scenario
 
 BATCH = 500
 STATIONS = 200

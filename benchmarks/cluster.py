@@ -9,10 +9,10 @@ from distributed import Client, LocalCluster
 
 import hetcache
 from benchmarks.timing import best_seconds, hardware
-from hetcache.cluster import Cluster
-from simulator.network import NetworkJob
-from simulator.runner import Task
-from simulator.typical_user import TypicalUserJob
+from hetcache.running.cluster import Cluster
+from simulator.engines.network import NetworkJob
+from simulator.engines.typical_user import TypicalUserJob
+from simulator.runtime.runner import Task
 
 TASKS = 2000
 TRIALS = 10**9

@@ -6,7 +6,7 @@ import numpy as np
 from optim.formula import Formula
 from simulator.arrays import Floats
 from simulator.errors import SolverError
-from simulator.scenario import Scenario
+from simulator.model.scenario import Scenario
 
 
 class GeneralSolver:

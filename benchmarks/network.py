@@ -12,8 +12,8 @@ import numpy as np
 import hetcache
 from benchmarks import baselines
 from benchmarks.timing import best_seconds, hardware
-from simulator.network import USERS_PER_DROP, NetworkJob
-from simulator.network.plan import Plan
+from simulator.engines.network import USERS_PER_DROP, NetworkJob
+from simulator.engines.network.plan import Plan
 
 USERS = 2**19
 SCALES = (1 / 64, 1 / 8, 1, 10)  # of the usual drop's area and users

@@ -11,11 +11,11 @@ from dataclasses import replace
 import numpy as np
 
 import hetcache
-from simulator.design import Design
-from simulator.network.plan import Plan
-from simulator.network.reach import NEAR_COUNT, field_of, widened
-from simulator.scenario import Scenario
-from simulator.seeds import STUDY, stream
+from simulator.engines.network.plan import Plan
+from simulator.engines.network.reach import NEAR_COUNT, field_of, widened
+from simulator.model.design import Design
+from simulator.model.scenario import Scenario
+from simulator.runtime.seeds import STUDY, stream
 
 WIDER = 16
 USERS = 1024

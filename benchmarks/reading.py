@@ -19,7 +19,7 @@ import numpy as np
 import polars as pl
 
 from benchmarks.timing import hardware, peak_megabytes
-from hetcache.reading.requests import read_requests
+from hetcache.files.reading.requests import read_requests
 
 LINES = 20_000_000
 FILES = 1_000_000

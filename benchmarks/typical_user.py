@@ -13,10 +13,10 @@ import hetcache
 from benchmarks import baselines
 from benchmarks.timing import all_seconds, hardware
 from simulator.arrays import Floats, Ints
-from simulator.runner import Runner, Stop, Threads
-from simulator.simd.random import exponential, load_state, new_state, next_words
-from simulator.simd.vectors import WIDTH, floats, ints, lane_sum, to_floats
-from simulator.typical_user import TypicalUserJob
+from simulator.engines.typical_user import TypicalUserJob
+from simulator.runtime.runner import Runner, Stop, Threads
+from simulator.runtime.simd.random import exponential, load_state, new_state, next_words
+from simulator.runtime.simd.vectors import WIDTH, floats, ints, lane_sum, to_floats
 
 TRIALS = 200_000_000
 ROUNDS = 9

@@ -11,15 +11,12 @@ is quick and compiles nothing.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from hetcache.shadowing import check_packages
+from hetcache.import_check import check_packages
 from hetcache.version import __version__
 
 check_packages()
 
 if TYPE_CHECKING:
-    from hetcache.cache_lists import export_cache_lists
-    from hetcache.design_files import load_design, save_design
-    from hetcache.drop_files import save_drop
     from hetcache.drops import simulate_drop
     from hetcache.examples import write_example
     from hetcache.experiments import evaluate, reproduce, sweep, validate
@@ -30,26 +27,29 @@ if TYPE_CHECKING:
     from hetcache.figures.style import save_figure
     from hetcache.figures.sweeps import draw_sweep
     from hetcache.figures.validation import draw_validation
-    from hetcache.reading.requests import read_requests
-    from hetcache.reading.sites import read_sites
-    from hetcache.result_files import load_result, save_result
-    from hetcache.scenario_files import load_scenario
+    from hetcache.files.cache_lists import export_cache_lists
+    from hetcache.files.designs import load_design, save_design
+    from hetcache.files.drops import save_drop
+    from hetcache.files.reading.requests import read_requests
+    from hetcache.files.reading.sites import read_sites
+    from hetcache.files.results import load_result, save_result
+    from hetcache.files.scenarios import load_scenario
     from optim.analysis import analyse, stp
+    from optim.bounds.worst_case import worst_case
     from optim.methods import design
-    from optim.stochastic_sca import Learner
-    from optim.worst_case import worst_case
-    from simulator.design import Design
-    from simulator.drop import Drop
+    from optim.methods.stochastic_sca import Learner
+    from simulator.engines.drop import Drop
     from simulator.errors import InputError, InputWarning, SolverError
-    from simulator.geography import Area, Sites
-    from simulator.popularity import Popularity
-    from simulator.scenario import Channel, Scenario, Tier
+    from simulator.model.design import Design
+    from simulator.model.geography import Area, Sites
+    from simulator.model.popularity import Popularity
+    from simulator.model.scenario import Channel, Scenario, Tier
     from validation.results import Evaluation, Sweep, Validation
 
 _HOMES = {
-    "hetcache.cache_lists": "export_cache_lists",
-    "hetcache.design_files": "load_design save_design",
-    "hetcache.drop_files": "save_drop",
+    "hetcache.files.cache_lists": "export_cache_lists",
+    "hetcache.files.designs": "load_design save_design",
+    "hetcache.files.drops": "save_drop",
     "hetcache.drops": "simulate_drop",
     "hetcache.examples": "write_example",
     "hetcache.experiments": "evaluate reproduce sweep validate",
@@ -60,20 +60,20 @@ _HOMES = {
     "hetcache.figures.style": "save_figure",
     "hetcache.figures.sweeps": "draw_sweep",
     "hetcache.figures.validation": "draw_validation",
-    "hetcache.reading.requests": "read_requests",
-    "hetcache.reading.sites": "read_sites",
-    "hetcache.result_files": "load_result save_result",
-    "hetcache.scenario_files": "load_scenario",
+    "hetcache.files.reading.requests": "read_requests",
+    "hetcache.files.reading.sites": "read_sites",
+    "hetcache.files.results": "load_result save_result",
+    "hetcache.files.scenarios": "load_scenario",
     "optim.analysis": "analyse stp",
     "optim.methods": "design",
-    "optim.stochastic_sca": "Learner",
-    "optim.worst_case": "worst_case",
-    "simulator.design": "Design",
-    "simulator.drop": "Drop",
+    "optim.methods.stochastic_sca": "Learner",
+    "optim.bounds.worst_case": "worst_case",
+    "simulator.model.design": "Design",
+    "simulator.engines.drop": "Drop",
     "simulator.errors": "InputError InputWarning SolverError",
-    "simulator.geography": "Area Sites",
-    "simulator.popularity": "Popularity",
-    "simulator.scenario": "Channel Scenario Tier",
+    "simulator.model.geography": "Area Sites",
+    "simulator.model.popularity": "Popularity",
+    "simulator.model.scenario": "Channel Scenario Tier",
     "validation.results": "Evaluation Sweep Validation",
 }
 
@@ -128,7 +128,7 @@ if not TYPE_CHECKING:  # so that a type checker still reports a misspelt name
     def __getattr__(name: str) -> object:
         for module, names in _HOMES.items():
             if name in names.split():
-                import_module("hetcache.reports")
+                import_module("hetcache.printing.reports")
                 globals()[name] = getattr(import_module(module), name)
                 return globals()[name]
         raise AttributeError(f"module 'hetcache' has no attribute {name!r}")

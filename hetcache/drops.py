@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from simulator import drop
-from simulator.design import Design
-from simulator.scenario import Scenario
-from simulator.seeds import Rng, resolve_seed
+from simulator.engines import drop
+from simulator.model.design import Design
+from simulator.model.scenario import Scenario
+from simulator.runtime.seeds import Rng, resolve_seed
 from validation.choices import choose
 from validation.map_edge import edge_bias
 

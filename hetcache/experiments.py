@@ -12,15 +12,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hetcache.files.scenarios import changed, describe
+from hetcache.files.writing import PathLike, to_json
 from hetcache.running import running
-from hetcache.scenario_files import changed, describe
-from hetcache.writing import PathLike, to_json
-from simulator.design import Design, fit
 from simulator.errors import InputError, InputWarning, check_integer, located
 from simulator.layouts import layout_owning
-from simulator.runner import Stop
-from simulator.scenario import Scenario, check_scenario
-from simulator.seeds import Rng
+from simulator.model.design import Design, fit
+from simulator.model.scenario import Scenario, check_scenario
+from simulator.runtime.runner import Stop
+from simulator.runtime.seeds import Rng
 from validation import evaluate as evaluating
 from validation import sweep as sweeping
 from validation import validate as validating

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from hetcache.figures.paper import panel_figure
 from hetcache.figures.style import save_figure
+from hetcache.files.writing import check_writable, write_csv
 from hetcache.version import __version__
-from hetcache.writing import check_writable, write_csv
 from simulator.errors import import_extra
-from simulator.runner import Runner
+from simulator.runtime.runner import Runner
 from validation.paper.panels import FULL, PANELS, QUICK, Panel
 from validation.paper.study import Point, study
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from simulator.arrays import Floats
-from simulator.popularity import MAX_ZIPF
+from simulator.model.popularity import MAX_ZIPF
 
 
 @dataclass(frozen=True, eq=False)

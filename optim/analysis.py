@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 from optim.formula import Formula, warn_if_uncovered
 from simulator.arrays import Floats, read_only
-from simulator.design import Design, fit
 from simulator.errors import InputError
-from simulator.scenario import Scenario, check_scenario
+from simulator.model.design import Design, fit
+from simulator.model.scenario import Scenario, check_scenario
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

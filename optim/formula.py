@@ -18,7 +18,7 @@ from scipy import special
 
 from simulator.arrays import Floats
 from simulator.errors import InputError, InputWarning
-from simulator.scenario import Scenario
+from simulator.model.scenario import Scenario
 
 
 @dataclass(frozen=True, eq=False)

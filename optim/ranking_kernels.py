@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from simulator.arrays import Floats, Ints
-from simulator.jit import kernel
+from simulator.runtime.jit import kernel
 
 SERIES_BELOW = 0.02  # for smaller x, three terms give log(1 + x) within a relative 2e-6
 

@@ -13,13 +13,13 @@ import numpy as np
 
 from optim.ranking_kernels import add_successes, reach_chances
 from simulator.arrays import Floats, Ints
-from simulator.design import Design
+from simulator.engines.network.reach import field_of, noise_mw
 from simulator.errors import InputError
 from simulator.layouts import layout_of
 from simulator.layouts.base import Window
-from simulator.network.reach import field_of, noise_mw
-from simulator.scenario import Scenario
-from simulator.seeds import DESIGN, stream
+from simulator.model.design import Design
+from simulator.model.scenario import Scenario
+from simulator.runtime.seeds import DESIGN, stream
 from simulator.units import NEPERS_PER_DB
 
 SCORING_USERS = 2**15

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import hetcache
-from hetcache.design_files import design_to_dict
-from hetcache.result_files import result_to_dict
-from hetcache.writing import to_json
+from hetcache.files.designs import design_to_dict
+from hetcache.files.results import result_to_dict
+from hetcache.files.writing import to_json
 from tests.support import ROOT
 
 SAVED = ROOT / "tests/saved/format-1"
@@ -76,8 +76,8 @@ def test_results(kind):
 
 @pytest.mark.parametrize("kind", EXPERIMENTS)
 def test_finished_checkpoints_give_their_results_without_simulating(kind, tmp_path, monkeypatch):
-    monkeypatch.delattr("simulator.typical_user.run_trials")
-    monkeypatch.delattr("simulator.network.count_outcomes")
+    monkeypatch.delattr("simulator.engines.typical_user.run_trials")
+    monkeypatch.delattr("simulator.engines.network.count_outcomes")
     result = EXPERIMENTS[kind](checkpoint=shutil.copy(SAVED / f"{kind}.npz", tmp_path))
     saved = hetcache.load_result(SAVED / f"{kind}.json")
 

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial import KDTree
 
-from hetcache.reading.projections import transform
-from hetcache.writing import write_csv
+from hetcache.files.reading.projections import transform
+from hetcache.files.writing import write_csv
 from simulator.arrays import Floats
 
 SEED = 2019

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 from optim import methods
 from simulator.arrays import Tally
-from simulator.design import CacheLists, Design, check_design, fit
 from simulator.errors import InputError, unknown
-from simulator.runner import Runner
-from simulator.scenario import Scenario
+from simulator.model.design import CacheLists, Design, check_design, fit
+from simulator.model.scenario import Scenario
+from simulator.runtime.runner import Runner
 
 Designs = str | Design | Iterable[str | Design] | Mapping[str, str | Design]
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from simulator.arrays import Floats, read_only
-from simulator.intervals import Proportion
+from simulator.runtime.intervals import Proportion
 
 
 def estimate(share: Proportion) -> dict[str, Any]:

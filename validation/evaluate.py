@@ -9,14 +9,14 @@ from scipy import special
 from optim import rankings
 from optim.formula import Formula
 from simulator.arrays import Floats, Tally, read_only
-from simulator.design import Design
+from simulator.engines.network import NetworkJob, proportion
+from simulator.engines.network.counting import RELIABILITY_GRID, SIR_GRID_DB
 from simulator.errors import located
-from simulator.intervals import RISK, Proportion
-from simulator.network import NetworkJob, proportion
-from simulator.network.counting import RELIABILITY_GRID, SIR_GRID_DB
-from simulator.popularity import split_in_time
-from simulator.runner import Runner, Stop
-from simulator.scenario import Scenario
+from simulator.model.design import Design
+from simulator.model.popularity import split_in_time
+from simulator.model.scenario import Scenario
+from simulator.runtime.intervals import RISK, Proportion
+from simulator.runtime.runner import Runner, Stop
 from validation.estimates import estimate, intervals
 from validation.map_edge import edge_bias
 from validation.results import Curve, Evaluation, Score

@@ -9,9 +9,9 @@ from scipy.spatial import ConvexHull
 
 from optim import rankings
 from simulator.arrays import Floats
-from simulator.design import Design
 from simulator.errors import InputWarning
-from simulator.scenario import Scenario
+from simulator.model.design import Design
+from simulator.model.scenario import Scenario
 
 NOTICEABLE = 0.002
 USERS = 2048

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from optim.bounds.worst_case import worst_case
 from optim.formula import uncovered, warn_if_uncovered
-from optim.worst_case import worst_case
 from simulator.arrays import Tally
 from simulator.errors import InputError, located
-from simulator.runner import Job, Runner, Stop
-from simulator.scenario import Scenario
-from simulator.seeds import STUDY, resolve_seed, stream
+from simulator.model.scenario import Scenario
+from simulator.runtime.runner import Job, Runner, Stop
+from simulator.runtime.seeds import STUDY, resolve_seed, stream
 from validation.choices import Choice, pack, unpack
 from validation.estimates import estimate
 from validation.evaluate import poisson_prediction
@@ -52,8 +52,8 @@ class _Row:
         return {"scores": scores, **(pack(design) if self.simulated else {})}
 
     def job(self, made: Tally, seed: int, stop: Stop) -> Job:
-        from simulator.network import NetworkJob
-        from simulator.typical_user import TypicalUserJob
+        from simulator.engines.network import NetworkJob
+        from simulator.engines.typical_user import TypicalUserJob
 
         scenario = self.point.scenario
         if not uncovered(scenario):

@@ -6,11 +6,11 @@ import numpy as np
 
 from optim.formula import Formula, uncovered
 from simulator.arrays import Floats, Ints, read_only
-from simulator.design import Design
 from simulator.errors import InputError, unknown
-from simulator.intervals import Proportion
-from simulator.runner import Runner, Stop
-from simulator.scenario import Scenario
+from simulator.model.design import Design
+from simulator.model.scenario import Scenario
+from simulator.runtime.intervals import Proportion
+from simulator.runtime.runner import Runner, Stop
 from validation.estimates import estimate, intervals
 from validation.results import Comparison, Validation
 
@@ -36,7 +36,7 @@ class Observed(NamedTuple):
 def _typical_user(
     scenario: Scenario, design: Design, seed: int, stop: Stop, runner: Runner
 ) -> Observed:
-    from simulator.typical_user import TypicalUserJob
+    from simulator.engines.typical_user import TypicalUserJob
 
     job = TypicalUserJob.of(scenario, design.placement, seed)
     tally = runner.simulate_one(job, stop)
@@ -51,7 +51,7 @@ def _typical_user(
 
 
 def _network(scenario: Scenario, design: Design, seed: int, stop: Stop, runner: Runner) -> Observed:
-    from simulator.network import NetworkJob, proportion
+    from simulator.engines.network import NetworkJob, proportion
 
     job = NetworkJob.of(scenario, [design], seed, stop.rough_trials, _cached(design))
     tally = runner.simulate_one(job, stop)

@@ -31,13 +31,14 @@ def design(
     as_json: options.Json = False,
 ) -> None:
     """Compute a caching design and its STP."""
-    from hetcache import design_files, reports  # noqa: F401
-    from hetcache.cache_lists import EXPORT_SUFFIXES, export_cache_lists
-    from hetcache.scenario_files import describe
-    from hetcache.writing import FIGURE_SUFFIXES, write_json
+    from hetcache.files import designs as design_files
+    from hetcache.files.cache_lists import EXPORT_SUFFIXES, export_cache_lists
+    from hetcache.files.scenarios import describe
+    from hetcache.files.writing import FIGURE_SUFFIXES, write_json
+    from hetcache.printing import reports  # noqa: F401
     from optim.formula import warn_if_uncovered
     from optim.methods import rescore
-    from simulator.seeds import resolve_seed
+    from simulator.runtime.seeds import resolve_seed
     from validation.choices import choose
 
     scenario = options.scenario_of(name, settings)

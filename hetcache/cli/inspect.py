@@ -9,11 +9,11 @@ import typer
 from hetcache.cli import options
 from hetcache.cli.options import flag
 from hetcache.cli.output import show, wrote
-from hetcache.tables import Table
+from hetcache.printing.tables import Table
 
 if TYPE_CHECKING:
-    from hetcache.reading.requests import RequestCounts
-    from hetcache.reading.sites import SiteList
+    from hetcache.files.reading.requests import RequestCounts
+    from hetcache.files.reading.sites import SiteList
 
 FORMAT = 1
 _INIT = "hetcache init city"
@@ -70,8 +70,8 @@ def sites(
     as_json: options.Json = False,
 ) -> None:
     """Show the stations in a site list. Each flag is also a key of `sites` in a scenario."""
-    from hetcache.reading.options import SiteOptions
-    from hetcache.reading.sites import read_sites
+    from hetcache.files.reading.options import SiteOptions
+    from hetcache.files.reading.sites import read_sites
 
     _check_figure(figure, file)
     keys = _given({**context.params, "where": _conditions(where)}, SiteOptions.model_fields)
@@ -111,8 +111,8 @@ def requests(
     as_json: options.Json = False,
 ) -> None:
     """Count a log or a count table. Each reading flag is also a key of [popularity]."""
-    from hetcache.reading.options import RequestOptions
-    from hetcache.reading.requests import read_requests
+    from hetcache.files.reading.options import RequestOptions
+    from hetcache.files.reading.requests import read_requests
     from hetcache.zipf_fit import fit_zipf
 
     _check_figure(figure, file)
@@ -159,7 +159,7 @@ def _given(flags: dict[str, Any], keys: dict[str, Any]) -> dict[str, Any]:
 
 
 def _check_figure(figure: Path | None, file: Path) -> None:
-    from hetcache.writing import FIGURE_SUFFIXES
+    from hetcache.files.writing import FIGURE_SUFFIXES
 
     options.check_outputs([(figure, FIGURE_SUFFIXES)], inputs=[file])
 
@@ -173,7 +173,7 @@ def _report(
     table: Table,
     as_json: bool,
 ) -> None:
-    from hetcache.formats import stamp
+    from hetcache.files.formats import stamp
 
     whole = {
         **stamp(FORMAT),

@@ -14,8 +14,8 @@ from hetcache.examples import EXAMPLES
 from simulator.errors import InputError, located
 
 if TYPE_CHECKING:
-    from simulator.design import Design
-    from simulator.scenario import Scenario
+    from simulator.model.design import Design
+    from simulator.model.scenario import Scenario
 
 METHOD_NAMES = (
     "optimal, sca, robust, robust-gp, stochastic-sca, plug-in, most-popular, iid, per-tier, "
@@ -84,14 +84,14 @@ def refuse_repeated_outputs(arguments: Sequence[str]) -> None:
 
 def parsed(name: str, pairs: list[str] | None) -> dict[str, Any]:
     """The values of a repeated KEY=VALUE flag."""
-    from hetcache.scenario_files import parse_setting
+    from hetcache.files.scenarios import parse_setting
 
     with located(name):
         return dict(map(parse_setting, pairs or ()))
 
 
 def scenario_of(name: str, settings: list[str] | None) -> "Scenario":
-    from hetcache.scenario_files import load_scenario
+    from hetcache.files.scenarios import load_scenario
 
     return load_scenario(name, set=parsed("--set", settings))
 
@@ -100,7 +100,7 @@ def designs_of(
     scenario: "Scenario", methods: list[str] | None, files: list[Path] | None
 ) -> "dict[str, str | Design]":
     """Methods by their names, and saved designs by their files' names."""
-    from hetcache.design_files import load_design
+    from hetcache.files.designs import load_design
     from validation.choices import free_name
 
     designs: dict[str, str | Design] = {method: method for method in methods or ()}
@@ -138,7 +138,7 @@ def check_outputs(
 
     Each output comes with the endings that its name may have.
     """
-    from hetcache.writing import check_writable
+    from hetcache.files.writing import check_writable
 
     read = [*(inputs or ()), *(_data_files(scenario.source) if scenario else ())]
     taken = {os.path.realpath(path) for path in read}
@@ -158,8 +158,8 @@ def check_results(
     checkpoint: Path | None,
 ) -> None:
     """`check_outputs` for the files of an experiment."""
-    from hetcache.result_files import RESULT_SUFFIXES
-    from hetcache.writing import FIGURE_SUFFIXES
+    from hetcache.files.results import RESULT_SUFFIXES
+    from hetcache.files.writing import FIGURE_SUFFIXES
 
     outputs = [(output, RESULT_SUFFIXES), (figure, FIGURE_SUFFIXES), (checkpoint, None)]
     check_outputs(outputs, scenario, designs)

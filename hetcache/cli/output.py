@@ -7,14 +7,14 @@ from typing import Any
 
 import typer
 
-from hetcache.tables import printable
+from hetcache.printing.tables import printable
 
 DISAGREES, BAD_INPUT, FAILED, INTERRUPTED = 1, 2, 3, 130  # exit statuses
 
 
 def show(as_json: bool, data: Mapping[str, Any], text: object) -> None:
     """Print `data` as one JSON object, or else `text`."""
-    from hetcache.writing import to_json
+    from hetcache.files.writing import to_json
 
     print(to_json(data) if as_json else text, flush=True)
 
@@ -35,8 +35,8 @@ def finish(
 
     A write that fails does not lose the result, as that is printed first.
     """
-    from hetcache import reports  # noqa: F401
-    from hetcache.result_files import result_to_dict, save_result
+    from hetcache.files.results import result_to_dict, save_result
+    from hetcache.printing import reports  # noqa: F401
 
     try:
         show(as_json, result_to_dict(result), result)

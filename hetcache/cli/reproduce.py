@@ -7,7 +7,7 @@ import typer
 
 from hetcache.cli import options
 from hetcache.cli.output import show
-from hetcache.formats import stamp
+from hetcache.files.formats import stamp
 
 EXAMPLE = options.example("hetcache reproduce -o figures --quick")
 

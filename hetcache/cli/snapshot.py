@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from hetcache.cli import options
 from hetcache.cli.output import show, wrote
-from hetcache.tables import Table
+from hetcache.printing.tables import Table
 
 if TYPE_CHECKING:
-    from simulator.drop import Drop
+    from simulator.engines.drop import Drop
 
 FORMAT = 1
 EXAMPLE = options.example("hetcache snapshot figure1 -o snapshot.png --file 1 --file 5 --csv drop")
@@ -44,14 +44,14 @@ def snapshot(
     as_json: options.Json = False,
 ) -> None:
     """Draw one network: stations, caches, cells and users."""
-    from hetcache.drop_files import save_drop, table_paths
     from hetcache.drops import simulate_drop
     from hetcache.experiments import describe_choice
     from hetcache.figures.snapshot import check_picture, draw, key_for
     from hetcache.figures.style import save_figure
-    from hetcache.formats import stamp
-    from hetcache.scenario_files import describe
-    from hetcache.writing import FIGURE_SUFFIXES
+    from hetcache.files.drops import save_drop, table_paths
+    from hetcache.files.formats import stamp
+    from hetcache.files.scenarios import describe
+    from hetcache.files.writing import FIGURE_SUFFIXES
     from validation.choices import Choice
 
     scenario = options.scenario_of(name, settings)

@@ -45,7 +45,7 @@ def sweep(
     The first --vary runs along the figure's horizontal axis. The default method is optimal.
     """
     from hetcache import experiments
-    from hetcache.scenario_files import parse_values
+    from hetcache.files.scenarios import parse_values
     from simulator.layouts import layout_owning
 
     with located("--vary"):

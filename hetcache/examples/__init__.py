@@ -20,7 +20,7 @@ def write_example(name: str, path: Path | None = None, *, force: bool = False) -
     Returns the files' paths, the scenario first. Unless `force` is set, nothing is written
     if that would replace a file. A data file that is already the same is no obstacle.
     """
-    from hetcache.writing import atomic, check_writable
+    from hetcache.files.writing import atomic, check_writable
 
     if name not in EXAMPLES:
         raise unknown("example", name, EXAMPLES)

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from hetcache.figures.style import COLOURS, DASHES, axes_or_new, plain, styled
-from simulator.design import Design, fit
-from simulator.scenario import Scenario, check_scenario
+from simulator.model.design import Design, fit
+from simulator.model.scenario import Scenario, check_scenario
 
 
 def draw_design(scenario: Scenario, design: Design, *, ax: Axes | None = None) -> Axes:

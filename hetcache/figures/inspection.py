@@ -10,12 +10,12 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from hetcache.figures.style import COLOURS, axes_or_new, styled
 from hetcache.zipf_fit import fit_zipf
 from simulator.errors import InputError
-from simulator.geography import unwrapped
-from simulator.popularity import Popularity
+from simulator.model.geography import unwrapped
+from simulator.model.popularity import Popularity
 
 if TYPE_CHECKING:
-    from hetcache.reading.requests import RequestCounts
-    from hetcache.reading.sites import SiteList
+    from hetcache.files.reading.requests import RequestCounts
+    from hetcache.files.reading.sites import SiteList
 
 MAP_INCHES = 3.2
 

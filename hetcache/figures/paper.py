@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
 from hetcache.figures.style import COLOURS, INK, new_figure, styled
-from optim.requests import USERS
+from optim.steps.requests import USERS
 from validation.paper.panels import COUNTED_SLOTS, Panel
 from validation.paper.study import Point
 

@@ -9,7 +9,7 @@ import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hetcache.writing import FIGURE_SUFFIXES, PathLike, atomic, check_writable
+from hetcache.files.writing import FIGURE_SUFFIXES, PathLike, atomic, check_writable
 from simulator.errors import check_type
 
 COLUMN_INCHES = 3.5  # one column of a two-column journal

@@ -13,7 +13,7 @@ from simulator.layouts.poisson import Poisson
 from simulator.units import M2_PER_KM2
 
 if TYPE_CHECKING:
-    from simulator.scenario import Tier
+    from simulator.model.scenario import Tier
 
 LAYOUTS: dict[str, type[Layout]] = {
     "poisson": Poisson,

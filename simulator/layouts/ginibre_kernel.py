@@ -11,9 +11,9 @@ import math
 import numpy as np
 
 from simulator.arrays import Floats
-from simulator.jit import inline, kernel
-from simulator.simd.functions import aligned_zeros, padded
-from simulator.simd.vectors import WIDTH, floats, fma, lane_sum, load, store
+from simulator.runtime.jit import inline, kernel
+from simulator.runtime.simd.functions import aligned_zeros, padded
+from simulator.runtime.simd.vectors import WIDTH, floats, fma, lane_sum, load, store
 
 
 @kernel

@@ -15,8 +15,8 @@ import pytest
 from distributed import Client, LocalCluster
 
 import hetcache
-from hetcache.result_files import result_to_dict
-from hetcache.writing import to_json
+from hetcache.files.results import result_to_dict
+from hetcache.files.writing import to_json
 from tests.support import ROOT, paper
 
 VALIDATE = "validate paper --trials 1.5e8 --json"
@@ -40,7 +40,8 @@ def saved_trials(path="run.npz"):
 def cut_short(command, how):
     """Start a command, and signal it once its checkpoint holds some trials."""
     code = (
-        "import signal, hetcache.checkpoints, hetcache.cli; hetcache.checkpoints.SAVE_EVERY = 0.01;"
+        "import signal, hetcache.files.checkpoints, hetcache.cli;"
+        "hetcache.files.checkpoints.SAVE_EVERY = 0.01;"
         "signal.signal(signal.SIGINT, signal.default_int_handler); hetcache.cli.main()"
     )
     words = [sys.executable, "-c", code, *command.split(), "--checkpoint", "run.npz"]
@@ -137,7 +138,7 @@ def test_a_killed_client_resumes_on_the_cluster(run, client, whole):
 
 
 def test_a_worker_killed_in_mid_run_changes_nothing(client, whole, tmp_path, monkeypatch):
-    monkeypatch.setattr("hetcache.checkpoints.SAVE_EVERY", 0.01)
+    monkeypatch.setattr("hetcache.files.checkpoints.SAVE_EVERY", 0.01)
     victim, path = next(iter(client.run(os.getpid).values())), tmp_path / "run.npz"
     options = {"trials": 1.5e8, "rng": 7, "scheduler": client, "checkpoint": path}
     with ThreadPoolExecutor(1) as pool:
@@ -155,7 +156,7 @@ def test_a_workers_error_reaches_the_user(client):
 
 
 def test_an_address_where_no_scheduler_listens_is_bad_input(run, monkeypatch):
-    monkeypatch.setattr("hetcache.cluster.CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr("hetcache.running.cluster.CONNECT_SECONDS", 0.3)
     with socket.socket() as own:
         own.bind(("127.0.0.1", 0))
         outcome = run(f"validate paper --scheduler tcp://127.0.0.1:{own.getsockname()[1]}")

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from hetcache.drops import simulate_drop
-from hetcache.scenario_files import load_scenario
+from hetcache.files.scenarios import load_scenario
 
 
 def written():

@@ -15,18 +15,18 @@ from matplotlib.text import Text
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.spatial.distance import cdist
 
-from hetcache.drop_files import save_drop
 from hetcache.drops import simulate_drop
 from hetcache.figures import snapshot
 from hetcache.figures.snapshot import draw, draw_snapshot, key_for, scene
 from hetcache.figures.snapshot.cells import tessellate
 from hetcache.figures.style import save_figure
-from hetcache.scenario_files import load_scenario
-from simulator.design import Design
-from simulator.drop import Drop
+from hetcache.files.drops import save_drop
+from hetcache.files.scenarios import load_scenario
+from simulator.engines.drop import Drop
 from simulator.errors import InputError, InputWarning
-from simulator.geography import Area, Sites
-from simulator.popularity import Popularity
+from simulator.model.design import Design
+from simulator.model.geography import Area, Sites
+from simulator.model.popularity import Popularity
 from tests.support import SHARED, needs_shared
 
 URLS = [f"https://example.org/{part}/{'very/long/' * 30}video.mp4" for part in "ab"]

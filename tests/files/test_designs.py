@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from hetcache.cache_lists import export_cache_lists
-from hetcache.design_files import load_design, save_design
-from hetcache.scenario_files import changed, load_scenario
-from simulator.design import CacheLists, Design, fit
+from hetcache.files.cache_lists import export_cache_lists
+from hetcache.files.designs import load_design, save_design
+from hetcache.files.scenarios import changed, load_scenario
 from simulator.errors import InputError, InputWarning
+from simulator.model.design import CacheLists, Design, fit
 from tests.reading.saving import FORMS, saved, text, warning_of
 
 FILES = ("007", "café", "=1+1", "$x$")

@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 
 from hetcache.examples import EXAMPLES, write_example
-from hetcache.reading import requests, sites
-from hetcache.scenario_files import changed, describe, load_scenario
+from hetcache.files.reading import requests, sites
+from hetcache.files.scenarios import changed, describe, load_scenario
 from simulator.errors import InputError, InputWarning
-from simulator.scenario import Channel
+from simulator.model.scenario import Channel
 from tests.files.samples import LOG, MAPPED, PLAIN, SITES
 from tests.support import ROOT, SHARED, needs_shared, paper
 
@@ -206,7 +206,7 @@ def test_a_loaded_scenario_needs_no_files_afterwards(mapped):
 def test_a_scenario_without_data_loads_no_heavy_library():
     code = (
         "import sys, hetcache.examples; assert 'numpy' not in sys.modules\n"
-        "from hetcache.scenario_files import load_scenario; load_scenario('paper')\n"
+        "from hetcache.files.scenarios import load_scenario; load_scenario('paper')\n"
         "print({'polars', 'pyproj', 'matplotlib'} & set(sys.modules))"
     )
     result = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)

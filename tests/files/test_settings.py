@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from hetcache.scenario_files import changed, describe, load_scenario, parse_setting, parse_values
+from hetcache.files.scenarios import changed, describe, load_scenario, parse_setting, parse_values
 from simulator.errors import InputError, InputWarning
-from simulator.geography import Area, Sites
-from simulator.popularity import Popularity
-from simulator.scenario import Channel, Scenario, Tier
+from simulator.model.geography import Area, Sites
+from simulator.model.popularity import Popularity
+from simulator.model.scenario import Channel, Scenario, Tier
 from tests.support import paper
 
 SMALL = "tier.small 2.4 GHz"

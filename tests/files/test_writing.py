@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from hetcache.writing import check_writable, to_json, write_csv, write_json
+from hetcache.files.writing import check_writable, to_json, write_csv, write_json
 from simulator.errors import InputError
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from optim.formula import Formula
 from optim.methods import design
-from simulator.popularity import Popularity
+from simulator.model.popularity import Popularity
 from tests.optim import oracles
 from tests.support import COVERAGE, network, paper, random_network
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from optim.methods import design, design_from_counts, is_random
-from optim.requests import slot_counts
-from optim.stochastic_sca import Learner
+from optim.methods.stochastic_sca import Learner
+from optim.steps.requests import slot_counts
 from simulator.errors import InputError
-from simulator.popularity import Popularity
+from simulator.model.popularity import Popularity
 from tests.optim import oracles
 from tests.support import network, paper
 

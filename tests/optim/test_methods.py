@@ -7,9 +7,9 @@ import pytest
 
 from optim.methods import METHODS, design, options_of
 from simulator.errors import InputError
-from simulator.geography import Area, Sites
-from simulator.popularity import Popularity
-from simulator.scenario import Tier
+from simulator.model.geography import Area, Sites
+from simulator.model.popularity import Popularity
+from simulator.model.scenario import Tier
 from tests.optim import oracles
 from tests.support import paper
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hetcache.scenario_files import load_scenario
+from hetcache.files.scenarios import load_scenario
 from optim.methods import design
-from simulator.popularity import Popularity
-from simulator.scenario import Channel, Scenario, Tier
+from simulator.model.popularity import Popularity
+from simulator.model.scenario import Channel, Scenario, Tier
 from tests.optim import oracles
 from tests.support import SHARED, needs_shared, network, paper, random_network, stall
 

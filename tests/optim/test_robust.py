@@ -8,12 +8,11 @@ from importlib.util import find_spec
 import numpy as np
 import pytest
 
-from optim import robust_gp
-from optim.methods import design
-from optim.worst_case import worst_case
-from simulator.design import Design
+from optim.bounds.worst_case import worst_case
+from optim.methods import design, robust_gp
 from simulator.errors import InputError, SolverError
-from simulator.popularity import Popularity
+from simulator.model.design import Design
+from simulator.model.popularity import Popularity
 from tests.support import network, paper, random_network, stall
 
 needs_casadi = pytest.mark.skipif(not find_spec("casadi"), reason="the gp extra is absent")

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from optim.edges import Cube
+from optim.bounds.edges import Cube
+from optim.bounds.worst_case import least
 from optim.formula import Formula
 from optim.methods import design
-from optim.robust import flattest
-from optim.surrogate import Surrogate
-from optim.worst_case import least
-from simulator.popularity import Popularity
+from optim.methods.robust import flattest
+from optim.steps.surrogate import Surrogate
+from simulator.model.popularity import Popularity
 from tests.optim import oracles
 from tests.support import network, random_network
 

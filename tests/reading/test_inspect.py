@@ -14,11 +14,11 @@ from hetcache.cli.inspect import app
 from hetcache.examples import write_example
 from hetcache.figures.inspection import draw_popularity, draw_sites
 from hetcache.figures.style import new_figure
-from hetcache.reading.options import RequestOptions, SiteOptions
-from hetcache.reading.sites import read_sites
+from hetcache.files.reading.options import RequestOptions, SiteOptions
+from hetcache.files.reading.sites import read_sites
 from hetcache.zipf_fit import fit_zipf
 from simulator.errors import InputError
-from simulator.popularity import Popularity
+from simulator.model.popularity import Popularity
 from tests.files.samples import SITES
 from tests.reading.saving import saved, unwarned
 

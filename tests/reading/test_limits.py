@@ -8,11 +8,11 @@ import zipfile
 import numpy as np
 import pytest
 
-from hetcache.reading import document, requests, sites, source
-from hetcache.reading.forms import workbook as workbooks
-from hetcache.reading.requests import read_requests
-from hetcache.reading.sites import read_sites
-from hetcache.scenario_files import load_scenario
+from hetcache.files.reading import document, requests, sites, source
+from hetcache.files.reading.forms import workbook as workbooks
+from hetcache.files.reading.requests import read_requests
+from hetcache.files.reading.sites import read_sites
+from hetcache.files.scenarios import load_scenario
 from simulator.errors import InputError, InputWarning
 from tests.files.samples import LOG, SITES
 from tests.reading.saving import saved, workbook
@@ -107,7 +107,7 @@ import os, signal, sys
 import polars as pl
 pl.DataFrame({"a": range(10**5)}).sort("a").group_by("a").len()
 def read():
-    from hetcache.reading.requests import read_requests
+    from hetcache.files.reading.requests import read_requests
     return read_requests(sys.argv[1]).files
 if sys.argv[2] == "hetcache":
     read()

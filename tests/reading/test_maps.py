@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from pyproj import Geod
 
-from hetcache.maps import build_map
-from hetcache.reading.sites import read_sites
+from hetcache.files.maps import build_map
+from hetcache.files.reading.sites import read_sites
 from simulator.errors import InputError, InputWarning
 from tests.reading.saving import saved, text
 

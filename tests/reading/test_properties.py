@@ -9,13 +9,13 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from hetcache.design_files import load_design, save_design
-from hetcache.reading import source
-from hetcache.reading.requests import read_requests
-from hetcache.reading.sites import read_sites
-from hetcache.scenario_files import load_scenario
-from simulator.design import Design
+from hetcache.files.designs import load_design, save_design
+from hetcache.files.reading import source
+from hetcache.files.reading.requests import read_requests
+from hetcache.files.reading.sites import read_sites
+from hetcache.files.scenarios import load_scenario
 from simulator.errors import InputError
+from simulator.model.design import Design
 from tests.files.samples import PLAIN, SITES
 from tests.reading.saving import FORMS, saved, seeded, text, unwarned
 

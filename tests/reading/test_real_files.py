@@ -2,10 +2,10 @@
 
 import pytest
 
-from hetcache.reading.requests import read_requests
-from hetcache.reading.sites import read_sites
+from hetcache.files.reading.requests import read_requests
+from hetcache.files.reading.sites import read_sites
 from simulator.errors import InputWarning
-from simulator.popularity import Popularity, split_in_time
+from simulator.model.popularity import Popularity, split_in_time
 from tests.support import SHARED, needs_shared
 
 pytestmark = needs_shared

@@ -5,8 +5,8 @@ import json
 
 import pytest
 
-from hetcache.reading import source
-from hetcache.reading.requests import read_requests
+from hetcache.files.reading import source
+from hetcache.files.reading.requests import read_requests
 from simulator.errors import InputError, InputWarning
 from tests.reading.saving import FORMS, saved, text, warning_of, workbook
 

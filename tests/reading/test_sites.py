@@ -6,8 +6,8 @@ import json
 import numpy as np
 import pytest
 
-from hetcache.reading.options import SiteOptions
-from hetcache.reading.sites import read_sites, scan_sites
+from hetcache.files.reading.options import SiteOptions
+from hetcache.files.reading.sites import read_sites, scan_sites
 from simulator.errors import InputError, InputWarning
 from tests.reading.saving import FORMS, saved, text, warning_of
 

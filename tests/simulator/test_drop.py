@@ -8,14 +8,14 @@ from scipy.spatial.distance import cdist
 
 from optim.analysis import stp
 from optim.methods import design
-from simulator import drop as drop_module
-from simulator.design import CacheLists, Design
-from simulator.drop import Drop, check_drop, simulate_drop
+from simulator.engines import drop as drop_module
+from simulator.engines.drop import Drop, check_drop, simulate_drop
+from simulator.engines.network.reach import field_of
 from simulator.errors import InputError, InputWarning
-from simulator.geography import Area, Sites
-from simulator.network.reach import field_of
-from simulator.popularity import Popularity
-from simulator.scenario import Channel, Scenario, Tier
+from simulator.model.design import CacheLists, Design
+from simulator.model.geography import Area, Sites
+from simulator.model.popularity import Popularity
+from simulator.model.scenario import Channel, Scenario, Tier
 from tests.support import network, paper
 
 ORIGIN = np.array([2.5e6, 1.1e6])  # as on a national grid, too far out for single precision

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from simulator.intervals import Proportion, cluster_sums
+from simulator.runtime.intervals import Proportion, cluster_sums
 
 
 @pytest.mark.parametrize(("hits", "trials"), [(0, 10), (1, 1000), (7, 20), (50, 50)])

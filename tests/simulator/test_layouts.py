@@ -17,7 +17,7 @@ from scipy.spatial.distance import cdist, pdist
 from simulator.errors import InputError
 from simulator.layouts import LAYOUTS, clustered, ginibre, layout_of
 from simulator.layouts.base import Window
-from simulator.scenario import Tier
+from simulator.model.scenario import Tier
 
 SPACING_M, DENSITY_PER_KM2 = 200.0, 25.0
 HALF, REACH = 2.0, 2.5

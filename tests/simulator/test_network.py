@@ -5,14 +5,14 @@ import pytest
 from scipy import integrate, special, stats
 
 from benchmarks.reach import reach_bias
-from simulator.design import Design, fit
+from simulator.engines.network import NetworkJob, proportion
+from simulator.engines.network.counting import SIR_GRID_DB
 from simulator.errors import InputError
-from simulator.geography import Area, Sites
-from simulator.network import NetworkJob, proportion
-from simulator.network.counting import SIR_GRID_DB
-from simulator.popularity import Popularity
-from simulator.runner import Runner, Stop, Threads
-from simulator.scenario import Channel, Scenario, Tier
+from simulator.model.design import Design, fit
+from simulator.model.geography import Area, Sites
+from simulator.model.popularity import Popularity
+from simulator.model.scenario import Channel, Scenario, Tier
+from simulator.runtime.runner import Runner, Stop, Threads
 from tests.support import COVERAGE, one_tier, paper
 
 EVERYWHERE = Design(["macro"], ["1"], [[1]])

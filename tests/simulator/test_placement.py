@@ -4,10 +4,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from simulator.design import Design, fit
 from simulator.errors import InputError, InputWarning
-from simulator.placement import KERNEL_TICKS, Tape, from_kernel
-from simulator.popularity import Popularity
+from simulator.model.design import Design, fit
+from simulator.model.placement import KERNEL_TICKS, Tape, from_kernel
+from simulator.model.popularity import Popularity
 from tests.support import network, paper
 
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from simulator.errors import InputError
-from simulator.intervals import Proportion
-from simulator.runner import Runner, Stop, Threads
-from simulator.seeds import stream
+from simulator.runtime.intervals import Proportion
+from simulator.runtime.runner import Runner, Stop, Threads
+from simulator.runtime.seeds import stream
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 
 from simulator.errors import InputError
-from simulator.geography import Area
-from simulator.popularity import Popularity, split_in_time
-from simulator.scenario import Channel
-from simulator.seeds import resolve_seed
+from simulator.model.geography import Area
+from simulator.model.popularity import Popularity, split_in_time
+from simulator.model.scenario import Channel
+from simulator.runtime.seeds import resolve_seed
 from tests.support import one_tier, paper
 
 

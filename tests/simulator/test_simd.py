@@ -2,9 +2,9 @@ import numba
 import numpy as np
 from scipy import stats
 
-from simulator.simd.functions import exp2, log2
-from simulator.simd.random import exponential, load_state, new_state, next_words
-from simulator.simd.vectors import WIDTH, load, store
+from simulator.runtime.simd.functions import exp2, log2
+from simulator.runtime.simd.random import exponential, load_state, new_state, next_words
+from simulator.runtime.simd.vectors import WIDTH, load, store
 
 
 @numba.njit

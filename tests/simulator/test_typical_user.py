@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import integrate
 
-from simulator.runner import Runner, Stop, Threads
-from simulator.typical_user import TypicalUserJob
-from simulator.typical_user.kernel import FAR_FIELD_BIAS, far_field
+from simulator.engines.typical_user import TypicalUserJob
+from simulator.engines.typical_user.kernel import FAR_FIELD_BIAS, far_field
+from simulator.runtime.runner import Runner, Stop, Threads
 from tests.support import COVERAGE, one_tier, paper
 
 

@@ -8,7 +8,7 @@ import pytest
 import hetcache
 from hetcache import Area, Channel, Popularity, Scenario, Sites, Tier
 from optim import rankings
-from simulator.design import CacheLists, fit, shares_held
+from simulator.model.design import CacheLists, fit, shares_held
 from tests.support import SHARED, needs_shared
 
 pytestmark = pytest.mark.filterwarnings("ignore:the map ends")

@@ -11,7 +11,7 @@ from hetcache import reproducing
 from hetcache.figures.paper import panel_figure
 from hetcache.reproducing import write_reproduction
 from simulator.errors import InputError
-from simulator.runner import Runner, Threads
+from simulator.runtime.runner import Runner, Threads
 from validation.paper.panels import FULL, PANELS, QUICK
 from validation.paper.study import study
 

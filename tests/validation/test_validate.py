@@ -7,8 +7,8 @@ from scipy import stats
 import hetcache
 from optim.formula import Formula
 from optim.methods import METHODS
-from simulator.runner import Runner, Stop
-from simulator.typical_user import TypicalUserJob
+from simulator.engines.typical_user import TypicalUserJob
+from simulator.runtime.runner import Runner, Stop
 from tests.support import SHARED, needs_shared, network, one_tier, paper, random_network
 from validation.validate import validate
 
@@ -63,7 +63,7 @@ def test_the_interval_covers_the_truth_for_about_95_of_100_seeds(engine, trials,
     scenario = paper()
     design = hetcache.design(scenario, "uniform")
     if engine == "network":  # 40 drops, each of 100 users who stand close together
-        monkeypatch.setattr("simulator.network.LEAST_DROPS", 40)
+        monkeypatch.setattr("simulator.engines.network.LEAST_DROPS", 40)
         scenario = replace(scenario, user_density_per_km2=1e5)
     results = [
         validate(scenario, design, engine, seed, Stop(trials=trials), Runner())

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from optim.requests import SLOTS, USERS
+from optim.steps.requests import SLOTS, USERS
 from validation.paper.recipes import Recipe, Setting
 
 SCA_ITERATIONS, COUNTED_SLOTS = 20, 30  # as in the paper

@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optim import robust_gp
-from optim.methods import METHODS, design, design_from_counts, options_of
-from optim.requests import USERS
+from optim.methods import METHODS, design, design_from_counts, options_of, robust_gp
+from optim.steps.requests import USERS
 from simulator.arrays import Floats, Tally
-from simulator.popularity import Popularity
-from simulator.scenario import Channel, Scenario, Tier
+from simulator.model.popularity import Popularity
+from simulator.model.scenario import Channel, Scenario, Tier
 
 FILES = 500
 # Name, stations per km², dBm, threshold in dB, and cache size above the pico tier's.

@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from optim.bounds.worst_case import error_bounds, least
 from optim.formula import Formula
 from optim.methods import design
-from optim.worst_case import error_bounds, least
 from simulator.arrays import Floats, Tally
-from simulator.intervals import Proportion
-from simulator.popularity import Popularity
-from simulator.runner import Runner, Stop
-from simulator.scenario import Scenario
-from simulator.seeds import STUDY, stream
-from simulator.typical_user import TypicalUserJob
+from simulator.engines.typical_user import TypicalUserJob
+from simulator.model.popularity import Popularity
+from simulator.model.scenario import Scenario
+from simulator.runtime.intervals import Proportion
+from simulator.runtime.runner import Runner, Stop
+from simulator.runtime.seeds import STUDY, stream
 from validation.paper.panels import PANELS, Effort, Panel
 from validation.paper.recipes import Batch, Recipe, Setting
 

@@ -13,9 +13,9 @@ from hetcache.figures.snapshot.key import MAX_FILES, Key
 from hetcache.figures.snapshot.legend import file_name, legend_of
 from hetcache.figures.snapshot.scene import Scene
 from hetcache.figures.style import COLUMN_INCHES, INK, new_figure, styled
-from simulator.drop import Drop, check_is_drop
+from simulator.engines.drop import Drop, check_is_drop
 from simulator.errors import InputError, unknown
-from simulator.scenario import Scenario
+from simulator.model.scenario import Scenario
 
 VIEWS = ("overlay", "panels")
 MAX_SYMBOLS = 50_000  # users, and stations in view

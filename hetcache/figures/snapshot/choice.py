@@ -7,7 +7,7 @@ import numpy as np
 
 from hetcache.figures.snapshot.frame import in_view
 from hetcache.figures.snapshot.key import MAX_FILES
-from simulator.drop import Drop
+from simulator.engines.drop import Drop
 from simulator.errors import InputError, unknown
 
 _CANDIDATES = 500  # files among which the default ones are sought, and holders compared of each

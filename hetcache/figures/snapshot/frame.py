@@ -12,7 +12,7 @@ from matplotlib.transforms import ScaledTranslation
 from hetcache.figures.snapshot.cells import Box
 from hetcache.figures.style import INK
 from simulator.arrays import Bools
-from simulator.drop import Drop
+from simulator.engines.drop import Drop
 
 POINTS = 72  # in an inch
 FONT_SIZE = 6.5

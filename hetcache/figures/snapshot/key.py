@@ -13,7 +13,7 @@ from matplotlib.textpath import TextPath
 from matplotlib.transforms import Affine2D
 
 from hetcache.figures.style import COLOURS, INK
-from simulator.drop import Drop
+from simulator.engines.drop import Drop
 
 FILE_COLOURS = (*COLOURS[:6], *COLOURS[7:9])  # black is left to the stations
 MAX_FILES = len(FILE_COLOURS)

@@ -17,7 +17,7 @@ from hetcache.figures.snapshot.frame import in_view, set_frame, view_of
 from hetcache.figures.snapshot.key import CHIP_SIDE, OTHER_FILES, Key, tint, user_symbol
 from hetcache.figures.snapshot.stamps import place_strips, stamp
 from simulator.arrays import Bools, Ints
-from simulator.drop import Drop
+from simulator.engines.drop import Drop
 
 MAX_CELLS = 1500  # of one file
 LINK_COLOUR, FAILED_LINK = "#444444", (0, (1.0, 1.6))

@@ -1,0 +1,58 @@
+"""The file forms. A form is told by its content, so a file's name does not matter."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import TypeVar
+
+from pydantic import ValidationError
+
+from hetcache.files.reading.columns import Vocabulary
+from hetcache.files.reading.document import Document
+from hetcache.files.reading.forms import (
+    access_log,
+    delimited,
+    geojson,
+    json_lines,
+    records,
+    workbook,
+)
+from hetcache.files.reading.options import TableOptions
+from hetcache.files.reading.source import open_source
+from hetcache.files.reading.table import Table
+from hetcache.files.writing import PathLike
+from simulator.errors import InputError, located, unknown
+
+Options = TypeVar("Options", bound=TableOptions)
+
+# Each reader returns None for a file that is not of its form. They are tried in this order.
+FORMS: tuple[Callable[[Document], Table | None], ...] = (
+    workbook.read,
+    json_lines.read,
+    geojson.read,
+    records.read,
+    access_log.read,
+    delimited.read,
+)
+
+
+@contextmanager
+def open_table(path: PathLike, options: TableOptions, vocabulary: Vocabulary) -> Iterator[Table]:
+    """The table in the file at `path`. Any InputError raised inside names the file."""
+    with located(path), open_source(path) as source:
+        document = Document(source, options, vocabulary)
+        table = next(filter(None, (read(document) for read in FORMS)))
+        table.storage, table.doubts = document.storage, document.doubts
+        yield table
+
+
+def checked_options(model: type[Options], given: Mapping[str, object]) -> Options:
+    """Keyword arguments as a reader's options."""
+    for key in given:
+        if key not in model.model_fields:
+            raise unknown("key", key, model.model_fields)
+    try:
+        return model.model_validate(given)
+    except ValidationError as error:
+        key = str(error.errors()[0]["loc"][0])
+        description = model.model_fields[key].description
+        raise InputError(f"`{key}` cannot be {given[key]!r}. {description}") from None

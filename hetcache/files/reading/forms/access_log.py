@@ -1,0 +1,39 @@
+"""Web servers' access logs, in the Common and the Combined Log Format."""
+
+import re
+from collections.abc import Iterator
+
+import polars as pl
+
+from hetcache.files.reading.document import Document
+from hetcache.files.reading.skips import Skips
+from hetcache.files.reading.table import Table
+
+_NAMES = ["time", "method", "path"]
+_STAMP = r"\[[0-9]{1,2}/[^/ ]+/[0-9]{4}:[0-9:.]+[^\]]*\]|\[[0-9]{4}-[0-9]{2}-[0-9]{2}T[^\]]*\]"
+_ENTRY = rf'(?:{_STAMP}) +"[A-Z-]+ +[^" ](?:[^"\\]|\\.)*"'
+
+
+def read(document: Document) -> Table | None:
+    lines = [line for line in document.start[:50_000].splitlines() if line.strip()][:50]
+    entries = sum(bool(re.match(rf'[^",;]* (?:{_STAMP}) +"', line)) for line in lines)
+    if document.options.separator or not entries or entries < len(lines) / 3:
+        return None
+    skips = Skips("line")
+    notes = ["Form: Common or Combined Log Format. Every method and status counts."]
+    return Table(_NAMES, _entries(document, skips), skips, notes)
+
+
+def _entries(document: Document, skips: Skips) -> Iterator[pl.DataFrame]:
+    """The path is the request's second word: old clients omit the protocol, or add words."""
+    entry = pl.col("entry")
+    stamp = entry.str.splitn("]", 2).struct[0].str.strip_prefix("[")
+    request = entry.str.splitn('"', 2).struct[1].str.strip_suffix('"')
+    words = request.str.splitn(" ", 2)
+    path = words.struct[1].str.strip_chars_start().str.splitn(" ", 2).struct[0]
+    for block in document.lines():
+        block = block.filter(pl.col("text").str.contains(r"\S"))
+        block = block.select("line", entry=pl.col("text").str.extract(_ENTRY, 0))
+        block = skips.drop(block, entry.is_null(), "not a log entry with a method and a path")
+        if len(block):
+            yield block.select("line", cells=pl.concat_list(stamp, words.struct[0], path))

@@ -1,0 +1,150 @@
+"""JSON tables: a list of records at any depth, lists as columns, or an object of counts."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import polars as pl
+
+from hetcache.files.reading.columns import listed, plain
+from hetcache.files.reading.document import Document
+from hetcache.files.reading.json_text import parse, without_preamble
+from hetcache.files.reading.skips import Skips
+from hetcache.files.reading.table import Table
+from simulator.errors import InputError
+
+MAX_KEYS = 1_000
+_START = re.compile(r'(\{\s*["}]|\[\s*([\[\]{"]|-?[\d.]+\s*,))')
+
+
+def is_json(document: Document) -> bool:
+    return document.options.separator is None and bool(
+        _START.match(without_preamble(document.start))
+    )
+
+
+def cell(value: object) -> str:
+    """A JSON value as a table's cell. Objects and lists are left out."""
+    if isinstance(value, str):
+        return value if value.isascii() else value.encode("utf-8", "replace").decode()
+    return str(value).lower() if isinstance(value, bool) else ""
+
+
+def keys_of(records: Sequence[object]) -> list[str]:
+    keys = list(dict.fromkeys(key for r in records if isinstance(r, dict) for key in r))
+    if len(keys) > MAX_KEYS:
+        raise InputError(f"the records have more than the limit of {MAX_KEYS:,} different keys")
+    return keys
+
+
+def block_of(lines: Sequence[int], rows: Sequence[Sequence[object]]) -> pl.DataFrame:
+    """Rows of one length, as `line` and `cells`."""
+    columns = {
+        str(n): pl.Series([cell(value) for value in column], dtype=pl.String)
+        for n, column in enumerate(zip(*rows, strict=True))
+    }
+    line = pl.Series(lines, dtype=pl.UInt32)
+    return pl.DataFrame(columns).select(line=line, cells=pl.concat_list(pl.all()))
+
+
+def table_of(names: Sequence[str], rows: Sequence[Sequence[object]], note: str) -> Table:
+    blocks = [block_of(range(1, len(rows) + 1), rows)] if rows and names else []
+    return Table([cell(name) for name in names], iter(blocks), Skips("record"), [note])
+
+
+def read(document: Document) -> Table | None:
+    if not is_json(document):
+        return None
+    key, value = _choose(parse(document.whole()), document)
+    names, rows = _shape(value)
+    return table_of(names, rows, f"Form: JSON, under {key!r}." if key else "Form: JSON.")
+
+
+def _choose(root: object, document: Document) -> tuple[str, Any]:
+    """The table under the key asked for, or the only one whose columns have known names."""
+    found = list(_tables("", root, 0))
+    choice = document.options.sheet
+    keys = listed(dict.fromkeys(key for key, _ in found))
+    if choice is not None:
+        found = [(key, value) for key, value in found if plain(key) == plain(str(choice))]
+        if not found:
+            raise InputError(f"`sheet` is {choice!r}, but the keys that hold tables are {keys}")
+    elif len(found) > 1:
+        scores = [document.vocabulary.score(_shape(_start(value))[0]) for _, value in found]
+        found = [t for t, score in zip(found, scores, strict=True) if score >= min(max(scores), 2)]
+    if not found:
+        raise InputError("the JSON holds no table: no list of records, and no object of counts")
+    if len({key for key, _ in found}) > 1:
+        raise InputError(f"the JSON holds tables under {keys}; choose one with `sheet`")
+    if len(found) > 1:  # one key in many records, such as each day's list
+        return found[0][0], [row for _, value in found for row in _as_records(value)]
+    return found[0]
+
+
+def _tables(key: str, value: object, depth: int) -> Iterator[tuple[str, Any]]:
+    if not value or not isinstance(value, list | dict) or depth > 6:
+        return
+    if isinstance(value, list):
+        nested = isinstance(value[0], dict) and any(
+            isinstance(inner, list) and inner and isinstance(inner[0], dict)
+            for inner in value[0].values()
+        )
+        if not nested:
+            yield key, value
+        for record in value if nested else ():
+            yield from _tables(key, record, depth + 1)
+    elif _is_counts(value) or _is_columns(value) or _is_split(value):
+        yield key, value
+    else:
+        for name, inner in value.items():
+            yield from _tables(name, inner, depth + 1)
+
+
+def _is_counts(value: Mapping[str, object]) -> bool:
+    scalars = not any(isinstance(inner, list | dict) for inner in value.values())
+    numbers = sum(cell(inner)[:1].isdigit() for inner in value.values())
+    return scalars and numbers > len(value) / 2
+
+
+def _is_columns(value: Mapping[str, Any]) -> bool:
+    columns = list(value.values())
+    lists = len(columns) > 1 and all(isinstance(column, list) and column for column in columns)
+    return lists and all(
+        len(column) == len(columns[0]) and not isinstance(column[0], list | dict)
+        for column in columns
+    )
+
+
+def _is_split(value: Mapping[str, object]) -> bool:
+    return isinstance(value.get("columns"), list) and isinstance(value.get("data"), list)
+
+
+def _start(value: Any) -> Any:
+    return value[:20] if isinstance(value, list) else value
+
+
+def _as_records(value: Any) -> list[dict[str, object]]:
+    names, rows = _shape(value)
+    return [{name or str(n + 1): row[n] for n, name in enumerate(names)} for row in rows]
+
+
+def _shape(value: Any) -> tuple[list[str], list[Sequence[object]]]:
+    """The names and rows of anything that `_tables` finds."""
+    if isinstance(value, dict):
+        if _is_split(value):
+            names = [cell(name) for name in value["columns"]]
+            return names, _padded(value["data"], len(names))
+        if _is_columns(value):
+            return list(value), list(zip(*value.values(), strict=True))
+        return ["item", "count"], list(value.items())
+    if names := keys_of(value):
+        return names, [
+            [r.get(name) if isinstance(r, dict) else None for name in names] for r in value
+        ]
+    width = min(len(value[0]), MAX_KEYS) if isinstance(value[0], list) else 1
+    return [""] * width, _padded(value, width)
+
+
+def _padded(rows: Sequence[object], width: int) -> list[Sequence[object]]:
+    lists = (row if isinstance(row, list) else [row] for row in rows)
+    return [row[:width] + [None] * (width - len(row)) for row in lists]

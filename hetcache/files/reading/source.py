@@ -1,0 +1,120 @@
+"""A file's bytes in blocks, unpacked if it is compressed, and refused if it is too large."""
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from hetcache.files.writing import PathLike
+from simulator.errors import InputError
+
+BLOCK_BYTES = 2_000_000
+MAX_BYTES = 10_000_000_000  # unpacked, for the forms that are read a block at a time
+_SURE_AFTER_BLOCKS = 8  # blocks read before a file is refused on an estimate of its size
+_MARGIN = 1.25  # how far past a limit that estimate must be
+
+_UNPACKERS: dict[bytes, tuple[str, Callable[[IO[bytes]], Any]]] = {
+    b"\x1f\x8b": ("gzip", gzip.open),
+    **{b"BZh%d1AY&SY" % level: ("bzip2", bz2.open) for level in range(1, 10)},
+    b"\xfd7zXZ\x00": ("xz", lzma.open),
+}
+_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+
+
+class Source:
+    """An open file that is read once, from its start. `head` is its first block."""
+
+    def __init__(self, raw: io.BufferedReader, stack: ExitStack, limit: int) -> None:
+        self._raw = raw
+        self._limit = limit
+        self._size = os.fstat(raw.fileno()).st_size if raw.seekable() else 0
+        self._blocks = 1
+        with _read_errors():
+            self.packing, self._stream = _unpacked(raw, stack)
+            self.head: bytes = self._stream.read(BLOCK_BYTES)
+
+    def blocks(self, limit: int | None = None) -> Iterator[bytes]:
+        """All the blocks, `head` included. `limit` lowers the number of bytes allowed."""
+        limit = min(limit or self._limit, self._limit)
+        block, total = self.head, 0
+        while block:
+            total += len(block)
+            if self.heading_past(total, limit) or (not self.packing and self._size > limit):
+                raise too_large(limit)
+            yield block
+            with _read_errors():
+                block = self._stream.read(BLOCK_BYTES)
+            self._blocks += 1
+
+    def heading_past(self, so_far: int, limit: int) -> bool:
+        """Whether a total is past `limit`, or at this rate will end well past it.
+
+        A compressed file does not state its unpacked size reliably, so this is what refuses
+        a huge one after its first few blocks.
+        """
+        if so_far > limit:
+            return True
+        if not self._size or self._blocks < _SURE_AFTER_BLOCKS:
+            return False
+        return so_far * self._size > _MARGIN * limit * self._raw.tell()
+
+
+@contextmanager
+def open_source(path: PathLike, limit: int = MAX_BYTES) -> Iterator[Source]:
+    """Open `path`, of at most `limit` bytes when unpacked. Errors do not name the file."""
+    with ExitStack() as stack:
+        try:
+            file = Path(path).expanduser()
+            if file.is_dir():
+                raise InputError("this is a folder; name a file in it")
+            raw = stack.enter_context(file.open("rb"))
+        except FileNotFoundError:
+            raise InputError("there is no such file") from None
+        except InputError:
+            raise
+        except (OSError, ValueError, RuntimeError) as error:
+            reason = getattr(error, "strerror", None) or error
+            raise InputError(f"cannot open the file: {reason}") from None
+        yield Source(raw, stack, limit)
+
+
+def too_large(limit: int) -> InputError:
+    return InputError(
+        f"the file, unpacked, is past the limit of {limit / 1e6:,g} MB for its kind; "
+        "cut it down to the part that you need"
+    )
+
+
+def _unpacked(raw: io.BufferedReader, stack: ExitStack) -> tuple[str | None, IO[bytes]]:
+    start = raw.peek(16)
+    for magic, (name, unpack) in _UNPACKERS.items():
+        if start.startswith(magic):
+            return name, stack.enter_context(unpack(raw))
+    if start.startswith(b"PK\x03\x04"):
+        archive = stack.enter_context(zipfile.ZipFile(raw))
+        names = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
+        if _WORKBOOK_PARTS.isdisjoint(names):
+            if len(names) != 1:
+                raise InputError(f"this archive holds {len(names)} files; unpack the one you need")
+            return "zip", stack.enter_context(archive.open(names[0]))
+        raw.seek(0)
+    return None, raw
+
+
+@contextmanager
+def _read_errors() -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, ValueError) as error:
+        raise InputError(f"the file is cut short or damaged ({error}); fetch it again") from None
+    except (OSError, RuntimeError) as error:
+        raise InputError(f"cannot read the file: {error}") from None

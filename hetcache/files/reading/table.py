@@ -1,0 +1,150 @@
+"""The table that every file form is read into: named columns of text, a block at a time."""
+
+import itertools
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import polars as pl
+
+from hetcache.files.reading.columns import Role, is_none, listed, named
+from hetcache.files.reading.skips import Skips
+
+SAMPLE_ROWS = 200
+_MAY_NEED_CLEANING = r"""^[\s\x00\x1a\ufeff"']|[\s\x00\x1a\ufeff']$"""
+_TOTAL = (
+    r"(?i)^\W*((grand|overall)\s*)?"
+    r"(totals?|totale|totaal|totalt|sum|summe|somme|suma|gesamt\w*|insgesamt|итого|合计|合計)"
+    r"(\s+(général|general|result|requests|views|count|rows))?(\s*[:=][\d\s.,']+|\s*\(\d.*\))?\W*$"
+)
+
+
+@dataclass
+class Table:
+    """Rows of text cells, which can be read once.
+
+    Parameters
+    ----------
+    names : list of str
+        The columns' names, empty where the file gives none.
+    blocks : iterator of DataFrame
+        Rows as `line` and `cells` (a list of text). No block is empty.
+    skips : Skips
+        The rows left out so far. The readers add theirs.
+    notes : list of str
+        What has been understood so far.
+    clean : callable
+        Turns a cell as stored into its value. It touches only cells with space, padding or
+        quotes at an end.
+    roles : mapping
+        Columns that the form itself defines, by the option that would name them.
+    crs : str, optional
+        The coordinate system that the file declares.
+    decimal_point : bool
+        Whether the form implies that 1.234 has a decimal point.
+    """
+
+    names: list[str]
+    blocks: Iterator[pl.DataFrame]
+    skips: Skips
+    notes: list[str]
+    clean: Callable[[pl.Expr], pl.Expr] = lambda cell: cell
+    roles: Mapping[str, int] = field(default_factory=dict)
+    crs: str | None = None
+    decimal_point: bool = True
+    storage: Callable[[], list[str]] = field(default=list, init=False)
+    doubts: list[str] = field(default_factory=list, init=False)
+    totals: dict[str, str] | None = field(default=None, init=False)
+
+    @cached_property
+    def sample(self) -> list[list[str]]:
+        """The first rows, each as long as `names`."""
+        first = list(itertools.islice(self.blocks, 1))
+        self.blocks = itertools.chain(first, self.blocks)
+        rows = self._cleaned(first[0].head(SAMPLE_ROWS))["cells"].to_list() if first else []
+        width = len(self.names)
+        return [(row + [""] * width)[:width] for row in rows]
+
+    def column(self, role: Role, choice: str | int | None) -> int | None:
+        """The column that the user chose, else that the form defines, else of a usual name."""
+        if is_none(choice):
+            return None
+        if choice is not None:
+            return named(role.key, choice, self.names)
+        return self.roles[role.key] if role.key in self.roles else role.usual(self.names)
+
+    def label(self, column: int) -> str:
+        name = self.names[column]
+        return f"column {column + 1}" + (f" ({name})" if name else "")
+
+    def outline(self) -> str:
+        """The columns, for a message that asks the user to choose among them."""
+        if any(self.names) or not self.sample:
+            return f"The columns are {listed(self.names)}"
+        return f"The columns have no names, and the first row is {listed(self.sample[0])}"
+
+    def all_rows(self) -> pl.DataFrame | None:
+        """Every row as `line` and `cells`, or None if there are none."""
+        blocks = [self._cleaned(block) for block in self.blocks]
+        return pl.concat(blocks) if blocks else None
+
+    def read(self, columns: Mapping[str, int], totals: bool | None) -> Iterator[pl.DataFrame]:
+        """Blocks with `line` and the given columns. A missing cell is empty text.
+
+        A row labelled as a total, at either end of the table, goes to `self.totals` instead.
+        `totals` overrules the label: if true the last row goes, and if false none does.
+        """
+        stored = {key: _stored(n) for key, n in columns.items()}
+        blocks = itertools.pairwise(itertools.chain(self.blocks, [None]))
+        for index, (block, following) in enumerate(blocks):
+            assert block is not None
+            rows = block.select("line", **stored)
+            # Cleaning is most of the work of reading, and a machine's log needs none.
+            dirty = [key for key in stored if rows[key].str.contains(_MAY_NEED_CLEANING).any()]
+            rows = rows.with_columns(self.clean(pl.col(key)).alias(key) for key in dirty)
+            if totals is not False and self.totals is None and (index == 0 or following is None):
+                row = self._totals_row(block, index == 0, following is None, totals)
+                if row is not None:
+                    self.totals = {k: str(v) for k, v in rows.row(row, named=True).items()}
+                    rows = rows.filter(pl.col("line") != rows["line"][row])
+                    if totals is None:
+                        self.doubts.append(
+                            f"left out {self.skips.unit} {self.totals['line']} as a row of totals; "
+                            "set totals = true if it is one, or totals = false if it is data"
+                        )
+            yield rows
+
+    def all_notes(self) -> tuple[str, ...]:
+        """What was understood, once the table has been read."""
+        totals = (
+            [f"Totals left out: {self.skips.unit} {self.totals['line']}."] if self.totals else []
+        )
+        return (self.notes[0], *self.storage(), *self.notes[1:], *totals)
+
+    def _totals_row(
+        self, block: pl.DataFrame, first: bool, last: bool, totals: bool | None
+    ) -> int | None:
+        labelled = (self._cell(n).str.contains(_TOTAL) for n in range(min(len(self.names), 3)))
+        found = block.select(pl.any_horizontal(labelled)).to_series().arg_true().to_list()
+        if len(found) == 1:
+            wide = len(self.names) > 1
+            at_the_end = last and found[0] >= len(block) - (3 if wide else 1)
+            if at_the_end or (first and wide and found[0] == 0):
+                return found[0]
+        return len(block) - 1 if totals and last else None
+
+    def _cell(self, column: int) -> pl.Expr:
+        return self.clean(_stored(column))
+
+    def _cleaned(self, block: pl.DataFrame) -> pl.DataFrame:
+        cells = pl.col("cells").list.eval(self.clean(pl.element()).fill_null(""))
+        return block.select("line", cells)
+
+
+def _stored(column: int) -> pl.Expr:
+    return pl.col("cells").list.get(column, null_on_oob=True).fill_null("")
+
+
+def is_total(text: str) -> bool:
+    """Whether `text` is a usual label of a row or column of totals."""
+    return bool(pl.Series([text]).str.contains(_TOTAL).item())

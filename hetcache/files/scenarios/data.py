@@ -1,0 +1,82 @@
+"""The data files that scenarios name. Each content is read once, however often it is asked for."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from functools import lru_cache
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hetcache.files.reading.options import RequestOptions, SiteOptions
+from hetcache.files.reading.source import MAX_BYTES, open_source, too_large
+from hetcache.files.scenarios.keys import Keys
+from simulator.errors import InputError, located
+
+if TYPE_CHECKING:
+    from hetcache.files.reading.requests import RequestCounts
+    from hetcache.files.reading.sites import SiteList
+
+_REMEMBERED = 8
+
+
+def check_exists(path: Path, written: str) -> None:
+    """Fail now, and not after another file's slow read, if `path` cannot be a data file."""
+    if any(character < " " for character in written):
+        raise InputError(
+            f"the path {written!r} has a control character, as a backslash in double quotes "
+            "gives; write it with / or in single quotes"
+        )
+    with located(path):
+        try:
+            special = path.exists() and not (path.is_file() or path.is_dir())
+        except OSError:
+            special = False  # Opening it says why.
+        if special:
+            raise InputError("a scenario's data must be in a regular file; save it as one")
+        with open_source(path):
+            if path.stat().st_size > MAX_BYTES:
+                raise too_large(MAX_BYTES)
+
+
+def requests_in(path: Path, options: Keys) -> tuple["RequestCounts", str]:
+    """A request file's content in time order, and its SHA-256."""
+    digest = _digest(path)
+    return _requests(path, digest, json.dumps(options, sort_keys=True)), digest
+
+
+def sites_in(path: Path, options: Keys, filters: Sequence[Keys]) -> tuple[list["SiteList"], str]:
+    """A site list's stations under each of `filters`, and its SHA-256."""
+    digest = _digest(path)
+    return _sites(path, digest, json.dumps(options, sort_keys=True), json.dumps(filters)), digest
+
+
+@lru_cache(_REMEMBERED)
+def _requests(path: Path, digest: str, options: str) -> "RequestCounts":
+    from hetcache.files.reading.requests import scan_requests
+
+    counts = scan_requests(path, RequestOptions(**json.loads(options)), in_order=True)
+    _check_unchanged(path, digest)
+    return counts
+
+
+@lru_cache(_REMEMBERED)
+def _sites(path: Path, digest: str, options: str, filters: str) -> list["SiteList"]:
+    from hetcache.files.reading.sites import scan_sites
+
+    lists = scan_sites(path, SiteOptions(**json.loads(options)), json.loads(filters))
+    _check_unchanged(path, digest)
+    return lists
+
+
+def _digest(path: Path) -> str:
+    """Times and sizes can miss a change, and hashing costs little beside reading."""
+    try:
+        with path.open("rb") as stream:
+            return hashlib.file_digest(stream, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the file: {error.strerror}") from None
+
+
+def _check_unchanged(path: Path, digest: str) -> None:
+    if _digest(path) != digest:
+        raise InputError(f"{path}: it changed while it was being read; use a copy of it")

@@ -1,0 +1,119 @@
+"""From a Scenario back to keys, whether it was loaded from a file or built from arrays."""
+
+import hashlib
+import json
+import math
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from hetcache.files.scenarios.keys import FORMAT, Keys
+from hetcache.files.scenarios.settings import ERROR_BOUNDS
+from simulator.model.geography import Area, Sites
+from simulator.model.popularity import MAX_ZIPF, Popularity
+from simulator.model.scenario import Channel, Scenario, Tier
+
+MAX_LISTED = 100  # values of an array that a description spells out
+
+
+def describe(scenario: Scenario) -> dict[str, Any]:
+    """The scenario's keys as used, ready for JSON.
+
+    A data file has its `sha256` beside its path. An array of more than a hundred values is
+    given as its `shape` and `sha256`. Nothing depends on the scenario file's name or comments.
+    """
+    keys = keys_of(scenario, digests=True)
+    if scenario.popularity.log is not None and "file" not in keys["popularity"]:
+        keys["popularity"]["log"] = scenario.popularity.log
+    return _ready(keys)
+
+
+def keys_of(scenario: Scenario, *, digests: bool = False) -> Keys:
+    """Keys that would build `scenario`. What came from no file stays as its own object."""
+
+    def remembered(table: Keys) -> Keys:
+        return {key: value for key, value in table.items() if digests or key != "sha256"}
+
+    source = scenario.source
+    tiers = [_fields(tier) for tier in scenario.tiers]
+    for tier in tiers:
+        if "sites" in tier:
+            del tier["layout"]
+        if tier["name"] in source.get("sites", {}):
+            tier["sites"] = remembered(source["sites"][tier["name"]])
+    users: Keys = {}
+    if scenario.user_density_per_km2 is not None:
+        users["density_per_km2"] = scenario.user_density_per_km2
+    if scenario.area is not None:
+        users |= source.get("area") or {"area_m": _box(scenario.area) or scenario.area}
+    return {
+        "format": FORMAT,
+        "channel": _fields(scenario.channel),
+        "tier": tiers,
+        **({"users": users} if users else {}),
+        "popularity": remembered(source.get("popularity") or _popularity(scenario.popularity)),
+    }
+
+
+def _fields(part: Channel | Tier) -> Keys:
+    values = {field.name: getattr(part, field.name) for field in fields(part)}
+    return {key: value for key, value in values.items() if value is not None}
+
+
+def _box(area: Area) -> dict[str, float] | None:
+    """The sides of an area that `Area.box` would make."""
+    (west, south), (east, north) = area.outline_m.min(axis=0), area.outline_m.max(axis=0)
+    box = {"west": float(west), "south": float(south), "east": float(east), "north": float(north)}
+    return box if np.array_equal(Area.box(**box).outline_m, area.outline_m) else None
+
+
+def _popularity(popularity: Popularity) -> Keys:
+    bounds = {key: value for key in ERROR_BOUNDS if (value := getattr(popularity, key)) is not None}
+    errors = popularity.absolute_error
+    if errors is not None and errors.min() == errors.max():
+        bounds["absolute_error"] = float(errors[0])
+    numbered = all(name == str(n) for n, name in enumerate(popularity.files, 1))
+    counted = popularity.log is not None or popularity.confidence is not None
+    if numbered and not counted and (exponent := _zipf_exponent(popularity)) is not None:
+        return {"files": len(popularity), "zipf": exponent, **bounds}
+    return {
+        "weights": popularity.weights,
+        **({} if numbered else {"ids": popularity.files}),
+        **bounds,
+    }
+
+
+def _zipf_exponent(popularity: Popularity) -> float | None:
+    """The shortest exponent from which `Popularity.zipf` makes exactly these weights."""
+    weights = popularity.weights
+    if len(weights) < 2 or weights[0] != 1 or not len(weights) ** -MAX_ZIPF <= weights[-1] <= 1:
+        return None
+    estimate = abs(math.log(weights[-1]) / math.log(len(weights)))
+    ranks = np.arange(1.0, len(weights) + 1)
+    nearby = estimate + np.spacing(estimate) * np.array([0, 1, -1, 2, -2, 3, -3, 4, -4])
+    for exponent in [*(round(estimate, digits) for digits in range(17)), *nearby.tolist()]:
+        close = math.isclose(exponent, estimate, abs_tol=1e-13)
+        if close and np.array_equal(ranks**-exponent, weights):
+            return exponent
+    return None
+
+
+def _ready(value: object) -> Any:
+    if isinstance(value, Sites):
+        return _ready({"positions_m": value.positions_m, "ids": value.ids})
+    if isinstance(value, Area):
+        return _ready({"outline_m": value.outline_m})
+    if isinstance(value, dict):
+        return {key: _ready(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray):
+        if value.size <= MAX_LISTED:
+            return value.tolist()
+        content = np.ascontiguousarray(value, dtype=value.dtype.newbyteorder("<"))
+        return {"shape": list(value.shape), "sha256": hashlib.sha256(content.data).hexdigest()}
+    if isinstance(value, tuple) and len(value) > MAX_LISTED:
+        digest = hashlib.sha256(json.dumps(value).encode()).hexdigest()
+        return {"shape": [len(value)], "sha256": digest}
+    if isinstance(value, list | tuple):
+        return [_ready(item) for item in value]
+    return value.item() if isinstance(value, np.generic) else value

@@ -1,0 +1,193 @@
+"""The keys of a scenario and their types. The model's own classes check the values' ranges."""
+
+import re
+from collections.abc import Iterator
+from typing import Annotated, Any, get_args
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, WrapValidator
+
+from hetcache.files.formats import check_format
+from hetcache.files.reading.options import RequestOptions, SiteOptions
+from simulator.errors import InputError, unknown
+from simulator.model.geography import Area, Sites
+
+FORMAT = 1
+
+Keys = dict[str, Any]
+KeyPath = tuple[str | int, ...]  # such as ("tier", 0, "sites", "file")
+
+
+class BadKeyError(InputError):
+    """A problem with the key or table at `path`, which its loader can put a line to."""
+
+    def __init__(self, path: KeyPath, problem: object) -> None:
+        super().__init__(str(problem))
+        self.path = path
+
+
+# A scenario built in Python holds these where a file would hold keys or lists.
+_BUILT = WrapValidator(
+    lambda value, check: (
+        value if isinstance(value, Sites | Area | np.ndarray | tuple) else check(value)
+    )
+)
+Number = Annotated[float, Field(strict=True)]
+
+
+def _key(description: str, default: Any = ...) -> Any:
+    return Field(default, description=description)
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+
+class ChannelKeys(_Table):
+    path_loss_exponent: Number = _key("Give a number above 2, such as 3.5.")
+    nakagami_m: Number = _key("Give a number; 1 is Rayleigh fading.", None)
+    shadowing_db: Number = _key("Give a number of dB, such as 8.", None)
+    noise_dbm: Number = _key("Give a number of dBm, such as -104.", None)
+    loss_at_1m_db: Number = _key("Give a number of dB, such as 38.", None)
+
+
+class SiteKeys(SiteOptions):
+    file: str = _key('Give the path of a site list, such as "sites.csv".')
+
+
+class TierKeys(_Table):
+    name: str = _key('Give text in quotes, such as "macro".')
+    power_dbm: Number = _key("Give a number of dBm, such as 46.")
+    sir_threshold_db: Number = _key("Give a number of dB, such as -6.")
+    cache_size: Number = _key("Give a whole number of files, such as 80.")
+    density_per_km2: Number = _key("Give a number of stations per km², such as 8.", None)
+    layout: str = _key('Give a name in quotes, such as "hexagonal".', None)
+    min_distance_m: Number = _key("Give a number of metres.", None)
+    cluster_size: Number = _key("Give a mean number of stations.", None)
+    cluster_radius_m: Number = _key("Give a number of metres.", None)
+    sites: Annotated[SiteKeys, _BUILT] = _key('Write sites.file = "sites.csv".', None)
+
+
+class BoxKeys(_Table):
+    west: Number = _key("Give a number.")
+    south: Number = _key("Give a number.")
+    east: Number = _key("Give a number.")
+    north: Number = _key("Give a number.")
+
+
+_BOX = "Write { west = ..., south = ..., east = ..., north = ... }."
+
+
+class UserKeys(_Table):
+    density_per_km2: Number = _key("Give a number of users per km².", None)
+    area_deg: BoxKeys = _key(_BOX, None)
+    area_m: Annotated[BoxKeys, _BUILT] = _key(_BOX, None)
+
+
+class _LibraryKeys(_Table):
+    files: Number = _key("Give the number of files; the path of a log goes in `file`.", None)
+    zipf: Number = _key("Give the Zipf exponent as a number, such as 0.8.", None)
+    weights: Annotated[list[Number], _BUILT] = _key("Give a list of numbers.", None)
+    ids: Annotated[list[str | Annotated[int, Field(strict=True)]], _BUILT] = _key(
+        "Give a list of names, one for each weight.", None
+    )
+    file: str = _key("Give a log's path in quotes; a number of files goes in `files`.", None)
+    relative_error: Number = _key("Give a fraction, such as 0.25.", None)
+    absolute_error: Annotated[Number | list[Number], _BUILT] = _key(
+        "Give a number, or a list with one for each file.", None
+    )
+    confidence: Number = _key("Give a probability, such as 0.95.", None)
+
+
+class PopularityKeys(RequestOptions, _LibraryKeys):
+    pass
+
+
+class ScenarioKeys(_Table):
+    format: int = _key(f"Write format = {FORMAT}.", None)
+    channel: ChannelKeys = _key("Write a table [channel] with path_loss_exponent.")
+    tier: Annotated[list[TierKeys], Field(min_length=1)] = _key(
+        "Write a table [[tier]], with two brackets, for each tier."
+    )
+    users: UserKeys = _key("Write a table [users].", None)
+    popularity: PopularityKeys = _key(
+        "Write a table [popularity] with `files` and `zipf`, with `weights`, or with `file`."
+    )
+
+
+def check_keys(keys: Keys) -> None:
+    """Raise BadKeyError for the first key that is unknown, missing or of the wrong type."""
+    try:
+        check_format(keys.get("format", FORMAT), FORMAT)
+    except InputError as error:
+        raise BadKeyError(("format",), error) from None
+    try:
+        ScenarioKeys.model_validate(keys)
+    except ValidationError as error:
+        # A misspelt key is also a missing one, and its spelling is the cause.
+        first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+        path = _known_part(first["loc"])
+        *_, (table, key) = _steps(path)
+        if key not in table.model_fields:
+            raise BadKeyError(path, _unknown_key(table, key)) from None
+        problem = "is missing" if first["type"] == "missing" else f"cannot be {_shown(first)}"
+        raise BadKeyError(
+            path, f"`{key}` {problem}. {table.model_fields[key].description}"
+        ) from None
+
+
+def check_path(path: KeyPath) -> None:
+    """Raise InputError unless a scenario can have a key at `path`."""
+    *_, (table, key) = _steps(path)
+    if key not in table.model_fields:
+        raise _unknown_key(table, key)
+    if _known_part(path) != path and key != "where":
+        raise InputError(f"`{key}` is a value, and has no keys of its own")
+
+
+def names_in(path: KeyPath) -> list[str]:
+    """The keys that the table at `path` can have."""
+    *_, (table, _) = _steps((*path, ""))
+    return list(table.model_fields)
+
+
+def _steps(path: KeyPath) -> Iterator[tuple[type[BaseModel], str]]:
+    """Each table along `path` with the key taken in it, up to a value or an unknown key."""
+    table: type[BaseModel] | None = ScenarioKeys
+    for key in path:
+        if table is not None and isinstance(key, str):
+            yield table, key
+            table = _inner(table, key)
+
+
+def _inner(table: type[BaseModel], key: str) -> type[BaseModel] | None:
+    kind = table.model_fields[key].annotation if key in table.model_fields else None
+    kinds = (k for k in (kind, *get_args(kind)) if isinstance(k, type))
+    return next((k for k in kinds if issubclass(k, BaseModel)), None)
+
+
+def _known_part(path: KeyPath) -> KeyPath:
+    """`path` without the steps inside a value."""
+    names = [n for n, key in enumerate(path) if isinstance(key, str)]
+    return path[: names[len(list(_steps(path))) - 1] + 1]
+
+
+def _unknown_key(table: type[BaseModel], key: str) -> InputError:
+    homes: dict[str, type[BaseModel]] = {
+        "the top of the file, above every table": ScenarioKeys,
+        "[channel]": ChannelKeys,
+        "[[tier]]": TierKeys,
+        "[users]": UserKeys,
+        "[popularity]": PopularityKeys,
+        f"[[tier]], as sites.{key}": SiteKeys,
+    }
+    home = next((name for name, other in homes.items() if key in other.model_fields), None)
+    error = unknown("key", key, table.model_fields)
+    return InputError(f"{error}. `{key}` is a key of {home}") if home else error
+
+
+def _shown(error: Any) -> str:
+    value = error["input"]
+    text = "a table" if isinstance(value, dict) else repr(value)
+    quoted = " (text)" if isinstance(value, str) and re.match(r"[-+.\d]", value) else ""
+    return (text if len(text) <= 60 else text[:57] + "...") + quoted

@@ -1,0 +1,148 @@
+"""Loading a scenario file, and changing a scenario, with errors that say where the fault is."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from hetcache.examples import EXAMPLES, FOLDER
+from hetcache.files.reading.text import read_text
+from hetcache.files.scenarios.building import build
+from hetcache.files.scenarios.description import keys_of
+from hetcache.files.scenarios.keys import BadKeyError, KeyPath, Keys
+from hetcache.files.scenarios.parsing import key_lines, parse_toml
+from hetcache.files.scenarios.settings import applied
+from hetcache.files.writing import PathLike
+from simulator.errors import InputError, InputWarning, located, unknown
+from simulator.model.scenario import Scenario, check_scenario
+
+
+def load_scenario(source: PathLike, *, set: Mapping[str, Any] | None = None) -> Scenario:
+    """Read a scenario from a TOML file, or take a bundled example by its name.
+
+    Parameters
+    ----------
+    source : path, or "paper", "figure1" or "city"
+    set : mapping, optional
+        Values that replace the file's, by dotted key: "channel.path_loss_exponent",
+        "tier.pico.cache_size", or "tier.*.cache_size" for every tier. None removes a key.
+
+    Warns
+    -----
+    InputWarning
+        For rows of a data file that were left out, and for an area that had to be chosen.
+
+    Examples
+    --------
+    >>> load_scenario("paper", set={"tier.pico.cache_size": 20}).cache_sizes
+    array([80, 60, 20])
+    """
+    path = _find(source)
+    text = read_text(path)
+    with located(source):
+        keys = parse_toml(text)
+    return _built(keys, set or {}, path.parent, None, os.fspath(source), key_lines(text))
+
+
+def changed(scenario: Scenario, settings: Mapping[str, Any]) -> Scenario:
+    """A copy of any scenario with other values, under the dotted keys of `load_scenario`.
+
+    The popularity and the map stay as they are, and no file is read, unless a setting names
+    them. An area that was chosen when the scenario was loaded stays too.
+
+    Examples
+    --------
+    >>> len(changed(load_scenario("paper"), {"popularity.files": 100}).popularity)
+    100
+    """
+    check_scenario(scenario)
+    folder = Path(scenario.source.get("folder", "."))
+    return _built(keys_of(scenario), settings, folder, scenario, "", {})
+
+
+def _find(source: PathLike) -> Path:
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"a scenario is a path or an example's name, not a {type(source).__name__}"
+        )
+    name = os.fspath(source)
+    path = Path(os.path.expanduser(name))  # noqa: PTH111 (Path's own raises for an unknown user)
+    if name in EXAMPLES and not path.is_file():
+        return FOLDER / f"{name}.toml"
+    if path.name == name and not os.path.lexists(path):
+        nearby = sorted(file.name for file in Path().glob("*.toml"))
+        raise InputError(
+            f"there is no such file: {unknown('scenario', name, [*EXAMPLES, *nearby])}"
+        )
+    return path
+
+
+def _built(
+    keys: Keys,
+    settings: Mapping[str, Any],
+    folder: Path,
+    earlier: Scenario | None,
+    file: str,
+    lines: Mapping[KeyPath, int],
+) -> Scenario:
+    new, names = applied(keys, settings)
+    for path in names:
+        if path[-1] == "file" and "where" not in path:
+            _anchor(new, path, folder)
+    if _count(new) < _count(keys):
+        # The lines of tiers are known by position, which a removed tier shifts.
+        lines = {path: line for path, line in lines.items() if path[0] != "tier"}
+    try:
+        return build(new, folder, None if earlier is None else (earlier, keys))
+    except InputError as error:
+        path = error.path if isinstance(error, BadKeyError) else ()
+        place = [file, *_origin(path, names, lines), _table_name(new, path, str(error))]
+        prefix = ", ".join(filter(None, place))
+        raise InputError(f"{prefix}: {error}" if prefix else str(error)) from None
+
+
+def _count(keys: Keys) -> int:
+    return len(keys["tier"]) if isinstance(keys.get("tier"), list) else 0
+
+
+def _anchor(keys: Any, path: KeyPath, folder: Path) -> None:
+    """A path in a setting starts at the scenario's folder, or else at the working folder.
+
+    The examples' own folder is of no use to a user, so there the working folder comes first.
+    """
+    for step in path[:-1]:
+        keys = keys.get(step, {}) if isinstance(keys, dict) else keys[step]
+    written = keys.get("file")
+    if not isinstance(written, str) or not os.path.lexists(written):
+        return
+    there, here = os.path.realpath(folder / written), os.path.realpath(written)
+    if there == here:
+        return
+    if folder == FOLDER or not os.path.lexists(there):
+        keys["file"] = str(Path(written).absolute())
+    else:
+        message = f"{written} is taken from the scenario's folder, {folder}, not the working one"
+        warnings.warn(message, InputWarning, stacklevel=4)
+
+
+def _origin(path: KeyPath, names: Mapping[KeyPath, str], lines: Mapping[KeyPath, int]) -> list[str]:
+    """The setting or the line that gave the key at `path`, or else its nearest table."""
+    for own, name in reversed(list(names.items())):
+        if path[: len(own)] == own:
+            return [f"setting {name}"]
+    inside = [f"setting {name}" for own, name in names.items() if path and own[: len(path)] == path]
+    starts = (path[:length] for length in range(len(path), 0, -1))
+    line = next((lines[start] for start in starts if start in lines and start != ("tier",)), None)
+    return ([f"line {line}"] if line else []) + inside[-1:]
+
+
+def _table_name(keys: Keys, path: KeyPath, problem: str) -> str:
+    """The table that `path` is in, unless `problem` starts with it."""
+    if path[:1] != ("tier",):
+        known = path[:1] in [("channel",), ("users",), ("popularity",)]
+        return f"[{path[0]}]" if known and isinstance(keys.get(str(path[0])), dict) else ""
+    if len(path) < 2 or problem.startswith("tier "):
+        return ""
+    name = keys["tier"][path[1]].get("name")
+    return f"tier {name!r}" if isinstance(name, str) else f"tier {int(path[1]) + 1}"

@@ -1,0 +1,40 @@
+"""Setting up a run: its seed, workers, checkpoint and progress bar."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from hetcache.files.checkpoints import Checkpoint
+from hetcache.files.writing import PathLike
+from hetcache.running.progress import Progress
+from simulator.errors import InputError
+from simulator.runtime.runner import Runner, Threads
+from simulator.runtime.seeds import Rng, resolve_seed
+
+
+@contextmanager
+def running(
+    inputs: Mapping[str, Any],
+    rng: Rng,
+    threads: int | None,
+    scheduler: Any,
+    checkpoint: PathLike | None,
+    progress: bool,
+) -> Iterator[tuple[int, Runner]]:
+    """The seed and the runner. With no `rng`, a run that resumes keeps its checkpoint's seed."""
+    if threads is not None and scheduler is not None:
+        raise InputError("give either threads or scheduler: a cluster's workers have their own")
+    seed, runner = resolve_seed(rng), Runner(Threads(threads))
+    with ExitStack() as stack:
+        if checkpoint is not None:
+            runner.saved = kept = Checkpoint(checkpoint, inputs, None if rng is None else seed)
+            seed = kept.seed = seed if kept.seed is None else kept.seed
+            stack.callback(kept.save)
+        if scheduler is not None:
+            from hetcache.running.cluster import connected
+
+            runner.workers = stack.enter_context(connected(scheduler))
+        if progress:
+            runner.progress = bar = Progress()
+            stack.callback(bar.close)
+        yield seed, runner

@@ -1,0 +1,231 @@
+"""The table of design methods, and the one function that runs any of them."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from optim.bounds.worst_case import error_bounds, least
+from optim.formula import Formula
+from optim.methods import (
+    iid,
+    most_popular,
+    optimal,
+    per_station,
+    per_tier,
+    plug_in,
+    robust,
+    robust_gp,
+    sca,
+    stochastic_sca,
+    uniform,
+)
+from optim.steps import requests
+from optim.steps.options import checked
+from optim.steps.solution import Solution, starting_point
+from simulator.errors import InputError, SolverError, check_type, unknown
+from simulator.model.design import Design, fit
+from simulator.model.scenario import Scenario, check_scenario
+from simulator.runtime.seeds import Rng, resolve_seed
+
+_DRAWN_STREAM = ("seed", "users", "request_probability")  # a log takes their place
+
+
+@dataclass(frozen=True)
+class Method:
+    """One way to choose a design.
+
+    `solve(scenario, **options)` returns a Solution. Its keyword-only parameters are the method's
+    options: `start`, or names in `optim.steps.options.OPTIONS`. One named `seed` makes it random.
+    A `robust` method aims at the worst-case STP. One that `learns` sees only requests.
+    """
+
+    solve: Callable[..., Solution]
+    summary: str
+    robust: bool = False
+    learns: bool = False
+
+    @cached_property
+    def defaults(self) -> dict[str, Any]:
+        """Each keyword-only parameter of `solve`, with its default."""
+        parameters = inspect.signature(self.solve).parameters.values()
+        return {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
+
+
+METHODS = {
+    "optimal": Method(optimal.solve, "The global optimum of the STP, with an upper bound"),
+    "sca": Method(sca.solve, "The paper's Algorithm 1: a stationary point of the STP"),
+    "robust": Method(robust.solve, "The best worst-case STP, with an upper bound", robust=True),
+    "robust-gp": Method(robust_gp.solve, "The paper's Algorithm 2: a robust design", robust=True),
+    "stochastic-sca": Method(
+        stochastic_sca.solve, "The paper's Algorithm 3: learns slot by slot", learns=True
+    ),
+    "plug-in": Method(plug_in.solve, "The optimum for the requests counted so far", learns=True),
+    "most-popular": Method(most_popular.solve, "Every station caches the most popular files"),
+    "iid": Method(iid.solve, "Every cache slot is an independent draw from the popularity"),
+    "per-tier": Method(per_tier.solve, "Each tier optimised as if alone (a reconstruction)"),
+    "uniform": Method(uniform.solve, "Every file is equally likely to be cached"),
+    "per-station": Method(per_station.solve, "A cache list for each station of a map"),
+}
+
+
+def options_of(method: str) -> tuple[str, ...]:
+    """The names of the options that `method` takes. All but `start` are plain numbers."""
+    return tuple(name for name in _entry(method).defaults if name != "seed")
+
+
+def is_random(method: str, scenario: Scenario | None = None) -> bool:
+    """Whether the design depends on a seed: on `scenario` if that is given, else on any."""
+    entry = _entry(method)
+    return "seed" in entry.defaults and not (scenario and _reads_log(entry, scenario))
+
+
+def check(scenario: Scenario, method: str, **options: Any) -> None:
+    """Raise now what `design` would raise before it starts to work."""
+    check_scenario(scenario)
+    if _entry(method).robust:
+        error_bounds(scenario, f"method {method!r}")
+    _settings(method, scenario, 0, options)
+
+
+def design(
+    scenario: Scenario, method: str = "optimal", *, rng: Rng = None, **options: Any
+) -> Design:
+    """Choose what each tier caches.
+
+    Parameters
+    ----------
+    scenario : Scenario
+    method : str
+        A name in `METHODS`.
+    rng : int or Generator, optional
+        The seed of a random method. By default a fresh one, which `settings` reports.
+    **options
+        The method's own options, such as `iterations=20`.
+
+    Returns
+    -------
+    Design
+        With its `stp`, its `worst_case_stp` if the popularity has error bounds, and whichever
+        of `upper_bound`, `gap` and `history` the method gives.
+    """
+    check(scenario, method, **options)
+    entry = _entry(method)
+    settings = _settings(method, scenario, rng, options)
+    solution = _scored(scenario, entry.solve(scenario, **settings))
+    if "start" in settings:
+        settings["start"] = np.asarray(settings["start"], dtype=float).tolist()
+    return Design(
+        scenario.tier_names,
+        scenario.popularity.files,
+        solution.placement,
+        method=method,
+        cache_lists=solution.cache_lists,
+        stp=solution.stp,
+        worst_case_stp=solution.worst_case_stp,
+        upper_bound=solution.upper_bound,
+        gap=_gap(solution.worst_case_stp if entry.robust else solution.stp, solution.upper_bound),
+        history=solution.history,
+        settings=settings,
+    )
+
+
+def design_from_counts(
+    scenario: Scenario, method: str, *, rng: Rng = None, **options: Any
+) -> Design:
+    """Run `method` on the popularity counted from a stream, and score it on the true one.
+
+    `slots`, `users` and `request_probability` set the stream, which is the one that the learning
+    methods see for the same seed. Other options go to the method.
+    """
+    given = {name: options.pop(name) for name in options_of("plug-in") if name in options}
+    stream = _settings("plug-in", scenario, rng, given)
+    counts = requests.counted(scenario.popularity, **{"seed": 0, **stream})
+    if options.get("start") is not None:
+        position = {name: n for n, name in enumerate(scenario.popularity.files)}
+        start = starting_point(scenario, options["start"])
+        options["start"] = start[:, [position[name] for name in counts.files]]
+    made = design(replace(scenario, popularity=counts), method, rng=stream.get("seed"), **options)
+    if made.cache_lists:
+        raise InputError(f"the formula cannot score the cache lists of method {method!r}")
+    solution = _scored(scenario, Solution(fit(made, scenario).placement))
+    return Design(
+        scenario.tier_names,
+        scenario.popularity.files,
+        solution.placement,
+        method=method,
+        stp=solution.stp,
+        worst_case_stp=solution.worst_case_stp,
+        settings={**made.settings, **stream},
+    )
+
+
+def rescore(scenario: Scenario, given: Design, seed: int) -> Design:
+    """A design made elsewhere, with its scores on this scenario in place of those it came with."""
+    given = fit(given, scenario)
+    stp = per_station.score(scenario, given, seed) if given.cache_lists else None
+    solution = _scored(scenario, Solution(given.placement, stp=stp))
+    scores: dict[str, Any] = {"stp": solution.stp, "worst_case_stp": solution.worst_case_stp}
+    return replace(given, upper_bound=None, gap=None, history=None, **scores)
+
+
+def _entry(method: str) -> Method:
+    check_type(method, str, "name a method, such as 'optimal'")
+    if method.lower().endswith((".csv", ".json")):
+        raise InputError(f"{method} is no method; open a saved design with --design or load_design")
+    if method not in METHODS:
+        raise unknown("method", method, METHODS)
+    return METHODS[method]
+
+
+def _reads_log(entry: Method, scenario: Scenario) -> bool:
+    return entry.learns and scenario.popularity.log is not None
+
+
+def _settings(method: str, scenario: Scenario, rng: Rng, options: dict[str, Any]) -> dict[str, Any]:
+    """The arguments that the method will use, checked. An option that is None has its default."""
+    entry, known = _entry(method), options_of(method)
+    settings = {name: entry.defaults[name] for name in known if name != "start"}
+    unused = _DRAWN_STREAM if _reads_log(entry, scenario) else ()
+    for name, value in options.items():
+        if name == "seed":
+            raise InputError("give the seed as rng=, not seed=")
+        if not known:
+            raise InputError(f"method {method!r} takes no options, so remove {name!r}")
+        if name not in known:
+            raise unknown(f"{method} option", name, known)
+        if value is None:
+            continue
+        if name in unused:
+            raise InputError(
+                f"{name} does not apply here: method {method!r} takes its requests from the "
+                "scenario's log. Set slots to choose how the log is cut"
+            )
+        settings[name] = value if name == "start" else checked(name, value)
+    if is_random(method, scenario):
+        settings["seed"] = resolve_seed(rng)
+    return {name: value for name, value in settings.items() if name not in unused}
+
+
+def _scored(scenario: Scenario, solution: Solution) -> Solution:
+    """`solution` with the formula's STP and worst case, unless it brings its own STP."""
+    if solution.stp is not None:
+        return solution
+    popularity = scenario.popularity
+    success = Formula.of(scenario).per_file(solution.placement)
+    worst = None
+    if popularity.lower is not None and popularity.upper is not None:
+        worst = least(success, popularity.lower, popularity.upper).stp
+    stp = float((popularity.probabilities * success).sum())
+    return replace(solution, stp=stp, worst_case_stp=worst)
+
+
+def _gap(value: float | None, bound: float | None) -> float | None:
+    if bound is None or value is None:
+        return None
+    if not value <= bound:
+        raise SolverError(f"the design's value {value!r} exceeds its upper bound {bound!r}")
+    return 1 - value / bound if bound else 0.0

@@ -1,0 +1,87 @@
+"""What a method hands back, and the steps that methods share at their start and end."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from optim.formula import Formula
+from simulator.arrays import Floats, finite_array
+from simulator.errors import InputError, SolverError
+from simulator.model.design import CacheLists
+from simulator.model.placement import SUM_TOLERANCE
+from simulator.model.scenario import Scenario
+
+# Of K/N. What an iteration leaves below this would count as a copy far away, and so would give
+# its tier requests that it cannot serve.
+RESIDUE = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A method's placement, of shape (M, N) and in the scenario's order, and what it knows of it.
+
+    `stp` and `worst_case_stp` come from the formula unless the method gives its own `stp`.
+    `upper_bound` bounds the STP, or the worst-case STP if the method is a robust one.
+    """
+
+    placement: Floats
+    history: ArrayLike | None = None
+    upper_bound: float | None = None
+    stp: float | None = None
+    worst_case_stp: float | None = None
+    cache_lists: Mapping[str, CacheLists] | None = None
+
+
+def top_files(popularity: Floats, size: int) -> Floats:
+    """1 for the `size` most popular files and 0 for the rest. Earlier files win ties."""
+    if size == 0:
+        return np.zeros(len(popularity))
+    last = np.partition(popularity, -size)[-size]
+    row = (popularity > last).astype(float)
+    row[np.flatnonzero(popularity == last)[: size - int(row.sum())]] = 1
+    return row
+
+
+def starting_point(scenario: Scenario, start: ArrayLike | None = None) -> Floats:
+    """A writable placement with full caches: `start`, checked, or T = K/N."""
+    sizes, files = scenario.cache_sizes, len(scenario.popularity)
+    if start is None:
+        return np.repeat(sizes[:, None] / files, files, axis=1)
+    given = finite_array("start", start, 2)
+    if given.shape != (len(sizes), files):
+        raise InputError(
+            f"start needs a row for each tier and a column for each file, shape "
+            f"{(len(sizes), files)}, not {given.shape}"
+        )
+    if given.min() < -SUM_TOLERANCE or given.max() > 1 + SUM_TOLERANCE:
+        raise InputError("start holds probabilities, so its values must be from 0 to 1")
+    for tier, total in zip(scenario.tiers, given.sum(axis=1), strict=True):
+        if abs(total - tier.cache_size) > SUM_TOLERANCE:
+            raise InputError(
+                f"start must fill every cache, but the row of tier {tier.name!r} sums to "
+                f"{total:.9g} and its cache_size is {tier.cache_size}"
+            )
+    return given.clip(0, 1)
+
+
+def finished(scenario: Scenario, placement: Floats, popularity: Floats) -> Floats:
+    """Remove residues, and the rounding error of the row sums, from `placement`, and return it.
+
+    A tier with no station in the area does not enter the formula. It gets the most popular files.
+    """
+    np.clip(placement, 0, 1, out=placement)
+    for row, size, share in zip(
+        placement, scenario.cache_sizes, Formula.of(scenario).w, strict=True
+    ):
+        if share == 0:
+            row[:] = top_files(popularity, size)
+        row[row < RESIDUE * size / len(row)] = 0
+        if missing := size - row.sum():
+            partial = np.flatnonzero((row > 0) & (row < 1))
+            room = row[partial] * (1 - row[partial])  # keeps zeros, ones and ties as they are
+            row[partial] = (row[partial] + missing * (room / room.sum())).clip(0, 1)
+        if not abs(size - row.sum()) <= SUM_TOLERANCE:
+            raise SolverError(f"a cache of {size:,} files came out holding {row.sum():.9g}")
+    return placement

@@ -1,0 +1,263 @@
+"""One drop of the network, kept whole: every station, every user, and what happened to each."""
+
+import math
+import warnings
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from simulator.arrays import Bools, Floats, Ints, read_only
+from simulator.engines.network import kernel
+from simulator.engines.network.caches import Caches
+from simulator.engines.network.plan import Plan
+from simulator.engines.network.reach import Field, field_of, widened
+from simulator.errors import InputError, InputWarning, check_integer, check_number, located
+from simulator.layouts import layout_of
+from simulator.layouts.base import Window
+from simulator.model.design import MAX_LISTED, Design, fit
+from simulator.model.geography import Area
+from simulator.model.placement import KERNEL_TICKS, Tape, from_kernel
+from simulator.model.scenario import Scenario, check_scenario
+from simulator.runtime.seeds import SNAPSHOT, Rng, resolve_seed, stream
+from simulator.units import M2_PER_KM2
+
+NEAR_COUNT = 1000  # stations of each tier that a user sees one by one, if the layout can afford it
+MAX_USERS = 1_000_000
+MAX_LINKS = 5e9  # users times the stations that each of them sees
+STATIONS_IN_VIEW = (24, 80)  # the range of the mean number in a default window
+USUAL_USERS = (36, 1000)  # the range of the default mean number
+TOP_REQUESTS = 16  # for the most popular file, from the default number of users
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Drop:
+    """One random network of S stations and U users, as read-only arrays.
+
+    A tier is given by its position in `scenario.tiers`, and a file by its position in
+    `design.files`. Stations reach far beyond the window, as they serve and interfere from there.
+
+    Attributes
+    ----------
+    scenario : Scenario
+    design : Design
+        The design, in the scenario's order of tiers and files.
+    seed : int
+    window_m : tuple of float
+        West, south, east and north of the box around the users.
+    reaches_m : array of shape (M,)
+        A user sees each tier's stations one by one up to this distance, which is infinite for
+        a tier with sites. The plane beyond is accounted for statistically.
+    station_positions_m : array of shape (S, 2)
+    station_tiers : array of shape (S,)
+        In rising order. A tier with sites lists them all, in their own order.
+    user_positions_m : array of shape (U, 2)
+    user_files : array of shape (U,)
+        What each user requests.
+    servers : array of shape (U,)
+        The station that serves each user, or one of two negative marks. `Drop.NO_SERVER`: the
+        file is cached nowhere. `Drop.OUTER_SERVER`: the server lies beyond the reach, and is
+        not one of the S stations.
+    server_tiers : array of shape (U,)
+        The server's tier, also for an outer one. -1 where there is no server.
+    sir_db : array of shape (U,)
+        With this drop's fading, and with noise if the channel has any. NaN without a server.
+    success : array of shape (U,)
+        Whether the SIR reaches the threshold of the server's tier.
+    success_probability : array of shape (U,)
+        The user's own chance of success, over the fading alone.
+    """
+
+    NO_SERVER: ClassVar[int] = kernel.NO_SERVER
+    OUTER_SERVER: ClassVar[int] = kernel.OUTER_SERVER
+
+    scenario: Scenario
+    design: Design
+    seed: int
+    window_m: tuple[float, float, float, float]
+    reaches_m: Floats
+    station_positions_m: Floats
+    station_tiers: Ints
+    user_positions_m: Floats
+    user_files: Ints
+    servers: Ints
+    server_tiers: Ints
+    sir_db: Floats
+    success: Bools
+    success_probability: Floats
+    _caches: Caches = field(repr=False)
+    _offsets: Ints = field(repr=False)
+
+    def __repr__(self) -> str:
+        return (
+            f"Drop(method={self.design.method!r}, seed={self.seed}, "
+            f"stations={len(self.station_tiers)}, users={len(self.user_files)}, "
+            f"successes={self.success.sum()})"
+        )
+
+    @cached_property
+    def station_files(self) -> Ints:
+        """Each station's cache, shape (S, K) for the fullest cache's K. -1 is an empty slot.
+
+        It is built on first use. For large caches, `holders` needs far less memory.
+        """
+        lists = self.design.cache_lists
+        sources = [
+            lists[name].files if name in lists else Tape.lay(row)
+            for name, row in zip(self.design.tiers, self.design.placement, strict=True)
+        ]
+        slots = max(s.slots if isinstance(s, Tape) else s.shape[1] for s in sources)
+        if len(self._offsets) * slots > MAX_LISTED:
+            raise InputError(
+                f"{len(self._offsets):,} caches of {slots:,} files pass the limit of "
+                f"{MAX_LISTED:,} listed slots; ask for one file at a time with Drop.holders"
+            )
+        files = np.full((len(self._offsets), slots), -1, dtype=np.int32)
+        for m, source in enumerate(sources):
+            rows = np.flatnonzero(self.station_tiers == m)
+            if not isinstance(source, Tape):
+                files[rows, : source.shape[1]] = source
+                continue
+            for part in np.array_split(rows, 1 + len(rows) * slots // 2**20):
+                files[part, : source.slots] = source.files_at(from_kernel(self._offsets[part]))
+        return read_only(files)
+
+    def holders(self, file: int) -> Ints:
+        """The stations that cache the file at this position in `design.files`, in rising order."""
+        n = check_integer("a file's position in design.files", file, 0, len(self.design.files) - 1)
+        start, last = self._caches.arcs[0, n, self.station_tiers].astype(np.int64).T
+        holds = (self._offsets - start) % KERNEL_TICKS <= last
+        tiers, places = self._caches.holders[slice(*self._caches.ends[0, n : n + 2])].T
+        holds[self.station_tiers.searchsorted(tiers) + places] = True
+        return np.flatnonzero(holds)
+
+
+def simulate_drop(
+    scenario: Scenario,
+    design: Design,
+    *,
+    rng: Rng = None,
+    side_m: float | None = None,
+    users: float | None = None,
+) -> Drop:
+    """Draw one network. `hetcache.simulate_drop` documents the arguments."""
+    seed, window = resolve_seed(rng), _window(check_scenario(scenario), side_m)
+    mean_users = _usual_users(scenario, window) if users is None else users
+    design = fit(design, scenario)
+    plan = _plan(scenario, [design], window, mean_users)
+    far_field, low, high = plan.field, window.outline_m.min(axis=0), window.outline_m.max(axis=0)
+
+    # Separate streams, so that asking for more users leaves the stations where they were.
+    stations = plan.draw_stations(stream(seed, SNAPSHOT, 0))
+    generator = stream(seed, SNAPSHOT, 1)
+    crowd = plan.draw_users(generator.poisson(mean_users), generator)
+    order = generator.permutation(len(crowd.files))  # the engine sorts users by their request
+    outcomes = plan.serve(stations, crowd, generator)
+
+    positions = stations.positions + plan.centre_m
+    for tier, first in zip(scenario.tiers, stations.bounds, strict=False):
+        if tier.sites is not None:  # as given, not as rounded to the kernel's single precision
+            positions[first : first + len(tier.sites)] = tier.sites.positions_m
+    tiers, sir = outcomes.tier[0, order], outcomes.sir[0, order].astype(float)
+    with np.errstate(divide="ignore"):
+        sir_db = np.where(tiers >= 0, 10 * np.log10(sir), np.nan)
+    return Drop(
+        scenario=scenario,
+        design=design,
+        seed=seed,
+        window_m=(float(low[0]), float(low[1]), float(high[0]), float(high[1])),
+        reaches_m=read_only(np.where(far_field.near_counts > 0, far_field.reaches_m, np.inf)),
+        station_positions_m=read_only(positions),
+        station_tiers=read_only(np.arange(len(scenario.tiers)).repeat(np.diff(stations.bounds))),
+        user_positions_m=read_only(crowd.positions[order] + plan.centre_m),
+        user_files=read_only(crowd.files[order]),
+        servers=read_only(outcomes.server[0, order]),
+        server_tiers=read_only(tiers),
+        sir_db=read_only(sir_db),
+        success=read_only((tiers >= 0) & (sir >= far_field.thresholds[tiers])),
+        success_probability=read_only(outcomes.probability[0, order].astype(float)),
+        _caches=plan.caches,
+        _offsets=stations.offsets,
+    )
+
+
+def check_drop(scenario: Scenario, *, side_m: float | None, users: float | None) -> None:
+    """Raise now, before a design is made, what would stop `simulate_drop`."""
+    _plan(scenario, [], _window(check_scenario(scenario), side_m), 0 if users is None else users)
+
+
+def check_is_drop(value: object) -> None:
+    if not isinstance(value, Drop):
+        raise InputError(f"expected a Drop, from simulate_drop, not a {type(value).__name__}")
+
+
+def _plan(scenario: Scenario, designs: list[Design], window: Area, users: float) -> Plan:
+    users = check_number("users", users, 0, MAX_USERS)
+    side = float(np.ptp(window.outline_m, axis=0).max())
+    far_field = _far_sighted(scenario, side / 2)
+    seen = far_field.near_counts.sum() + sum(len(tier.sites or ()) for tier in scenario.tiers)
+    if users * seen > MAX_LINKS:
+        raise InputError(
+            f"each user here sees {seen:,.0f} stations, so one drop is limited to "
+            f"{MAX_LINKS // seen:,.0f} users, not {users:,.0f}; lower `users`"
+        )
+    with located(f"a window {side:,.7g} m wide (side_m)"):
+        return Plan.of(scenario, designs, far_field, window)
+
+
+def _window(scenario: Scenario, side_m: float | None) -> Area:
+    """Where the users stand."""
+    area = scenario.area
+    if side_m is not None:
+        half = check_number("side_m", side_m, 1e-3, 1e9) / 2
+    elif area is not None:
+        return area
+    else:
+        densities = scenario.densities_per_km2 / M2_PER_KM2
+        stations = np.clip(2 * densities.sum() / densities.min(), *STATIONS_IN_VIEW)
+        half = float(f"{math.sqrt(stations / densities.sum()):.2g}") / 2
+    x, y = (0, 0) if area is None else (area.outline_m.min(axis=0) + area.outline_m.max(axis=0)) / 2
+    square = Area.box(west=x - half, south=y - half, east=x + half, north=y + half)
+    if area is not None:
+        rim = np.column_stack([np.linspace(0, 1, 257), np.full(257, 1 - 1e-9)])
+        if not area.contains(square.spread(rim)).all():
+            width, height = np.ptp(area.outline_m, axis=0)
+            raise InputError(
+                f"a square of side_m = {2 * half:g} does not fit at the middle of the users' area, "
+                f"which is {width:,.0f} m by {height:,.0f} m; lower it, or leave it out"
+            )
+    return square
+
+
+def _usual_users(scenario: Scenario, window: Area) -> float:
+    fewest, most = USUAL_USERS
+    if scenario.user_density_per_km2 is None:
+        return round(np.clip(TOP_REQUESTS / scenario.popularity.probabilities.max(), fewest, most))
+    expected = scenario.user_density_per_km2 * window.km2
+    if expected > most:
+        message = (
+            f"the users' density puts {expected:,.0f} of them in the window, so the drop keeps a "
+            f"sample of about {most:,}. For another number, give `users`"
+        )
+        warnings.warn(message, InputWarning, stacklevel=4)
+    return min(expected, most)
+
+
+def _far_sighted(scenario: Scenario, half_side_m: float) -> Field:
+    """The engine's field, with each tier's reach stretched to hold NEAR_COUNT stations.
+
+    The engine shares its near count among the tiers by their strength. That can leave a sparse
+    tier under one station, and so no real server for a file that only this tier caches.
+    """
+    usual = field_of(scenario)
+    growth = np.ones(len(scenario.tiers))  # of the ground within reach
+    for m in np.flatnonzero(usual.near_counts).tolist():
+        layout, wanted = layout_of(scenario.tiers[m]), NEAR_COUNT / usual.near_counts[m]
+        while wanted > 1:
+            window = Window(half_side_m, usual.reaches_m[m] * math.sqrt(wanted))
+            if layout.points_drawn(window) <= 2 * layout.usual_points:
+                growth[m] = wanted
+                break
+            wanted *= 0.9
+    return widened(usual, scenario.channel, growth)

@@ -1,0 +1,105 @@
+"""The typical-user engine: independent trials in an infinite Poisson network."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+from simulator.arrays import Floats, Ints, Tally
+from simulator.engines.typical_user.kernel import (
+    FAILED_EARLY,
+    SUCCEEDED,
+    find_far_servers,
+    run_trials,
+)
+from simulator.model.placement import KERNEL_TICKS, Tape
+from simulator.model.scenario import Scenario
+from simulator.runtime.intervals import Proportion
+from simulator.runtime.seeds import TYPICAL_USER, stream
+from simulator.runtime.simd.random import new_state
+
+
+@dataclass(frozen=True, eq=False)
+class TypicalUserJob:
+    """The arrays that the kernel needs for one design. Rows are the `cached` files only."""
+
+    bias: ClassVar[float] = 1e-5
+    least_trials: ClassVar[int] = 1
+
+    seed: int
+    beta: float
+    cached: Ints
+    popularity: Floats  # of each cached file, and then of all the others together
+    arcs: Ints
+    least_thresholds: Floats
+    mean_gaps: Floats
+    tier_edges: Ints
+    thresholds: Floats
+
+    @classmethod
+    def of(cls, scenario: Scenario, placement: Floats, seed: int) -> Self:
+        beta = scenario.channel.path_loss_exponent / 2
+        # Stations of tier m with mean power above g number π λ_m (P_m / g)^(1/β) on average.
+        rates = scenario.densities_per_km2 * scenario.powers_mw ** (1 / beta)
+        rates /= rates.sum()
+        anywhere = placement.any(axis=0)
+        cached = np.flatnonzero(anywhere)
+        held = placement.T[cached]
+        holders = held / held.max(axis=1, keepdims=True) * rates
+        holders /= holders.max(axis=1, keepdims=True)
+        popularity = scenario.popularity.probabilities
+        thresholds = scenario.sir_thresholds.astype(np.float32)
+        arcs = [part[cached] for row in placement for part in Tape.lay(row).arcs()]
+        edges = np.rint((np.cumsum(rates) - rates) * KERNEL_TICKS)
+        gaps = np.divide(1, holders, out=np.full(held.shape, np.inf), where=holders > 1e-30)
+        return cls(
+            seed=seed,
+            beta=beta,
+            cached=cached,
+            popularity=np.append(popularity[cached], popularity[~anywhere].sum()),
+            arcs=np.ascontiguousarray(np.column_stack(arcs)),
+            least_thresholds=np.where(held > 0, thresholds, np.float32(np.inf)).min(axis=1),
+            mean_gaps=np.ascontiguousarray(gaps, dtype=np.float32),
+            tier_edges=np.minimum(edges, KERNEL_TICKS - 1).astype(np.int32),
+            thresholds=thresholds,
+        )
+
+    @property
+    def chunk_range(self) -> tuple[int, int]:
+        """A chunk pays for every cached file, so a large library needs longer ones."""
+        return max(2**20, 16 * len(self.cached)), 2**29
+
+    def run(self, chunk: int, trials: int) -> Tally:
+        """Run one chunk. Its requests are drawn together, as a multinomial count for each file.
+
+        A request for a file that is cached nowhere fails with no station drawn.
+        """
+        rng = stream(self.seed, TYPICAL_USER, chunk)
+        requests = rng.multinomial(trials, self.popularity)[:-1]
+        state = new_state(rng)
+        by_file = np.zeros((len(requests), 3), dtype=np.int32)
+        by_tier = np.zeros((len(self.thresholds) + 1, 2), dtype=np.int64)
+        stations = run_trials(
+            requests,
+            self.arcs,
+            self.least_thresholds,
+            self.tier_edges,
+            self.thresholds,
+            self.beta,
+            state,
+            by_file,
+            by_tier.ravel(),
+        )
+        served = by_tier[1:].sum(axis=1)
+        find_far_servers(by_file[:, FAILED_EARLY].copy(), self.mean_gaps, state, served)
+        return {
+            "trials": np.array(trials),
+            "stations": np.array(stations),
+            "tier_served": served,
+            "tier_successes": by_tier[1:, SUCCEEDED],
+            "file_requests": requests,
+            "file_successes": by_file[:, SUCCEEDED].astype(np.int64),
+        }
+
+    def success(self, tally: Tally) -> Proportion:
+        return Proportion.independent(tally["tier_successes"].sum(), tally["trials"])

@@ -1,0 +1,1 @@
+"""What every engine runs on: the runner, seeds, intervals and compiled vectors."""

@@ -1,0 +1,52 @@
+"""Random vectors from eight interleaved SFC64 generators (Doty-Humphrey; NumPy's `SFC64`)."""
+
+import math
+
+import numpy as np
+
+from simulator.arrays import Ints
+from simulator.runtime.jit import inline
+from simulator.runtime.simd.functions import Lanes, log2
+from simulator.runtime.simd.vectors import fma, halves, load, store, to_floats
+
+State = tuple[Lanes, Lanes, Lanes, Lanes]
+_LN2 = math.log(2)
+
+
+def new_state(rng: np.random.Generator) -> Ints:
+    """Eight generators, as columns of three random words and a counter."""
+    state = np.ones((4, 8), dtype=np.uint64)
+    state[:3] = rng.bit_generator.random_raw((3, 8))
+    return state
+
+
+@inline
+def load_state(saved: Ints) -> State:
+    return load(saved, 0), load(saved, 8), load(saved, 16), load(saved, 24)
+
+
+@inline
+def store_state(saved: Ints, state: State) -> None:
+    for row in range(4):
+        store(saved, 8 * row, state[row])
+
+
+@inline
+def next_words(state: State) -> tuple[Lanes, State]:
+    """16 uniform integers of 31 bits, two from each 64-bit output, and the next state."""
+    a, b, c, counter = state
+    output = a + b + counter
+    following = b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + output, counter + 1
+    return halves(output) & 0x7FFFFFFF, following
+
+
+@inline
+def uniform(words: Lanes) -> Lanes:
+    """Uniform on (0, 1]."""
+    return fma(to_floats(words), 2.0**-31, 2.0**-32)
+
+
+@inline
+def exponential(words: Lanes) -> Lanes:
+    """Exponential with mean 1."""
+    return log2(uniform(words)) * -_LN2
