@@ -89,7 +89,7 @@ def warn_if_uncovered(scenario: Scenario, advice: str, stacklevel: int) -> None:
     """Say that the formula's value is not this network's STP. `advice` says what would be."""
     if reasons := uncovered(scenario):
         message = (
-            f"{reasons[0]}, so the formula only predicts for a Poisson network of the same "
-            f"densities. {advice} to simulate the network itself"
+            f"{' and '.join(reasons)}, which the Poisson formula leaves out, so its figures are "
+            f"not this network's. {advice} to simulate the network itself"
         )
         warnings.warn(message, InputWarning, stacklevel=stacklevel + 1)

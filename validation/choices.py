@@ -28,7 +28,7 @@ class Choice(NamedTuple):
         """The design, in the scenario's order of tiers and files."""
         if isinstance(self.design, Design):
             return fit(self.design, scenario)
-        return methods.design(scenario, self.design, rng=seed, **self.options)
+        return methods.make_design(scenario, self.design, rng=seed, **self.options)
 
 
 class _Making(NamedTuple):

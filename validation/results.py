@@ -5,6 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from simulator.arrays import Floats, Ints
+from simulator.report import Reported
+from validation.reports.evaluation import evaluation_report
+from validation.reports.sweep import sweep_report
+from validation.reports.validation import validation_report
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -40,7 +44,7 @@ class Curve:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Validation:
+class Validation(Reported):
     """The formula held against simulation for one design.
 
     Attributes
@@ -77,6 +81,8 @@ class Validation:
     association: Comparison = field(repr=False)
     per_file: Comparison = field(repr=False)
     inputs: Mapping[str, Any] = field(default_factory=dict, repr=False)
+
+    _report = validation_report
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -124,7 +130,7 @@ class Score:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Evaluation:
+class Evaluation(Reported):
     """Designs simulated on the same networks. `evaluation["optimal"]` is that design's Score.
 
     Attributes
@@ -152,6 +158,8 @@ class Evaluation:
     edge_bias: float | None = None
     interrupted: bool = False
     inputs: Mapping[str, Any] = field(default_factory=dict, repr=False)
+
+    _report = evaluation_report
 
     def __getitem__(self, name: str) -> Score:
         scores = {score.name: score for score in self.designs}
@@ -189,7 +197,7 @@ class SweepRow:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Sweep:
+class Sweep(Reported):
     """Designs over a grid of settings: a row for each point and design, last key fastest."""
 
     keys: tuple[str, ...]
@@ -197,3 +205,5 @@ class Sweep:
     seed: int
     interrupted: bool = False
     inputs: Mapping[str, Any] = field(default_factory=dict, repr=False)
+
+    _report = sweep_report

@@ -35,7 +35,6 @@ def design(
     from hetcache.files.cache_lists import EXPORT_SUFFIXES, export_cache_lists
     from hetcache.files.scenarios import describe
     from hetcache.files.writing import FIGURE_SUFFIXES, write_json
-    from hetcache.printing import reports  # noqa: F401
     from optim.formula import warn_if_uncovered
     from optim.methods import rescore
     from simulator.runtime.seeds import resolve_seed
@@ -52,9 +51,9 @@ def design(
     made = choice.make(scenario, seed)
     if design_file:
         made = rescore(scenario, made, seed)
-    if not made.cache_lists:
+    if made.formula_applies is False:
         warn_if_uncovered(scenario, "Use `hetcache evaluate`", stacklevel=1)
-    else:
+    if made.cache_lists:
         from validation.map_edge import edge_bias
 
         edge_bias(scenario, [made], seed)  # warns if the map ends close to the users

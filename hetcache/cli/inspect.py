@@ -9,7 +9,7 @@ import typer
 from hetcache.cli import options
 from hetcache.cli.options import flag
 from hetcache.cli.output import show, wrote
-from hetcache.printing.tables import Table
+from simulator.report import Report
 
 if TYPE_CHECKING:
     from hetcache.files.reading.requests import RequestCounts
@@ -79,7 +79,7 @@ def sites(
     data = {"rows": found.rows, "stations": found.stations, "bounds": found.bounds}
     rows = [(side, f"{value:.8g}") for side, value in found.bounds.items()]
     title = f"{file}: {found.stations:,} stations from {found.rows:,} rows"
-    table = Table(title, ("bound", "metres" if found.degrees is None else "degrees"), rows)
+    table = Report(title, ("bound", "metres" if found.degrees is None else "degrees"), rows)
     _report("sites", file, keys, found, {**data, "crs": found.crs}, table, as_json)
     if figure is not None:
         from hetcache.figures.inspection import MAP_INCHES, draw_sites
@@ -127,7 +127,7 @@ def requests(
         "zipf": {"exponent": fit.exponent, "distance": fit.distance},
     }
     total = f"{found.requests:,} requests" if isinstance(found.requests, int) else "weights"
-    table = Table(
+    table = Report(
         f"{file}: {total} for {len(found.files):,} files",
         ("file", "count", "share"),
         [(name, f"{number:,.15g}", f"{number / found.requests:.2%}") for name, number in most],
@@ -170,7 +170,7 @@ def _report(
     keys: dict[str, Any],
     found: "SiteList | RequestCounts",
     data: dict[str, Any],
-    table: Table,
+    table: Report,
     as_json: bool,
 ) -> None:
     from hetcache.files.formats import stamp

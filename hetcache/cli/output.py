@@ -7,7 +7,7 @@ from typing import Any
 
 import typer
 
-from hetcache.printing.tables import printable
+from simulator.report import printable
 
 DISAGREES, BAD_INPUT, FAILED, INTERRUPTED = 1, 2, 3, 130  # exit statuses
 
@@ -36,7 +36,6 @@ def finish(
     A write that fails does not lose the result, as that is printed first.
     """
     from hetcache.files.results import result_to_dict, save_result
-    from hetcache.printing import reports  # noqa: F401
 
     try:
         show(as_json, result_to_dict(result), result)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from hetcache.cli import options
 from hetcache.cli.output import show, wrote
-from hetcache.printing.tables import Table
+from simulator.report import Report
 
 if TYPE_CHECKING:
     from simulator.engines.drop import Drop
@@ -109,7 +109,7 @@ def _counts(drop: "Drop") -> dict[str, Any]:
     }
 
 
-def _table(data: dict[str, Any]) -> Table:
+def _table(data: dict[str, Any]) -> Report:
     west, south, east, north = data["window_m"].values()
     keys = ("stations_in_view", "users", "successes")
     notes = [
@@ -120,7 +120,7 @@ def _table(data: dict[str, Any]) -> Table:
     ]
     if data["outer"]:
         notes.insert(1, f"Users whose server is too far to draw: {data['outer']:,}.")
-    return Table(
+    return Report(
         f"One drop of {data['method']} on {east - west:,.6g} m by {north - south:,.6g} m, "
         f"seed {data['seed']}",
         ("Tier", "Stations in view", "Users", "Successes"),

@@ -158,7 +158,7 @@ def _words(key: str) -> tuple[str, str]:
 def _caption(result: Sweep) -> str:
     applies = {row.formula_applies for row in result.rows}
     if not any(row.interval for row in result.rows):
-        return "By the formula." if all(applies) else "By the formula for a Poisson network."
+        return "By the formula." if all(applies) else "By the Poisson formula, not this network."
     if all(applies):
         return "Lines: formula. Markers: simulated, with 95% intervals."
     return "Markers: simulated, with 95% intervals."

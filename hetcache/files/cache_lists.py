@@ -19,7 +19,7 @@ EXPORT_SUFFIXES = (".csv", ".geojson")
 MAX_EXPORTED = 20_000_000  # cache slots
 
 # For each tier: its stations, what they hold, and which of them stand in the users' area.
-Caches = dict[str, tuple[Sites, Ints, Bools]]
+Drawn = dict[str, tuple[Sites, Ints, Bools]]
 
 
 def export_cache_lists(
@@ -66,7 +66,7 @@ def _held(design: Design, tier: str, sites: Sites, seed: int) -> Ints:
     return lists.files[[row[station] for station in sites.ids]]
 
 
-def _columns(design: Design, caches: Caches, in_degrees: bool) -> dict[str, Any]:
+def _columns(design: Design, caches: Drawn, in_degrees: bool) -> dict[str, Any]:
     """A row for each station and file. An empty cache keeps one row, with no file."""
     ids = np.array([*design.files, ""], dtype=object)
     parts = []
@@ -87,7 +87,7 @@ def _columns(design: Design, caches: Caches, in_degrees: bool) -> dict[str, Any]
     return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
 
 
-def _features(design: Design, caches: Caches, seed: int) -> dict[str, Any]:
+def _features(design: Design, caches: Drawn, seed: int) -> dict[str, Any]:
     features = [
         {
             "type": "Feature",
@@ -115,7 +115,7 @@ def _features(design: Design, caches: Caches, seed: int) -> dict[str, Any]:
     return {"type": "FeatureCollection", **about, "features": features}
 
 
-def _doubts(scenario: Scenario, design: Design, caches: Caches) -> list[str]:
+def _doubts(scenario: Scenario, design: Design, caches: Drawn) -> list[str]:
     """What a planner should know before deploying these lists."""
     doubts = []
     outside = sum(int((~caches[tier][2]).sum()) for tier in design.cache_lists)

@@ -31,6 +31,7 @@ def design_to_dict(design: Design) -> dict[str, Any]:
         "method": design.method,
         "stp": design.stp,
         **{key: getattr(design, key) for key in _SCORES if getattr(design, key) is not None},
+        "formula_applies": design.formula_applies,
         "settings": dict(design.settings),
         "tiers": list(design.tiers),
         "files": list(design.files),
@@ -120,6 +121,8 @@ def _from_dict(saved: dict[str, Any], stem: str) -> Design:
         for key in _SCORES
         if saved.get(key) is not None
     }
+    if not isinstance(applies := saved.get("formula_applies"), bool | None):
+        raise InputError(f"`formula_applies` must be true, false or null, not {applies!r:.40}")
     lists = _object("cache_lists", saved.get("cache_lists"))
     return Design(
         _names("tiers", saved["tiers"]),
@@ -127,6 +130,7 @@ def _from_dict(saved: dict[str, Any], stem: str) -> Design:
         saved["placement"],
         method=saved.get("method") or stem,
         cache_lists={tier: _cache_lists(tier, given) for tier, given in lists.items()},
+        formula_applies=applies,
         history=saved.get("history") or None,
         settings=_object("settings", saved.get("settings")),
         **scores,

@@ -20,7 +20,7 @@ from simulator.runtime.jit import inline, kernel
 _Network = tuple[Floats, Floats, Floats, Floats]  # w, c, d, and s at each corner
 
 
-class Choice(NamedTuple):
+class Pick(NamedTuple):
     """For each popularity: the corner, the tier added to it in part, that part, and f."""
 
     corner: Ints
@@ -56,20 +56,20 @@ class Cube:
         _find_stretches(network, stretches)
         return cls(tiers, corners, formula.per_file(corners.T), network, stretches)
 
-    def best(self, levels: Floats, counts: Floats, prices: Floats) -> tuple[Choice, Floats]:
+    def best(self, levels: Floats, counts: Floats, prices: Floats) -> tuple[Pick, Floats]:
         """The best column for each popularity in `levels`, which must be sorted.
 
         Also returns the totals over `counts` files of each: every free tier's Σ T, then Σ a f.
         """
         size = len(levels)
-        choice = Choice(*np.zeros((2, size), np.int64), *np.zeros((2, size)))
+        choice = Pick(*np.zeros((2, size), np.int64), *np.zeros((2, size)))
         totals = np.zeros(len(prices) + 1)
         costs = (self.corners[:, self.free] * prices).sum(axis=1)
         _choose(self.network, self.stretches, self.success, costs, prices, levels, tuple(choice))
         _add_up(levels, counts, choice.corner, choice.tier, choice.amount, choice.success, totals)
         return choice, totals
 
-    def columns(self, choice: Choice) -> Floats:
+    def columns(self, choice: Pick) -> Floats:
         """The chosen columns, shape (M, number of levels)."""
         columns = self.corners.T[:, choice.corner]
         columns[self.free[choice.tier], np.arange(len(choice.tier))] += choice.amount

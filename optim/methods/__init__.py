@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from optim.bounds.worst_case import error_bounds, least
-from optim.formula import Formula
+from optim.formula import Formula, uncovered, warn_if_uncovered
 from optim.methods import (
     iid,
     most_popular,
@@ -44,7 +44,6 @@ class Method:
     """
 
     solve: Callable[..., Solution]
-    summary: str
     robust: bool = False
     learns: bool = False
 
@@ -56,19 +55,17 @@ class Method:
 
 
 METHODS = {
-    "optimal": Method(optimal.solve, "The global optimum of the STP, with an upper bound"),
-    "sca": Method(sca.solve, "The paper's Algorithm 1: a stationary point of the STP"),
-    "robust": Method(robust.solve, "The best worst-case STP, with an upper bound", robust=True),
-    "robust-gp": Method(robust_gp.solve, "The paper's Algorithm 2: a robust design", robust=True),
-    "stochastic-sca": Method(
-        stochastic_sca.solve, "The paper's Algorithm 3: learns slot by slot", learns=True
-    ),
-    "plug-in": Method(plug_in.solve, "The optimum for the requests counted so far", learns=True),
-    "most-popular": Method(most_popular.solve, "Every station caches the most popular files"),
-    "iid": Method(iid.solve, "Every cache slot is an independent draw from the popularity"),
-    "per-tier": Method(per_tier.solve, "Each tier optimised as if alone (a reconstruction)"),
-    "uniform": Method(uniform.solve, "Every file is equally likely to be cached"),
-    "per-station": Method(per_station.solve, "A cache list for each station of a map"),
+    "optimal": Method(optimal.solve),
+    "sca": Method(sca.solve),
+    "robust": Method(robust.solve, robust=True),
+    "robust-gp": Method(robust_gp.solve, robust=True),
+    "stochastic-sca": Method(stochastic_sca.solve, learns=True),
+    "plug-in": Method(plug_in.solve, learns=True),
+    "most-popular": Method(most_popular.solve),
+    "iid": Method(iid.solve),
+    "per-tier": Method(per_tier.solve),
+    "uniform": Method(uniform.solve),
+    "per-station": Method(per_station.solve),
 }
 
 
@@ -111,11 +108,25 @@ def design(
     Design
         With its `stp`, its `worst_case_stp` if the popularity has error bounds, and whichever
         of `upper_bound`, `gap` and `history` the method gives.
+
+    Warns
+    -----
+    InputWarning
+        If those figures are the Poisson formula's, and it does not hold in this scenario.
     """
+    made = make_design(scenario, method, rng=rng, **options)
+    if made.formula_applies is False:
+        warn_if_uncovered(scenario, "Use `evaluate`", stacklevel=2)
+    return made
+
+
+def make_design(scenario: Scenario, method: str, *, rng: Rng = None, **options: Any) -> Design:
+    """`design` without its warning, for callers that go on to score the design themselves."""
     check(scenario, method, **options)
     entry = _entry(method)
     settings = _settings(method, scenario, rng, options)
-    solution = _scored(scenario, entry.solve(scenario, **settings))
+    solution = entry.solve(scenario, **settings)
+    scores = _scores(scenario, solution)
     if "start" in settings:
         settings["start"] = np.asarray(settings["start"], dtype=float).tolist()
     return Design(
@@ -124,12 +135,11 @@ def design(
         solution.placement,
         method=method,
         cache_lists=solution.cache_lists,
-        stp=solution.stp,
-        worst_case_stp=solution.worst_case_stp,
         upper_bound=solution.upper_bound,
-        gap=_gap(solution.worst_case_stp if entry.robust else solution.stp, solution.upper_bound),
+        gap=_gap(scores["worst_case_stp" if entry.robust else "stp"], solution.upper_bound),
         history=solution.history,
         settings=settings,
+        **scores,
     )
 
 
@@ -148,18 +158,18 @@ def design_from_counts(
         position = {name: n for n, name in enumerate(scenario.popularity.files)}
         start = starting_point(scenario, options["start"])
         options["start"] = start[:, [position[name] for name in counts.files]]
-    made = design(replace(scenario, popularity=counts), method, rng=stream.get("seed"), **options)
+    counted = replace(scenario, popularity=counts)
+    made = make_design(counted, method, rng=stream.get("seed"), **options)
     if made.cache_lists:
         raise InputError(f"the formula cannot score the cache lists of method {method!r}")
-    solution = _scored(scenario, Solution(fit(made, scenario).placement))
+    solution = Solution(fit(made, scenario).placement)
     return Design(
         scenario.tier_names,
         scenario.popularity.files,
         solution.placement,
         method=method,
-        stp=solution.stp,
-        worst_case_stp=solution.worst_case_stp,
         settings={**made.settings, **stream},
+        **_scores(scenario, solution),
     )
 
 
@@ -167,8 +177,7 @@ def rescore(scenario: Scenario, given: Design, seed: int) -> Design:
     """A design made elsewhere, with its scores on this scenario in place of those it came with."""
     given = fit(given, scenario)
     stp = per_station.score(scenario, given, seed) if given.cache_lists else None
-    solution = _scored(scenario, Solution(given.placement, stp=stp))
-    scores: dict[str, Any] = {"stp": solution.stp, "worst_case_stp": solution.worst_case_stp}
+    scores = _scores(scenario, Solution(given.placement, stp=stp))
     return replace(given, upper_bound=None, gap=None, history=None, **scores)
 
 
@@ -210,17 +219,18 @@ def _settings(method: str, scenario: Scenario, rng: Rng, options: dict[str, Any]
     return {name: value for name, value in settings.items() if name not in unused}
 
 
-def _scored(scenario: Scenario, solution: Solution) -> Solution:
-    """`solution` with the formula's STP and worst case, unless it brings its own STP."""
+def _scores(scenario: Scenario, solution: Solution) -> dict[str, Any]:
+    """A Design's STP and worst case: the formula's, unless the solution brings its own STP."""
     if solution.stp is not None:
-        return solution
+        own = {"stp": solution.stp, "worst_case_stp": solution.worst_case_stp}
+        return {**own, "formula_applies": None}
     popularity = scenario.popularity
     success = Formula.of(scenario).per_file(solution.placement)
     worst = None
     if popularity.lower is not None and popularity.upper is not None:
         worst = least(success, popularity.lower, popularity.upper).stp
     stp = float((popularity.probabilities * success).sum())
-    return replace(solution, stp=stp, worst_case_stp=worst)
+    return {"stp": stp, "worst_case_stp": worst, "formula_applies": not uncovered(scenario)}
 
 
 def _gap(value: float | None, bound: float | None) -> float | None:

@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 from simulator.arrays import Floats, Ints, assign, distinct_names, finite_array, read_only
 from simulator.errors import InputError, InputWarning, check_integer, check_type, located, unknown
 from simulator.model.placement import SUM_TOLERANCE, TICKS, Tape
+from simulator.model.reports import design_report
 from simulator.model.scenario import Scenario, Tier
+from simulator.report import Reported
 from simulator.runtime.seeds import EXPORT, Rng, resolve_seed, stream
 
 MAX_LISTED = 200_000_000  # cache slots in one listing or sample
@@ -38,7 +40,7 @@ class CacheLists(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class Design:
+class Design(Reported):
     """The probability that a station of each tier caches each file.
 
     Parameters
@@ -66,6 +68,9 @@ class Design:
         No design with full caches does better. For `robust` it bounds the worst case.
     gap : float or None
         The share of `upper_bound` that the design falls short by.
+    formula_applies : bool or None
+        False if the figures above belong to the Poisson formula and not to that scenario's
+        network. None if they are not the formula's, or if the design's source does not say.
     history : array or None
         An iterative method's objective at the start and after each iteration.
     settings : mapping
@@ -87,8 +92,11 @@ class Design:
     worst_case_stp: float | None
     upper_bound: float | None
     gap: float | None
+    formula_applies: bool | None
     history: Floats | None = field(repr=False)
     settings: Mapping[str, Any] = field(repr=False)
+
+    _report = design_report
 
     def __init__(
         self,
@@ -102,6 +110,7 @@ class Design:
         worst_case_stp: float | None = None,
         upper_bound: float | None = None,
         gap: float | None = None,
+        formula_applies: bool | None = None,
         history: ArrayLike | None = None,
         settings: Mapping[str, Any] | None = None,
     ) -> None:
@@ -115,6 +124,7 @@ class Design:
             worst_case_stp=worst_case_stp,
             upper_bound=upper_bound,
             gap=gap,
+            formula_applies=formula_applies,
             history=None if history is None else finite_array("history", history, 1),
             settings=dict(settings or {}),
         )

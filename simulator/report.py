@@ -1,14 +1,19 @@
-"""A small table with a title and notes, as plain text and as HTML."""
+"""How an object reads in a terminal and in a notebook: as small tables with a title and notes.
+
+This makes text only. The front door prints it.
+"""
 
 import html
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 LONGEST_CELL = 48
+INTERRUPTED = "Interrupted: this is the estimate so far."
 
 
 @dataclass(frozen=True)
-class Table:
+class Report:
     """The first `labels` columns hold names and stand left; the rest hold numbers."""
 
     title: str
@@ -43,6 +48,33 @@ class Table:
         notes = f"<p>{'<br>'.join(map(_escaped, self.notes))}</p>" if self.notes else ""
         head = f"<thead><tr>{line('th', self.header)}</tr></thead>"
         return f"{title}<table>{head}<tbody>{rows}</tbody></table>{notes}"
+
+
+class Reported:
+    """Gives a class its `str` and its notebook view, from the tables that `_report` returns."""
+
+    def _report(self) -> list[Report]:
+        raise NotImplementedError
+
+    def __str__(self) -> str:
+        return "\n\n".join(report.text() for report in self._report())
+
+    def _repr_html_(self) -> str:
+        return "".join(report.html() for report in self._report())
+
+
+def decimals(interval: Sequence[float]) -> int:
+    """Enough decimals to show two figures of an interval's half-width."""
+    half = max((interval[1] - interval[0]) / 2, 1e-9)
+    return max(1 - math.floor(math.log10(half)), 4)
+
+
+def number(value: float | None, digits: int) -> str:
+    return "-" if value is None or math.isnan(value) else f"{value:.{digits}f}"
+
+
+def span(interval: Sequence[float], digits: int) -> str:
+    return f"{interval[0]:.{digits}f} to {interval[1]:.{digits}f}"
 
 
 def printable(text: str) -> str:

@@ -1,0 +1,73 @@
+"""How scenarios and designs read."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from simulator.report import LONGEST_CELL, Report
+
+if TYPE_CHECKING:
+    from simulator.model.design import Design
+    from simulator.model.scenario import Scenario
+
+
+def scenario_report(scenario: "Scenario") -> list[Report]:
+    rows = [
+        [
+            tier.name,
+            f"{len(tier.sites):,} sites" if tier.sites else tier.layout,
+            f"{density:.4g}",
+            f"{tier.power_dbm:g}",
+            f"{tier.sir_threshold_db:g}",
+            f"{tier.cache_size:,}",
+        ]
+        for tier, density in zip(scenario.tiers, scenario.densities_per_km2, strict=True)
+    ]
+    channel = scenario.channel
+    facts = [
+        f"{len(scenario.popularity):,} files",
+        f"path-loss exponent {channel.path_loss_exponent:g}",
+        "Rayleigh fading" if channel.nakagami_m == 1 else f"Nakagami m = {channel.nakagami_m:g}",
+        f"{channel.shadowing_db:g} dB of shadowing" if channel.shadowing_db else "",
+        "" if channel.noise_dbm is None else f"noise at {channel.noise_dbm:g} dBm",
+        f"users on {scenario.area.km2:.4g} km²" if scenario.area else "",
+    ]
+    header = ["Tier", "Layout", "Per km²", "Power (dBm)", "Threshold (dB)", "Cache"]
+    return [Report("Scenario: " + ", ".join(filter(None, facts)), header, rows, labels=2)]
+
+
+def design_report(design: "Design") -> list[Report]:
+    rows = []
+    for name, row in zip(design.tiers, design.placement, strict=True):
+        always, held = int((row > 1 - 1e-9).sum()), int((row > 1e-9).sum())
+        top = [design.files[n] for n in np.argsort(-row, kind="stable")[: min(held, 3)]]
+        while len(top) > 1 and len(", ".join(top)) > LONGEST_CELL:
+            top.pop()
+        rows.append([name, ", ".join(top), f"{row.sum():.6g}", f"{always:,}", f"{held - always:,}"])
+    notes = _scores(design)
+    if design.history is not None:
+        notes.append(f"Iterations: {len(design.history) - 1:,}")
+    if "seed" in design.settings:
+        notes.append(f"Seed: {design.settings['seed']}")
+    header = ["Tier", "Most cached", "Cache", "Files at every station", "At some"]
+    title = f"Design {design.method}, for {len(design.files):,} files"
+    return [Report(title, header, rows, notes, labels=2)]
+
+
+def _scores(design: "Design") -> list[str]:
+    if design.cache_lists:
+        return [] if design.stp is None else [f"STP on the map: {design.stp:.3f}"]
+    source = {True: " by the formula", False: " by the Poisson formula", None: ""}
+    by = source[design.formula_applies]
+    scores = {f"STP{by}": design.stp, f"Worst-case STP{by}": design.worst_case_stp}
+    notes = [f"{label}: {value:.7f}" for label, value in scores.items() if value is not None]
+    if design.upper_bound is not None:
+        whose = "the" if design.formula_applies else "the Poisson formula's"
+        bounded = "worst case" if design.method == "robust" else "STP"
+        gap = "" if design.gap is None else f" (relative gap {design.gap:.1e})"
+        notes.append(
+            f"Upper bound on {whose} {bounded}, with full caches: {design.upper_bound:.7f}{gap}"
+        )
+    if design.formula_applies is False:
+        notes.append("The formula does not hold here, so this network's own STP will differ.")
+    return notes

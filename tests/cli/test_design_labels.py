@@ -1,0 +1,33 @@
+"""The Poisson formula's figures are never passed off as those of another network."""
+
+import warnings
+
+import pytest
+
+import hetcache
+from tests.support import one_tier
+
+HEXAGONS = "paper --set tier.macro.layout=hexagonal --set channel.nakagami_m=2"
+
+
+def test_the_command_labels_the_figures_and_names_every_cause(run):
+    outcome = run(f"design {HEXAGONS} -o design.json")
+    assert "STP by the Poisson formula: " in outcome.out
+    assert "Upper bound on the Poisson formula's STP, with full caches" in outcome.out
+    assert "hexagonal layout and nakagami_m is 2" in outcome.err
+    assert hetcache.load_design("design.json").formula_applies is False
+
+
+def test_the_flag_belongs_to_the_scenario_that_scored_the_design(run):
+    assert run("design paper -o design.json --json").json["formula_applies"] is True
+    assert run(f"design {HEXAGONS} --design design.json --json").json["formula_applies"] is False
+
+
+def test_python_warns_unless_it_goes_on_to_simulate():
+    hexagons = one_tier(4, layout="hexagonal")
+    with pytest.warns(hetcache.InputWarning, match="hexagonal layout") as caught:
+        assert hetcache.design(hexagons).formula_applies is False
+    assert caught[0].filename == __file__
+    with warnings.catch_warnings(action="error"):
+        assert hetcache.design(one_tier(4)).formula_applies is True
+        hetcache.evaluate(hexagons, "optimal", trials=100, rng=1)

@@ -1,0 +1,1 @@
+"""How results read: a module for each, which its class names as its `_report`."""

@@ -1,0 +1,47 @@
+"""How an evaluation reads."""
+
+import math
+from typing import TYPE_CHECKING
+
+from simulator.report import INTERRUPTED, Report, decimals, number, span
+
+if TYPE_CHECKING:
+    from validation.results import Evaluation
+
+
+def evaluation_report(result: "Evaluation") -> list[Report]:
+    digits = decimals(result.designs[0].interval)
+    exact = any(score.exact is not None for score in result.designs)
+    ranking, details = [], []
+    for place, score in enumerate(result.designs):
+        margin = (score.difference_interval[1] - score.difference_interval[0]) / 2
+        behind = f"{score.difference:+.{digits}f} ± {margin:.{digits}f}" if place else "best"
+        ranking.append(
+            [
+                score.name,
+                number(score.simulated, digits),
+                span(score.interval, digits),
+                behind,
+                *[number(score.exact, 4)] * exact,
+                number(score.poisson_prediction, digits),
+            ]
+        )
+        shares = (score.uncached, score.low_sir, *score.load)
+        details.append([score.name, *("-" if math.isnan(x) else f"{x:.1%}" for x in shares)])
+    notes = [INTERRUPTED] * result.interrupted
+    best, plain = result.designs[0], [s for s in result.designs[1:] if s.name == "most-popular"]
+    if plain and plain[0].simulated > 0 > plain[0].difference_interval[1]:
+        gain = best.simulated / plain[0].simulated - 1
+        notes.append(f"The STP of {best.name} is {gain:.1%} above that of most-popular.")
+    if result.holdout is not None:
+        notes.append(
+            f"Scored on the last {100 * result.holdout:g}% of the log, where "
+            f"{result.unseen:.1%} of requests are for new files."
+        )
+    header = ["Design", "STP", "95% interval", "Against the best", *["Exact sum"] * exact]
+    loads = [f"Load: {name}" for name in result.tiers]
+    title = f"{result.trials:,} users in {result.drops:,} drops, seed {result.seed}"
+    return [
+        Report(title, [*header, "Poisson formula"], ranking),
+        Report("", ["Design", "Cached nowhere", "SIR too low", *loads], details, notes),
+    ]
