@@ -1,30 +1,69 @@
 """How often each file is requested, and how well that is known."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, NamedTuple, Protocol, Self, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from simulator.arrays import Floats, Ints, assign, distinct_names, finite_array, read_only
-from simulator.errors import InputError, check_integer, check_number
+from simulator.errors import InputError, InputWarning, check_integer, check_number
 
 MAX_FILES = 5_000_000
 MAX_ZIPF = 20
+
+
+class Periods(NamedTuple):
+    """The rows of a count table with times, in time order. Rows of one time are one period.
+
+    Row r says that file `files[r]`, a position in the library, had `counts[r]` requests in the
+    period of `times[r]`.
+    """
+
+    times: Floats
+    files: Ints
+    counts: Floats
+
+    def cut(self, holdout: float) -> int:
+        """The first row of the last whole periods, which hold nearest `holdout` of the requests."""
+        starts = np.flatnonzero(np.diff(self.times)) + 1
+        totals = np.cumsum(self.counts)
+        later = 1 - totals[starts - 1] / totals[-1]
+        usable = (later > 0) & (later < 1)
+        if not usable.any():
+            raise InputError("holdout needs requests in two periods or more, but all have one time")
+        return int(starts[usable][np.abs(later[usable] - holdout).argmin()])
+
+
+@runtime_checkable
+class Counted(Protocol):
+    """Requests that have been counted, as `read_requests` returns them."""
+
+    @property
+    def counts(self) -> Ints | Floats: ...
+    @property
+    def files(self) -> tuple[str, ...]: ...
+    @property
+    def log(self) -> Ints | None: ...
+    @property
+    def times(self) -> Floats | None: ...
+    @property
+    def periods(self) -> Periods | None: ...
 
 
 @dataclass(frozen=True, eq=False, init=False)
 class Popularity:
     """The library of files and the chance that a request asks for each.
 
-    For a Zipf law, use `Popularity.zipf(files, exponent)`. For the result of `read_requests`, use
-    `Popularity(requests.counts, requests.files, log=requests.log)`.
+    For a Zipf law, use `Popularity.zipf(files, exponent)`.
 
     Parameters
     ----------
-    weights : array of shape (N,)
-        Probabilities, or any non-negative weights. They are scaled to sum to 1.
+    weights : array of shape (N,), or the result of `read_requests`
+        Probabilities, or any non-negative weights. They are scaled to sum to 1. The result of
+        `read_requests` brings its own `files`, `log`, `times` and `periods`.
     files : sequence of str, optional
         The files' ids. By default "1" to "N".
     relative_error : float, optional
@@ -36,6 +75,11 @@ class Popularity:
         at once with this probability.
     log : array of int, optional
         The requests in time order, as positions in `files`.
+    times : array of float, optional
+        The time of each request in `log`, in seconds.
+    periods : three arrays of one length, optional
+        In place of a log, a count table's rows in time order: their times in seconds, their
+        positions in `files`, and their counts.
 
     Examples
     --------
@@ -52,20 +96,29 @@ class Popularity:
     absolute_error: Floats | None = field(repr=False)
     confidence: float | None
     log: Ints | None = field(repr=False)
+    times: Floats | None = field(repr=False)
+    periods: Periods | None = field(repr=False)
 
     def __init__(
         self,
-        weights: ArrayLike,
+        weights: ArrayLike | Counted,
         files: Sequence[str] | None = None,
         *,
         relative_error: float | None = None,
         absolute_error: ArrayLike | None = None,
         confidence: float | None = None,
         log: ArrayLike | None = None,
+        times: ArrayLike | None = None,
+        periods: tuple[ArrayLike, ArrayLike, ArrayLike] | None = None,
     ) -> None:
+        if isinstance(weights, Counted):
+            if any(given is not None for given in (files, log, times, periods)):
+                raise InputError("the result of read_requests brings its own files and times")
+            files, log, times, periods = weights.files, weights.log, weights.times, weights.periods
+            weights = weights.counts
         if not hasattr(weights, "__len__"):
             raise InputError(
-                "a Popularity takes a weight for each file, such as the `counts` of read_requests; "
+                "a Popularity takes a weight for each file, or the result of read_requests; "
                 "for a Zipf law, use Popularity.zipf(files, exponent)"
             )
         weights = finite_array("popularity", weights, 1)
@@ -74,6 +127,9 @@ class Popularity:
             raise InputError("popularity must be non-negative, with at least one positive value")
         if sum(bound is not None for bound in (relative_error, absolute_error, confidence)) > 1:
             raise InputError("give only one of relative_error, absolute_error and confidence")
+        if log is not None and periods is not None:
+            raise InputError("give only one of log and periods")
+        log = None if log is None else _positions("log", log, size)
         ids = tuple(map(str, range(1, size + 1))) if files is None else files
         assign(
             self,
@@ -83,7 +139,9 @@ class Popularity:
             relative_error=relative_error,
             absolute_error=None if absolute_error is None else _errors(absolute_error, size),
             confidence=confidence,
-            log=None if log is None else _positions(log, size),
+            log=log,
+            times=None if times is None or log is None else _times(times, len(log)),
+            periods=None if periods is None else _periods(periods, size),
         )
         lower, upper = self._bounds()
         assign(self, lower=lower, upper=upper)
@@ -118,38 +176,59 @@ def zipf_weights(files: int, exponent: float) -> Floats:
 
 
 def split_in_time(popularity: Popularity, holdout: float) -> tuple[Popularity, Popularity]:
-    """The popularity of a log's earlier requests, and of its last `holdout` share.
+    """The popularity of the earlier requests, and of the last `holdout` share.
 
     The earlier part knows only the files that it has seen, in its own order of popularity,
-    so that nothing about the later requests reaches a design made from it.
+    so that nothing about the later requests reaches a design made from it. For the same reason
+    a count table is cut between two periods.
     """
     check_number("holdout", holdout, 0, 1, above=True)
-    log = popularity.log
-    if log is None:
+    times: Floats | None
+    if popularity.periods is not None:
+        times, rows, counts = popularity.periods
+        cut = popularity.periods.cut(holdout)
+        share = counts[cut:].sum() / counts.sum()
+        if abs(share - holdout) > holdout / 4:
+            message = f"holdout {holdout:g} became {share:.2g}, since periods are kept whole"
+            warnings.warn(message, InputWarning, stacklevel=2)
+    elif popularity.log is not None:
+        times, rows, counts = popularity.times, popularity.log, None
+        cut = len(rows) - round(holdout * len(rows))
+    else:
         raise InputError(
-            "holdout needs requests in time order: give [popularity] a log as its file "
-            "(not a count table or Zipf), with `time` if its lines are not in order"
+            "holdout needs requests in time order: give [popularity] a log as its file, or a "
+            "count table with a column of times, which `time` names"
         )
-    cut = len(log) - round(holdout * len(log))
-    if not 0 < cut < len(log):
+    if not 0 < cut < len(rows) or holdout == 1:
         raise InputError(
-            f"holdout {holdout:g} leaves one part of the {len(log):,} requests empty; "
+            f"holdout {holdout:g} leaves one part of the requests empty; "
             "choose a fraction nearer 0.2"
         )
-    seen, first, counts = np.unique(log[:cut], return_index=True, return_counts=True)
-    order = np.lexsort((first, -counts))
+
+    def totals(part: slice) -> Ints | Floats:
+        return np.bincount(rows[part], None if counts is None else counts[part], len(popularity))
+
+    def stream(part: slice, files: Ints) -> dict[str, Any]:
+        when = None if times is None else times[part]
+        if counts is None:
+            return {"log": files, "times": when}
+        return {"periods": (when, files, counts[part])}
+
+    past, future = slice(cut), slice(cut, None)
+    seen, first = np.unique(rows[past], return_index=True)
+    weights = totals(past)
+    seen = seen[np.lexsort((first, -weights[seen]))]
     position = np.zeros(len(popularity), dtype=np.int32)
-    position[seen[order]] = np.arange(len(seen))
+    position[seen] = np.arange(len(seen))
     error = popularity.absolute_error
     earlier = replace(
         popularity,
-        weights=counts[order].astype(float),
-        files=tuple(popularity.files[n] for n in seen[order]),
-        absolute_error=None if error is None else error[seen[order]],
-        log=position[log[:cut]],
+        weights=weights[seen].astype(float),
+        files=tuple(popularity.files[n] for n in seen),
+        absolute_error=None if error is None else error[seen],
+        **stream(past, position[rows[past]]),
     )
-    later = np.bincount(log[cut:], minlength=len(popularity))
-    return earlier, Popularity(later, popularity.files, log=log[cut:])
+    return earlier, Popularity(totals(future), popularity.files, **stream(future, rows[future]))
 
 
 def _errors(values: ArrayLike, size: int) -> Floats:
@@ -159,12 +238,39 @@ def _errors(values: ArrayLike, size: int) -> Floats:
     return np.broadcast_to(errors, size)
 
 
-def _positions(log: ArrayLike, size: int) -> Ints:
-    array = np.asarray(log)
+def _positions(name: str, values: ArrayLike, size: int) -> Ints:
+    array = np.asarray(values)
     valid = array.ndim == 1 and array.size and array.dtype.kind in "iu"
     if not valid or array.min() < 0 or array.max() >= size:
-        raise InputError(f"log must be a list of file positions from 0 to {size - 1:,}")
-    return read_only(array.astype(np.int32))
+        raise InputError(f"{name} must be a list of file positions from 0 to {size - 1:,}")
+    return read_only(array.astype(np.int32, copy=not _is_locked(array, np.int32)))
+
+
+def _times(values: ArrayLike, length: int) -> Floats:
+    times = _floats("times", values)
+    if len(times) != length or not (times[1:] >= times[:-1]).all():
+        raise InputError(f"times must be {length:,} numbers of seconds, from earliest to latest")
+    return times
+
+
+def _periods(rows: tuple[ArrayLike, ArrayLike, ArrayLike], size: int) -> Periods:
+    if len(rows) != 3:
+        raise InputError("periods must be three arrays: times, file positions and counts")
+    files, counts = _positions("the periods' files", rows[1], size), _floats("counts", rows[2])
+    if len(counts) != len(files) or counts.min() < 0 or not counts.any():
+        raise InputError(f"the periods need {len(files):,} non-negative counts, not all of them 0")
+    return Periods(_times(rows[0], len(files)), files, counts)
+
+
+def _floats(name: str, values: ArrayLike) -> Floats:
+    return np.asarray(values) if _is_locked(values, np.float64) else finite_array(name, values, 1)
+
+
+def _is_locked(values: object, dtype: type) -> bool:
+    """Whether `values` can be kept as they are. A copy would double a long log's memory."""
+    if not isinstance(values, np.ndarray) or values.flags.writeable:
+        return False
+    return values.dtype == dtype and values.ndim == 1 and bool(np.isfinite(values).all())
 
 
 def _simultaneous_bounds(counts: Floats, confidence: float) -> tuple[Floats, Floats]:

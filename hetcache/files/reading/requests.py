@@ -21,7 +21,7 @@ from hetcache.files.reading.times import Times
 from hetcache.files.writing import PathLike
 from simulator.arrays import Floats, Ints, read_only
 from simulator.errors import InputError
-from simulator.model.popularity import MAX_FILES
+from simulator.model.popularity import MAX_FILES, Periods
 
 MAX_COUNT = 1e15
 
@@ -43,6 +43,10 @@ class RequestCounts:
         The sum of `counts`.
     log : array of int32, or None
         The requests in time order, as positions in `files`.
+    times : array of float, or None
+        The time of each request in `log`, in seconds. Dates count from 1970.
+    periods : three arrays, or None
+        In place of `log`, the rows of a count table with times: `times`, `files` and `counts`.
     skipped : int
         The rows left out. `skipped_lines` has the first hundred, with their reasons.
     notes : tuple of str
@@ -59,6 +63,8 @@ class RequestCounts:
     skipped_lines: tuple[SkippedLine, ...] = field(repr=False)
     notes: tuple[str, ...] = field(repr=False)
     doubts: tuple[str, ...] = field(repr=False)
+    times: Floats | None = field(default=None, repr=False)
+    periods: Periods | None = field(default=None, repr=False)
 
 
 def read_requests(path: PathLike, *, in_order: bool = False, **options: object) -> RequestCounts:
@@ -68,8 +74,8 @@ def read_requests(path: PathLike, *, in_order: bool = False, **options: object) 
     ----------
     path : path
     in_order : bool
-        Also keep a log's requests in time order. Without a column of times, that is the order
-        of its lines. A count table has no order.
+        Also keep the requests in time order, with their times. Without a column of times, a
+        log has the order of its lines, and a count table has none.
     **options
         `item`, `count`, `time` and `date_format`, and the keys of `read_sites` for an unclear
         table. `docs/real-data.md` explains them.
@@ -84,17 +90,21 @@ def scan_requests(path: PathLike, keys: RequestOptions, in_order: bool) -> Reque
     """`read_requests` without its warnings."""
     with open_table(path, keys, Vocabulary(ROLES, [keys.item, keys.count, keys.time])) as table:
         columns = find_columns(table, keys, in_order)
-        tally = _Tally(keep=in_order and columns.count is None)
+        tally = _Tally(keep=in_order and (columns.count is None or columns.time is not None))
         times = _read_rows(table, columns, keys, tally)
         if not tally.counts.any():
             raise _no_requests(table, tally)
-        order = times.order() if times and tally.keep else None
+        seconds, order = times.sorted() if times and tally.keep else (None, None)
         files, counts, position = tally.ranked()
         if columns.count is None:
             _check_log(table, columns, keys, tally.rows, len(files))
         elif keys.totals is not False:
             _check_top(table, files, counts)
-        log = tally.log(position, order) if tally.keep else None
+        weights = tally.weights(order)
+        log, periods = tally.log(position, order) if tally.keep else None, None
+        if columns.count is not None and log is not None and seconds is not None:
+            periods = Periods(seconds, log, weights)
+            log = seconds = None
         del order, tally  # before the ids become Python strings
         _check_ids(table, files)
     return RequestCounts(
@@ -106,6 +116,8 @@ def scan_requests(path: PathLike, keys: RequestOptions, in_order: bool) -> Reque
         skipped_lines=table.skips.lines,
         notes=table.all_notes(),
         doubts=(*table.doubts, *table.skips.doubts()),
+        times=seconds,
+        periods=periods,
     )
 
 
@@ -120,6 +132,7 @@ class _Tally:
         # Polars forgets the numbering when no series uses it.
         self._anchor = pl.Series(dtype=pl.Categorical(pl.Categories.random()))
         self._codes = array("i")
+        self._weights = array("d")
 
     def add(self, ids: pl.Series, weights: Floats | float) -> None:
         if (ids.str.len_bytes() != ids.str.len_chars()).any():
@@ -137,6 +150,8 @@ class _Tally:
         self.rows += len(codes)
         if self.keep:
             self._codes.frombytes(codes.astype(np.intc).tobytes())
+            if isinstance(weights, np.ndarray):
+                self._weights.frombytes(weights.tobytes())
 
     def ranked(self) -> tuple[pl.Series, Ints | Floats, Ints]:
         """The ids and their counts, most requested first, and where each code stands there.
@@ -157,10 +172,17 @@ class _Tally:
         whole = (counts == np.rint(counts)).all() and counts.sum() < 2**62
         return ids.gather(codes), counts.astype(np.int64) if whole else counts, position
 
+    def weights(self, order: Ints | None) -> Floats:
+        weights = np.frombuffer(self._weights)
+        return read_only(weights[order] if order is not None and len(weights) else weights)
+
     def log(self, position: Ints, order: Ints | None) -> Ints:
+        """Each row's position among the files. To save memory, this overwrites `order`."""
         codes, self._codes = np.frombuffer(self._codes, np.intc), array("i")
-        codes = codes if order is None else codes[order]
-        return read_only(position[codes])
+        log = codes if order is None else order
+        for part in np.array_split(log, 1 + len(log) // 1_000_000):
+            part[:] = position[part if order is None else codes[part]]
+        return read_only(log)
 
 
 def _read_rows(

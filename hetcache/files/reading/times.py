@@ -1,6 +1,7 @@
-"""Request times in any common spelling, read only as far as putting requests in order needs."""
+"""Request times in any common spelling, read into seconds."""
 
 import itertools
+import re
 from array import array
 
 import numpy as np
@@ -8,7 +9,7 @@ import polars as pl
 
 from hetcache.files.reading.columns import shown
 from hetcache.files.reading.numbers import Numbers
-from simulator.arrays import Floats, Ints
+from simulator.arrays import Floats, Ints, read_only
 from simulator.errors import InputError
 
 CLOCK = r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?( ?[AaPp][Mm])?"
@@ -28,11 +29,12 @@ _PARTS = (
     r"(?::(?<second>[0-6]\d(?:[.,]\d+)?))? ?(?<half>[ap])?(?:\.?m\.?)?"
     r" ?(?:Z|UTC|GMT)?(?:(?<sign>[-+])(?<zone_hour>\d\d?):?(?<zone_minute>\d\d)?)?)?\]?$"
 )
+_PACKED = re.compile(r"(19|20)\d{6}(\d\d){0,3}")
 _NUMBER = r"^[-+]?\d[\d,' \u00a0\u202f]*([.]\d*|(\.\d{3})+(,\d+)?)?([eE][-+]?\d+)?$"
 
 
 class Times:
-    """Collects a log's times a block at a time, and then gives their order.
+    """Collects a log's times a block at a time, and then sorts them.
 
     A date such as 01/02/2024 is read both ways until a later one shows which is right.
     """
@@ -69,14 +71,25 @@ class Times:
             self._store(readings)
         return valid
 
-    def order(self) -> Ints | None:
-        """The stable order of the times kept, or None if they are in order already."""
-        kept = list({id(times): times for times in self._readings.values()}.values())
+    def sorted(self) -> tuple[Floats, Ints | None]:
+        """The times kept, sorted and in seconds, and their stable order if they were not sorted.
+
+        Where day and month could be either way round to the same order, the shorter span wins.
+        """
+        buffers = {id(times): times for times in self._readings.values()}.values()
+        kept = sorted(map(np.frombuffer, buffers), key=np.ptp)
         self._readings = {}
-        orders = [_order(np.frombuffer(kept.pop())) for _ in range(len(kept))]
+        orders = [_order(times) for times in kept]
         if len(orders) > 1 and not np.array_equal(np.asarray(orders[0]), np.asarray(orders[1])):
             raise self._ambiguous(self._example)
-        return orders[0]
+        times = kept[0]
+        if orders[0] is not None:
+            times.sort()
+        if self._numeric:
+            _to_seconds(times)
+        else:
+            times /= 1e6
+        return read_only(times), orders[0]
 
     def _check_fields(self, texts: pl.Series) -> None:
         """Refuse dates that would be read without complaint, but in the wrong order."""
@@ -163,6 +176,20 @@ def _order(times: Floats) -> Ints | None:
         order[done : done + len(part)] = part[np.argsort(times[part], kind="stable")]
         done += len(part)
     return order
+
+
+def _to_seconds(numbers: Floats) -> None:
+    """Convert sorted numbers in place: dates such as 20240131, or Unix time in any usual unit."""
+    first, last = (f"{number:.0f}" for number in numbers[[0, -1]])
+    if len(first) == len(last) and _PACKED.fullmatch(first) and _PACKED.fullmatch(last):
+        distinct = numbers[np.append(True, numbers[1:] != numbers[:-1])]
+        texts = pl.Series(distinct).cast(pl.Int64).cast(pl.String).str.pad_end(14, "0")
+        moments = _microseconds(texts, "%Y%m%d%H%M%S")
+        if not moments.has_nulls():
+            numbers[:] = moments.to_numpy()[np.searchsorted(distinct, numbers)] / 1e6
+            return
+    # Unix time has had 9 or 10 digits of seconds since 1973.
+    numbers /= 1000.0 ** np.digitize(numbers[0], [1e11, 1e14, 1e17])
 
 
 def _microseconds(texts: pl.Series, pattern: str) -> pl.Series:
