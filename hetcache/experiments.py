@@ -1,22 +1,19 @@
 """The public face of the experiments, which turn names and flags into runs."""
 
 import hashlib
-import itertools
 import json
-import math
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from hetcache.files.scenarios import changed, describe
+from hetcache.files.scenarios import describe
+from hetcache.files.scenarios.grids import Grid
+from hetcache.files.scenarios.parsing import MAX_ROWS
 from hetcache.files.writing import PathLike, to_json
 from hetcache.running import running
-from simulator.errors import InputError, InputWarning, check_integer, located
-from simulator.layouts import layout_owning
+from simulator.errors import InputWarning, check_integer
 from simulator.model.design import Design, fit
 from simulator.model.scenario import Scenario, check_scenario
 from simulator.runtime.runner import Stop
@@ -144,10 +141,11 @@ def evaluate(
 
 
 def sweep(
-    scenario: Scenario,
+    scenario: Scenario | PathLike,
     vary: Mapping[str, Iterable[Any]],
     designs: Designs = "optimal",
     *,
+    set: Mapping[str, Any] | None = None,
     options: Mapping[str, Any] | None = None,
     trials: int | None = None,
     precision: float | None = None,
@@ -161,30 +159,25 @@ def sweep(
 
     Parameters
     ----------
-    scenario : Scenario
+    scenario : Scenario, path or the name of an example
     vary : mapping
         Scenario keys and their values, such as `{"tier.pico.cache_size": [10, 20, 40]}`.
         Beside a varied `layout`, a key such as `min_distance_m` applies only with its own layout.
     designs, options
         As in `evaluate`. A method is run afresh at each point.
+    set : mapping, optional
+        Values for every point, as in `load_scenario`. They are applied together with the point's
+        own, so one for a single tier outranks a varied `tier.*` key.
     trials, precision : optional
         Simulate each row too, this far.
     rng, threads, scheduler, checkpoint, progress
         As in `validate`.
     """
-    check_scenario(scenario)
-    stop, choices, grid = _stop(trials, precision), choose(designs, options), _grid(vary)
-    rows = math.prod(map(len, grid.values())) * len(choices)
-    check_integer("the number of rows in a sweep", rows, 1, sweeping.MAX_ROWS)
-    points = []
-    for values in itertools.product(*grid.values()):
-        point = sweeping.Point(dict(zip(grid, values, strict=True)), scenario)
-        with located(point):
-            points.append(point._replace(scenario=changed(scenario, _applicable(point.settings))))
-    sweeping.check(points, choices, stop is not None)
-    inputs = {**_inputs("sweep", scenario, choices, stop), "vary": list(map(list, grid.items()))}
-    if any(key.endswith(("file", "sites")) for key in grid):
-        inputs["scenarios"] = [describe(point.scenario) for point in points]
+    stop, choices = _stop(trials, precision), choose(designs, options)
+    grid = Grid(scenario, vary, set or {})
+    check_integer("the number of rows in a sweep", grid.size * len(choices), 1, MAX_ROWS)
+    points = sweeping.checked(grid, grid.at, choices, stop is not None)
+    inputs = {**_inputs("sweep", grid.base, choices, stop), **grid.inputs()}
     with running(inputs, rng, threads, scheduler, checkpoint, progress) as (seed, runner):
         return replace(sweeping.sweep(points, choices, seed, stop, runner), inputs=inputs)
 
@@ -213,29 +206,6 @@ def reproduce(
 
 def _stop(trials: int | None, precision: float | None) -> Stop | None:
     return None if trials is None and precision is None else Stop(trials, precision)
-
-
-def _grid(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
-    if not isinstance(vary, Mapping) or not vary:
-        raise InputError('vary needs a key and its values, such as {"popularity.zipf": [0.5, 1]}')
-    grid = {}
-    for key, values in vary.items():
-        listed = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
-        grid[key] = [v.item() if isinstance(v, np.generic) else v for v in values] if listed else []
-        if not grid[key]:
-            raise InputError(f"vary needs a list of one or more values for {key}, not {values!r}")
-    return grid
-
-
-def _applicable(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """A point's settings, less the keys of layouts other than the one that it sets."""
-    kept = {}
-    for key, value in settings.items():
-        tier, _, name = str(key).rpartition(".")
-        layout = settings.get(f"{tier}.layout", settings.get("tier.*.layout"))
-        if layout is None or layout_owning(name) in (None, layout):
-            kept[key] = value
-    return kept
 
 
 def _inputs(

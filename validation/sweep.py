@@ -1,8 +1,9 @@
 """Designs over a grid of scenarios, by the formula and by simulation."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from optim.bounds.worst_case import worst_case
 from optim.formula import uncovered, warn_if_uncovered
 from simulator.arrays import Tally
 from simulator.errors import InputError, located
-from simulator.model.scenario import Scenario
+from simulator.model.scenario import Scenario, check_scenario
 from simulator.runtime.runner import Job, Runner, Stop
 from simulator.runtime.seeds import STUDY, resolve_seed, stream
 from validation.choices import Choice, pack, unpack
@@ -19,15 +20,29 @@ from validation.evaluate import poisson_prediction
 from validation.map_edge import edge_bias
 from validation.results import Sweep, SweepRow
 
-MAX_ROWS = 100_000
 
+@dataclass(frozen=True, eq=False)
+class Point:
+    """One combination of settings. Its scenario can be large, so it is built anew when needed."""
 
-class Point(NamedTuple):
     settings: Mapping[str, Any]
-    scenario: Scenario
+    scenario: Callable[[], Scenario]
+    formula_applies: bool
 
     def __str__(self) -> str:
-        return "at " + ", ".join(f"{key}={value}" for key, value in self.settings.items())
+        return _place(self.settings)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another machine gets the scenario itself, since it need not have the data files."""
+        return Point, (
+            self.settings,
+            partial(check_scenario, self.scenario()),
+            self.formula_applies,
+        )
+
+
+def _place(settings: Mapping[str, Any]) -> str:
+    return "at " + ", ".join(f"{key}={value}" for key, value in settings.items())
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +55,7 @@ class _Row:
     simulated: bool
 
     def run(self) -> Tally:
-        scenario = self.point.scenario
+        scenario = self.point.scenario()
         with located(self.point):
             design = self.choice.make(scenario, self.seed)
         analytic, worst = poisson_prediction(scenario, design), None
@@ -55,29 +70,36 @@ class _Row:
         from simulator.engines.network import NetworkJob
         from simulator.engines.typical_user import TypicalUserJob
 
-        scenario = self.point.scenario
-        if not uncovered(scenario):
+        scenario = self.point.scenario()
+        if self.point.formula_applies:
             return TypicalUserJob.of(scenario, made["placement"], seed)
         design = unpack(scenario, made, "")
         with located(self.point):
             return NetworkJob.of(scenario, [design], seed, stop.rough_trials)
 
 
-def check(points: Sequence[Point], choices: Mapping[str, Choice], simulated: bool) -> None:
-    """Find, before any long work, what would stop the sweep half-way."""
-    for point in points:
-        for choice in choices.values():
-            with located(point):
-                choice.check(point.scenario)
+def checked(
+    grid: Iterable[Mapping[str, Any]],
+    build: Callable[[Mapping[str, Any]], Scenario],
+    choices: Mapping[str, Choice],
+    simulated: bool,
+) -> list[Point]:
+    """The grid's points. This finds, before any long work, what would stop the sweep half-way."""
+    points = []
+    for settings in grid:
+        with located(_place(settings)):
+            scenario = build(settings)
+            for choice in choices.values():
+                choice.check(scenario)
+        points.append(Point(settings, partial(build, settings), not uncovered(scenario)))
     if simulated:
-        return
+        return points
     for name, choice in choices.items():
         if choice.design == "per-station" or getattr(choice.design, "cache_lists", None):
             raise InputError(f"the formula cannot score {name!r}: give trials or precision")
-    for point in points:
-        if uncovered(point.scenario):
-            warn_if_uncovered(point.scenario, "Give trials or precision", stacklevel=3)
-            break
+    if beyond := next((point for point in points if not point.formula_applies), None):
+        warn_if_uncovered(beyond.scenario(), "Give trials or precision", stacklevel=3)
+    return points
 
 
 def sweep(
@@ -108,12 +130,12 @@ def sweep(
                 analytic=analytic,
                 worst_case_stp=worst,
                 upper_bound=bound,
-                formula_applies=not uncovered(work.point.scenario),
+                formula_applies=work.point.formula_applies,
             )
         )
     if stop is not None:
         for i in {0, len(works) - 1}:
-            if (scenario := works[i].point.scenario).on_map:
+            if (scenario := works[i].point.scenario()).on_map:
                 edge_bias(scenario, [unpack(scenario, made[i], "")], seed)  # for its warning
         jobs = [
             work.job(tally, resolve_seed(stream(seed, STUDY, i)), stop)

@@ -133,21 +133,23 @@ def check_outputs(
     outputs: Sequence[tuple[Path | None, Collection[str] | None]],
     scenario: "Scenario | None" = None,
     inputs: list[Path] | None = None,
+    varied: Mapping[str, Any] | None = None,
 ) -> None:
     """Fail now if an output cannot be written, or would replace an input or another output.
 
-    Each output comes with the endings that its name may have.
+    Each output comes with the endings that its name may have. `varied` holds a sweep's values.
     """
     from hetcache.files.writing import check_writable
 
-    read = [*(inputs or ()), *(_data_files(scenario.source) if scenario else ())]
-    taken = {os.path.realpath(path) for path in read}
+    source = scenario.source if scenario else {}
+    read = [*(inputs or ()), *_named_files([source, varied], source.get("folder", "."))]
+    taken = {_identity(Path(os.path.expanduser(path))) for path in read}  # noqa: PTH111
     for path, suffixes in outputs:
         if path is not None:
-            real = os.path.realpath(check_writable(path, suffixes))
-            if real in taken:
+            identity = _identity(check_writable(path, suffixes))
+            if identity in taken:
                 raise InputError(f"cannot write {path}: this run uses it already; rename one")
-            taken.add(real)
+            taken.add(identity)
 
 
 def check_results(
@@ -156,16 +158,30 @@ def check_results(
     output: Path | None,
     figure: Path | None,
     checkpoint: Path | None,
+    varied: Mapping[str, Any] | None = None,
 ) -> None:
     """`check_outputs` for the files of an experiment."""
     from hetcache.files.results import RESULT_SUFFIXES
     from hetcache.files.writing import FIGURE_SUFFIXES
 
     outputs = [(output, RESULT_SUFFIXES), (figure, FIGURE_SUFFIXES), (checkpoint, None)]
-    check_outputs(outputs, scenario, designs)
+    check_outputs(outputs, scenario, designs, varied)
 
 
-def _data_files(source: Mapping[str, Any]) -> Iterator[Path]:
-    for table in (source.get("popularity") or {}, *source.get("sites", {}).values()):
-        if "file" in table:
-            yield Path(source.get("folder") or ".", table["file"])
+def _named_files(keys: object, folder: str) -> Iterator[Path]:
+    """Every file that any text among `keys` may name, so that no key can be overlooked."""
+    if isinstance(keys, str):
+        for text in {keys, os.path.expanduser(keys.replace("\\", "/"))}:  # noqa: PTH111
+            yield from filter(os.path.isfile, (Path(folder, text), Path(text)))
+    elif isinstance(keys, Mapping | list):
+        for value in keys.values() if isinstance(keys, Mapping) else keys:
+            yield from _named_files(value, folder)
+
+
+def _identity(path: Path) -> object:
+    """The same for all names of one file: through links, and in either case on macOS."""
+    try:
+        status = path.stat()
+    except OSError:
+        return os.path.realpath(path)
+    return (status.st_dev, status.st_ino) if status.st_ino else os.path.realpath(path)

@@ -17,7 +17,9 @@ def sweep(
     name: options.ScenarioName,
     vary: Annotated[
         list[str],
-        options.flag("--vary", "KEY=V1,V2,...", "A scenario key and its values. Repeats."),
+        options.flag(
+            "--vary", "KEY=V1,V2,...", "A key and its values, or START:STOP:STEP. Repeats."
+        ),
     ],
     methods: options.Methods = None,
     design_files: options.DesignFiles = None,
@@ -46,28 +48,23 @@ def sweep(
     """
     from hetcache import experiments
     from hetcache.files.scenarios import parse_values
-    from simulator.layouts import layout_owning
+    from hetcache.files.scenarios.grids import Grid
 
     with located("--vary"):
         grid = dict(map(parse_values, vary))
     if len(grid) < len(vary):
         raise InputError("--vary names a key twice; give all of its values in one list")
-    if any(key.endswith(".layout") for key in grid):
-        # A layout's own keys can be set only at the points that have that layout.
-        for pair in list(settings or ()):
-            ((key, value),) = options.parsed("--set", [pair]).items()
-            if settings and layout_owning(key.rpartition(".")[2]):
-                grid.setdefault(key, [value])
-                settings.remove(pair)
-    scenario = options.scenario_of(name, settings)
+    fixed = options.parsed("--set", settings)
+    scenario = Grid(name, grid, fixed).base
     output = output or _unused_table()
-    options.check_results(scenario, design_files, output, None, None)
+    options.check_results(scenario, design_files, output, None, None, grid)
     figure = figure or output.with_suffix(".png")
-    options.check_results(scenario, design_files, output, figure, checkpoint)
+    options.check_results(scenario, design_files, output, figure, checkpoint, grid)
     result = experiments.sweep(
-        scenario,
+        name,
         grid,
         options.designs_of(scenario, methods, design_files) or "optimal",
+        set=fixed,
         options=options.parsed("--option", option),
         trials=options.trials_of(trials),
         precision=precision,

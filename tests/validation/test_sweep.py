@@ -1,7 +1,11 @@
+import itertools
+import weakref
+
 import numpy as np
 import pytest
 
 import hetcache
+from hetcache.files.scenarios import loading
 from tests.support import COVERAGE, one_tier, paper
 
 
@@ -45,8 +49,23 @@ def test_layouts_are_simulated_by_the_network_engine_or_come_with_a_warning():
         ({"popularity.zipf": 1}, "a list"),
         ({}, "vary needs a key"),
         ({"popularity.zipf": range(999), "popularity.files": range(999)}, "100,000"),
+        ({"popularity.files": range(10**12)}, "100,000"),
+        ({"popularity.files": itertools.count()}, "100,000"),
     ],
 )
 def test_a_bad_grid_is_refused_before_any_work(vary, cause):
     with pytest.raises(hetcache.InputError, match=cause):
         hetcache.sweep(paper(), vary, trials=10**14)
+
+
+def test_a_sweep_holds_few_scenarios_at_a_time(monkeypatch):
+    build, alive, counts = loading.build, weakref.WeakValueDictionary(), []
+
+    def counted(*arguments):
+        alive[len(counts)] = scenario = build(*arguments)
+        counts.append(len(alive))
+        return scenario
+
+    monkeypatch.setattr(loading, "build", counted)
+    hetcache.sweep(paper(), {"popularity.zipf": np.linspace(0, 1, 20)}, "uniform", threads=1)
+    assert 1 < max(counts) <= 5

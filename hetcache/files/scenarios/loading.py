@@ -1,10 +1,12 @@
 """Loading a scenario file, and changing a scenario, with errors that say where the fault is."""
 
+import operator
 import os
 import warnings
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from hetcache.examples import EXAMPLES, FOLDER
 from hetcache.files.reading.text import read_text
@@ -12,8 +14,9 @@ from hetcache.files.scenarios.building import build
 from hetcache.files.scenarios.description import keys_of
 from hetcache.files.scenarios.keys import BadKeyError, KeyPath, Keys
 from hetcache.files.scenarios.parsing import key_lines, parse_toml
-from hetcache.files.scenarios.settings import applied
+from hetcache.files.scenarios.settings import AREAS, applied, on_map
 from hetcache.files.writing import PathLike
+from simulator.arrays import assign
 from simulator.errors import InputError, InputWarning, located, unknown
 from simulator.model.scenario import Scenario, check_scenario
 
@@ -38,11 +41,7 @@ def load_scenario(source: PathLike, *, set: Mapping[str, Any] | None = None) -> 
     >>> load_scenario("paper", set={"tier.pico.cache_size": 20}).cache_sizes
     array([80, 60, 20])
     """
-    path = _find(source)
-    text = read_text(path)
-    with located(source):
-        keys = parse_toml(text)
-    return _built(keys, set or {}, path.parent, None, os.fspath(source), key_lines(text))
+    return Draft.read(source).build(set or {})[0]
 
 
 def changed(scenario: Scenario, settings: Mapping[str, Any]) -> Scenario:
@@ -56,9 +55,64 @@ def changed(scenario: Scenario, settings: Mapping[str, Any]) -> Scenario:
     >>> len(changed(load_scenario("paper"), {"popularity.files": 100}).popularity)
     100
     """
-    check_scenario(scenario)
-    folder = Path(scenario.source.get("folder", "."))
-    return _built(keys_of(scenario), settings, folder, scenario, "", {})
+    return Draft.of(check_scenario(scenario)).build(settings)[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """A scenario's keys before any setting: those of the file at `path`, or of `scenario`."""
+
+    keys: Keys
+    folder: Path
+    scenario: Scenario | None = None
+    path: Path | None = None
+    name: str = ""
+    lines: Mapping[KeyPath, int] = field(default_factory=dict)
+
+    @classmethod
+    def read(cls, source: PathLike) -> Self:
+        path = _find(source)
+        text = read_text(path)
+        with located(source):
+            keys = parse_toml(text)
+        return cls(keys, path.parent, None, path.absolute(), os.fspath(source), key_lines(text))
+
+    @classmethod
+    def of(cls, source: Scenario | PathLike) -> Self:
+        if not isinstance(source, Scenario):
+            return cls.read(source)
+        return cls(keys_of(source), Path(source.source.get("folder", ".")), source)
+
+    def build(
+        self, settings: Mapping[str, Any], like: tuple[Scenario, Keys] | None = None
+    ) -> tuple[Scenario, Keys]:
+        """The scenario with these settings, and its keys.
+
+        `like` is an earlier result. Its area is kept if that was chosen, and so are its
+        popularity and its map if their keys are equal.
+        """
+        new, names = applied(self.keys, settings)
+        for path in names:
+            if path[-1] == "file" and "where" not in path:
+                _anchor(new, path, self.folder)
+        lines = self.lines
+        if _count(new) < _count(self.keys):
+            # The lines of tiers are known by position, which a removed tier shifts.
+            lines = {path: line for path, line in lines.items() if path[0] != "tier"}
+        before = None if self.scenario is None else (self.scenario, self.keys)
+        if like is not None:
+            before = like[0], _with_area(like[1], like[0])
+            new = _shared(_with_area(new, like[0]), before[1])
+        try:
+            scenario = build(new, self.folder, before)
+        except InputError as error:
+            path = error.path if isinstance(error, BadKeyError) else ()
+            place = [self.name, *_origin(path, names, lines), _table_name(new, path, str(error))]
+            prefix = ", ".join(filter(None, place))
+            raise InputError(f"{prefix}: {error}" if prefix else str(error)) from None
+        if self.path is not None:
+            assign(scenario, source={**scenario.source, "path": str(self.path)})
+        return scenario, new
 
 
 def _find(source: PathLike) -> Path:
@@ -78,28 +132,26 @@ def _find(source: PathLike) -> Path:
     return path
 
 
-def _built(
-    keys: Keys,
-    settings: Mapping[str, Any],
-    folder: Path,
-    earlier: Scenario | None,
-    file: str,
-    lines: Mapping[KeyPath, int],
-) -> Scenario:
-    new, names = applied(keys, settings)
-    for path in names:
-        if path[-1] == "file" and "where" not in path:
-            _anchor(new, path, folder)
-    if _count(new) < _count(keys):
-        # The lines of tiers are known by position, which a removed tier shifts.
-        lines = {path: line for path, line in lines.items() if path[0] != "tier"}
-    try:
-        return build(new, folder, None if earlier is None else (earlier, keys))
-    except InputError as error:
-        path = error.path if isinstance(error, BadKeyError) else ()
-        place = [file, *_origin(path, names, lines), _table_name(new, path, str(error))]
-        prefix = ", ".join(filter(None, place))
-        raise InputError(f"{prefix}: {error}" if prefix else str(error)) from None
+def _with_area(keys: Keys, earlier: Scenario) -> Keys:
+    """`keys` with the area of `earlier`, if they have a map and would leave its area to choose."""
+    users = keys.get("users", {})
+    if not on_map(keys) or not isinstance(users, dict) or any(key in users for key in AREAS):
+        return keys
+    return {**keys, "users": {**users, **(earlier.source.get("area") or {})}}
+
+
+def _shared(new: Any, old: Any) -> Any:
+    """`new`, made of the very objects of `old` wherever the two are equal."""
+    if new is old or type(new) is not type(old):
+        return new
+    if isinstance(new, dict):
+        table = {key: _shared(value, old.get(key)) for key, value in new.items()}
+        same = table.keys() == old.keys() and all(table[key] is old[key] for key in old)
+        return old if same else table
+    if isinstance(new, list) and len(new) == len(old):
+        items = list(map(_shared, new, old))
+        return old if all(map(operator.is_, items, old)) else items
+    return old if isinstance(new, str | int | float) and new == old else new
 
 
 def _count(keys: Keys) -> int:

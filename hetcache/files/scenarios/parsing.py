@@ -3,17 +3,21 @@
 import datetime
 import re
 import tomllib
+from decimal import Decimal
 from typing import Any
 
 from hetcache.files.scenarios.keys import KeyPath, Keys
 from simulator.errors import InputError
 
 REMOVE = "null"
+MAX_ROWS = 100_000  # of a sweep
 
 _PART = r"""[\w-]+|"[^"]*"|'[^']*'"""
 _DOTTED = rf"(?:{_PART})(?:\s*\.\s*(?:{_PART}))*"
 _LINE = re.compile(rf"\s*(?:(?P<open>\[\[?)\s*(?P<table>{_DOTTED})\s*\]|(?P<key>{_DOTTED})\s*=)")
 _DECIMAL = re.compile(r"[-+]?(\.\d+|\d+\.)([eE][-+]?\d+)?")
+_NUMBER = r"\s*([-+]?(?!0\d)(?:\d{1,20}\.?\d{0,20}|\.\d{1,20})(?:[eE][-+]?\d{1,2})?)\s*"
+_RANGE = re.compile(":".join([_NUMBER] * 3))
 # What a line that is not TOML may hold, and the fix.
 _SLIPS = {
     r"[“”‘’„]": 'use straight quotes (")',
@@ -84,10 +88,14 @@ def parse_setting(text: str) -> tuple[str, Any]:
 def parse_values(text: str) -> tuple[str, list[Any]]:
     """The key and values of `KEY=V1,V2,...`. Commas inside quotes or brackets do not part values.
 
+    START:STOP:STEP stands for a range of values, with STOP if a step lands on it.
+
     Examples
     --------
     >>> parse_values("popularity.zipf=0.4,0.8")
     ('popularity.zipf', [0.4, 0.8])
+    >>> parse_values("popularity.zipf=0.1:0.3:0.1,2")
+    ('popularity.zipf', [0.1, 0.2, 0.3, 2])
     """
     key, listed = _split(text, "KEY=V1,V2,..., such as popularity.zipf=0.4,0.8")
     values, waiting = [], ""
@@ -97,6 +105,8 @@ def parse_values(text: str) -> tuple[str, list[Any]]:
             raise InputError(f"{text!r} has an empty value; remove the spare comma")
         if value[0] in "\"'[{" and _toml_value(value) is None:
             waiting += piece + ","
+        elif found := _RANGE.fullmatch(value):
+            values += _range(found)
         else:
             values.append(_value(value))
             waiting = ""
@@ -105,6 +115,17 @@ def parse_values(text: str) -> tuple[str, list[Any]]:
             f"{text!r}: {waiting[:-1]!r} is not a TOML value; close its quote or bracket"
         )
     return key, values
+
+
+def _range(found: re.Match[str]) -> list[Any]:
+    """Counted in decimals, so that each value is the number that typing it would give."""
+    start, stop, step = map(Decimal, found.groups())
+    if not step or (steps := (stop - start) / step) < 0:
+        raise InputError(f"{found[0]!r} never reaches its stop; write a range as START:STOP:STEP")
+    if steps >= MAX_ROWS:
+        raise InputError(f"a sweep has at most {MAX_ROWS:,} rows; give {found[0]!r} a longer step")
+    kind = float if re.search("[.eE]", found[0]) else int
+    return [kind(start + i * step) for i in range(int(steps) + 1)]
 
 
 def _split(text: str, form: str) -> tuple[str, str]:

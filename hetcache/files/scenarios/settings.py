@@ -153,14 +153,14 @@ def _tidied(before: Keys, keys: Keys, names: dict[KeyPath, str]) -> tuple[Keys, 
         for path, name in names.items()
         if path[0] != "tier" or len(path) == 1 or path[:2] in moved
     }
-    if _on_map(before) and not _on_map(keys) and isinstance(keys.get("users"), dict):
+    if on_map(before) and not on_map(keys) and isinstance(keys.get("users"), dict):
         for area in AREAS:
             if not any(path[:2] == ("users", area) for path in names):
                 keys = _with(keys, ("users", area), None)
     return keys, names
 
 
-def _on_map(keys: Keys) -> bool:
+def on_map(keys: Keys) -> bool:
     tiers = keys.get("tier")
     return isinstance(tiers, list) and any(isinstance(t, dict) and "sites" in t for t in tiers)
 
