@@ -6,8 +6,6 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
-from hetcache.files.reading import opencellid
-from hetcache.files.reading.angles import joined, read_axis
 from hetcache.files.reading.columns import Vocabulary
 from hetcache.files.reading.doubts import warn_of
 from hetcache.files.reading.forks import fork_safe
@@ -15,7 +13,9 @@ from hetcache.files.reading.forms import checked_options, open_table
 from hetcache.files.reading.numbers import Numbers
 from hetcache.files.reading.options import Conditions, SiteOptions
 from hetcache.files.reading.projections import LOCAL, UNKNOWN, on_earth, transform
-from hetcache.files.reading.site_columns import (
+from hetcache.files.reading.sites import opencellid
+from hetcache.files.reading.sites.angles import joined, read_axis
+from hetcache.files.reading.sites.columns import (
     ROLES,
     SiteColumns,
     find_columns,
