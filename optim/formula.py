@@ -7,30 +7,41 @@ for that file is served by tier m and succeeds with probability w_m T_m / (c_m s
 
 The paper's θ_{l,m} is c_m w_l / w_m and its η_m is d_m / w_m. Its own expression for θ is a
 difference of Beta functions that loses digits at high thresholds, which this form avoids.
+
+Noise σ² turns 1 / x, with x = c_m s + d_m, into ∫₀^∞ exp(−x u − (r_m u)^(α/2)) du, where
+
+    r_m = (τ_m σ²)^δ / Λ        Λ = π E[S^δ] Σ λ_l (P_l / L₁)^δ
+
+with λ per m², L₁ the loss at one metre and S the shadowing, which changes nothing else.
 """
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from scipy import special
 
+from optim import noise
+from optim.success import Success
 from simulator.arrays import Floats
 from simulator.errors import InputError, InputWarning
 from simulator.model.scenario import Scenario
+from simulator.units import db_to_linear
 
 
 @dataclass(frozen=True, eq=False)
-class Formula:
-    """The constants w, c and d of a network, each of shape (M,).
+class Formula(Success):
+    """The constants w, c, d and r of a network, each of shape (M,), and β = α/2.
 
-    On a map, a tier with no station in the area has w = 0. A `placement` has shape (M, N).
+    On a map, a tier with no station in the area has w = 0. Without noise, r is None.
     """
 
     w: Floats
     c: Floats
     d: Floats
+    r: Floats | None = None
+    beta: float = 2.0
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
@@ -44,20 +55,22 @@ class Formula:
             w=strength / strength.sum(),
             c=delta / ((delta + 1) * tau) * special.hyp2f1(1, delta + 1, delta + 2, -1 / tau),
             d=delta * tau**delta * np.pi / np.sin(np.pi * delta),
+            r=_noise_rates(scenario, delta, strength.sum()),
+            beta=1 / delta,
         )
 
+    def noiseless(self) -> Self:
+        """The paper's own formula, by which its algorithms design."""
+        return replace(self, r=None)
+
     def parts(self, placement: Floats) -> Floats:
-        """The chance, for a request for file n, that tier m serves it and succeeds: (M, N)."""
         held = self.w[:, None] * placement
-        return held / (self.c[:, None] * held.sum(axis=0) + self.d[:, None])
-
-    def per_file(self, placement: Floats) -> Floats:
-        """The chance that a request for each file succeeds: (N,)."""
-        return self.parts(placement).sum(axis=0)
-
-    def stp(self, popularity: Floats, placement: Floats) -> float:
-        """The chance that a request succeeds."""
-        return float((popularity * self.per_file(placement)).sum())
+        x = self.c[:, None] * held.sum(axis=0) + self.d[:, None]
+        if self.r is None:
+            return held / x
+        m, n = np.nonzero(held)
+        held[m, n] *= noise.integral(x[m, n], self.r[m], self.beta)
+        return held
 
     def association(self, placement: Floats) -> Floats:
         """The chance that tier m serves a request for file n: (M, N). 0 if it is cached nowhere."""
@@ -65,6 +78,16 @@ class Formula:
         held = self.w[:, None] * (placement / np.where(peak > 0, peak, 1))
         total = held.sum(axis=0)
         return held / np.where(total > 0, total, 1)
+
+
+def _noise_rates(scenario: Scenario, delta: float, strength: float) -> Floats | None:
+    """Each tier's r, if there is noise. `strength` is Σ λ P^δ with λ per km²."""
+    channel = scenario.channel
+    if channel.noise_dbm is None or channel.loss_at_1m_db is None:
+        return None
+    shadowing = np.exp((delta * channel.shadowing_db * np.log(10) / 10) ** 2 / 2)
+    needed = scenario.sir_thresholds * db_to_linear(channel.noise_dbm + channel.loss_at_1m_db)
+    return needed**delta / (np.pi * shadowing * strength / 1e6)
 
 
 def uncovered(scenario: Scenario) -> list[str]:
@@ -78,10 +101,6 @@ def uncovered(scenario: Scenario) -> list[str]:
             reasons.append(f"tier {tier.name!r} has the {tier.layout} layout")
     if channel.nakagami_m != 1:
         reasons.append(f"nakagami_m is {channel.nakagami_m:g}")
-    if channel.shadowing_db:
-        reasons.append(f"shadowing_db is {channel.shadowing_db:g}")
-    if channel.noise_dbm is not None:
-        reasons.append("noise_dbm is set")
     return reasons
 
 

@@ -77,7 +77,7 @@ def check(scenario: Scenario, engine: str) -> None:
         raise unknown("engine", engine, ENGINES)
     if reasons := uncovered(scenario):
         raise InputError(
-            "the formula assumes Poisson stations, Rayleigh fading, no shadowing and no noise, "
+            "the formula assumes Poisson stations and Rayleigh fading, "
             f"but here {', and '.join(reasons)}. Use `evaluate`, which simulates any scenario "
             "and shows the formula's prediction beside it"
         )

@@ -4,7 +4,7 @@ For a fixed s = Σ w T this is a fractional knapsack. Tiers enter in falling ord
 a / (c s + d) − ν / w, and at most one is partly filled, so the maximum lies on an edge of the cube.
 Two tiers swap places only at the roots of a quadratic in s, which leaves few edges to visit.
 Along an edge f is concave on at most one stretch, so the only candidates are the edge's ends and
-the one stationary point in that stretch. docs/designs.md has the derivation.
+the one stationary point in that stretch. docs/bounds.md has the derivation.
 """
 
 import math
@@ -13,6 +13,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from optim.bounds.prices import cube_corners
 from optim.formula import Formula
 from simulator.arrays import Bools, Floats, Ints
 from simulator.runtime.jit import inline, kernel
@@ -33,8 +34,7 @@ class Pick(NamedTuple):
 class Cube:
     """The columns that one file can have. What is kept here does not depend on the prices.
 
-    Only the F `free` tiers have a choice. Bit m of a corner's number says that free tier m
-    holds the file. `corners` lists their columns, shape (2^F, M), and `success` their f.
+    It is a `Pricer` whose choices are exact.
     """
 
     free: Ints
@@ -45,10 +45,8 @@ class Cube:
 
     @classmethod
     def of(cls, formula: Formula, free: Bools, full: Bools) -> Self:
-        """Tiers that are `full` always hold the file, and those neither free nor full never do."""
-        tiers = np.flatnonzero(free)
-        corners = np.tile(full.astype(float), (2 ** len(tiers), 1))
-        corners[:, tiers] = np.arange(len(corners))[:, None] >> np.arange(len(tiers)) & 1
+        """`formula` has no noise. `free` and `full` are as in `cube_corners`."""
+        tiers, corners = np.flatnonzero(free), cube_corners(free, full)
         order = np.concatenate([tiers, np.flatnonzero(full)])
         s = (corners * formula.w).sum(axis=1)
         network = formula.w[order], formula.c[order], formula.d[order], s
@@ -57,10 +55,6 @@ class Cube:
         return cls(tiers, corners, formula.per_file(corners.T), network, stretches)
 
     def best(self, levels: Floats, counts: Floats, prices: Floats) -> tuple[Pick, Floats]:
-        """The best column for each popularity in `levels`, which must be sorted.
-
-        Also returns the totals over `counts` files of each: every free tier's Σ T, then Σ a f.
-        """
         size = len(levels)
         choice = Pick(*np.zeros((2, size), np.int64), *np.zeros((2, size)))
         totals = np.zeros(len(prices) + 1)
@@ -70,7 +64,6 @@ class Cube:
         return choice, totals
 
     def columns(self, choice: Pick) -> Floats:
-        """The chosen columns, shape (M, number of levels)."""
         columns = self.corners.T[:, choice.corner]
         columns[self.free[choice.tier], np.arange(len(choice.tier))] += choice.amount
         return columns

@@ -1,19 +1,62 @@
 """The Lagrangian bound on the STP, and the search for the prices that make it least.
 
 For any prices ν, no design with full caches beats ν·K + Σ_n max_T [a_n f(T) − ν·T]. So the
-bound holds wherever the search stops: the search decides only how tight it is.
+bound holds wherever the search stops: the search decides only how tight it is. If no price is
+negative, it holds for designs that leave room empty too.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
-from optim.bounds.edges import Cube
-from simulator.arrays import Floats, Ints
+from simulator.arrays import Bools, Floats, Ints
 
 _ROUNDING = 1e-12  # of the sums' size; they gain √N more for N terms
 _MOST_ROUNDS = 3000
+
+
+class Budget(NamedTuple):
+    """Each tier's cache size, and whether a design may use less."""
+
+    sizes: Ints
+    leave_empty: bool = False
+
+
+class Pricer(Protocol):
+    """Finds one file's best column of T when cache space has a price: max a f(T) − ν·T."""
+
+    @property
+    def free(self) -> Ints:
+        """The tiers that have a choice, and a price."""
+
+    @property
+    def corners(self) -> Floats:
+        """Columns, shape (P, M), starting with those of `cube_corners`."""
+
+    @property
+    def success(self) -> Floats:
+        """The f of each corner."""
+
+    def best(self, levels: Floats, counts: Floats, prices: Floats) -> tuple[Any, Floats]:
+        """A choice for each popularity in `levels`, which must be falling.
+
+        Also returns the totals over `counts` files of each: every free tier's Σ T, then Σ a f.
+        """
+
+    def columns(self, choice: Any) -> Floats:
+        """The chosen columns, shape (M, number of levels)."""
+
+
+def cube_corners(free: Bools, full: Bools) -> Floats:
+    """The columns of zeros and ones, as rows. Bit m of a row's number is the m-th free tier's T.
+
+    Tiers that are `full` always hold the file, and those neither free nor full never do.
+    """
+    count = int(free.sum())
+    corners = np.tile(full.astype(float), (2**count, 1))
+    corners[:, free] = np.arange(2**count)[:, None] >> np.arange(count) & 1
+    return corners
 
 
 class Levels(NamedTuple):
@@ -34,7 +77,7 @@ class Levels(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Relaxation:
-    """The least bound found, its prices, and a mix of plans that fills the caches.
+    """The least bound found, its prices, and a mix of plans that meets the budget.
 
     A plan gives each level a column: `plans` has shape (P, M, levels) and `shares` (P,).
     Were files divisible, the mix would come within the search's tolerance of the bound.
@@ -46,42 +89,50 @@ class Relaxation:
     plans: Floats
 
 
-def bound_at(cube: Cube, levels: Levels, sizes: Ints, prices: Floats) -> tuple[float, Floats]:
+def bound_at(
+    pricer: Pricer, levels: Levels, budget: Budget, prices: Floats
+) -> tuple[float, Floats]:
     """The bound at `prices`, raised to cover rounding, and the totals of the plan that sets it.
 
     The totals are how far each free tier is overfilled, then the STP.
     """
-    totals = cube.best(*levels, prices)[1]
-    budget = sizes[cube.free]
-    size = totals[-1] + (abs(prices) * (totals[:-1] + budget)).sum()
-    totals[:-1] -= budget
+    totals = pricer.best(*levels, prices)[1]
+    sizes = budget.sizes[pricer.free]
+    size = totals[-1] + (abs(prices) * (totals[:-1] + sizes)).sum()
+    totals[:-1] -= sizes
     rounding = size * (_ROUNDING + 2.3e-16 * len(levels.counts))
     return float(totals[-1] - (prices * totals[:-1]).sum() + rounding), totals
 
 
-def relax(cube: Cube, levels: Levels, sizes: Ints, tolerance: float) -> Relaxation:
+def relax(pricer: Pricer, levels: Levels, budget: Budget, tolerance: float) -> Relaxation:
     """Minimise the bound by column generation (Dantzig and Wolfe).
 
     A small linear program mixes the plans met so far to fill the caches, and its multipliers
     suggest the next prices. They swing widely, so each try stays near the best prices so far.
     """
-    free, files = len(cube.free), levels.counts.sum()
-    budget = sizes[cube.free]
+    free, files = len(pricer.free), levels.counts.sum()
+    sizes = budget.sizes[pricer.free]
     # The first plans give every file one corner. Nested corners can always be mixed to fit.
-    nested = np.cumsum([0, *(1 << np.argsort(-budget, kind="stable"))])
+    nested = np.cumsum([0, *(1 << np.argsort(-sizes, kind="stable"))])
     origins: list[int | Floats] = nested.tolist()
     mass = (levels.popularity * levels.counts).sum()
     mixer = _Mixer(
-        (cube.corners[nested][:, cube.free] * files - budget) / budget,
-        cube.success[nested] * mass,
+        (pricer.corners[nested][:, pricer.free] * files - sizes) / sizes,
+        pricer.success[nested] * mass,
     )
+    if budget.leave_empty:  # empty room is a column of no value, which keeps prices from below 0
+        for room in np.eye(free):
+            origins.append(0)
+            mixer.add(room, 0.0, weight=0.0)
     best, centre, trust = np.inf, np.zeros(free), 1.0
     for _ in range(_MOST_ROUNDS):
-        prices = centre + trust * (mixer.prices / budget - centre)
-        bound, totals = bound_at(cube, levels, sizes, prices)
-        overfill = totals[:-1] / budget
+        prices = centre + trust * (mixer.prices / sizes - centre)
+        if budget.leave_empty:
+            prices = prices.clip(0)  # the bound depends on it, so rounding must not decide
+        bound, totals = bound_at(pricer, levels, budget, prices)
+        overfill = totals[:-1] / sizes
         # Reach further while the bound still falls towards the multipliers, and less far if not.
-        downhill = (totals[:-1] * (mixer.prices / budget - centre)).sum() > 0
+        downhill = (totals[:-1] * (mixer.prices / sizes - centre)).sum() > 0
         reach = trust
         trust = min(1.0, 1.5 * trust) if downhill else max(0.7 * trust, 0.02)
         if bound < best:
@@ -93,18 +144,18 @@ def relax(cube: Cube, levels: Levels, sizes: Ints, tolerance: float) -> Relaxati
             trust = min(1.0, 2 * reach)
         if best - mixer.value <= tolerance * best:
             break
-    used = mixer.shares > 1e-15
+    used = (mixer.shares > 1e-15) & mixer.plans
     plans = [
-        np.repeat(cube.corners[origin][:, None], len(levels.counts), axis=1)
+        np.repeat(pricer.corners[origin][:, None], len(levels.counts), axis=1)
         if isinstance(origin, int)
-        else cube.columns(cube.best(*levels, origin)[0])
+        else pricer.columns(pricer.best(*levels, origin)[0])
         for origin in (origins[k] for k in mixer.basis[used])
     ]
     return Relaxation(best, centre, mixer.shares[used] / mixer.shares[used].sum(), np.array(plans))
 
 
 class _Mixer:
-    """max Σ λ_k value_k over λ ≥ 0 with Σ λ_k = 1 and Σ λ_k overfill_k = 0, as plans arrive.
+    """max Σ λ_k value_k over λ ≥ 0 with Σ λ_k weight_k = 1 and Σ λ_k overfill_k = 0.
 
     This is the revised simplex method. With at most 13 rows and one new column a round, a warm
     start needs a pivot or two, which is far less work than one call of a general solver.
@@ -112,14 +163,19 @@ class _Mixer:
 
     def __init__(self, overfills: Floats, values: Floats) -> None:
         self._count = rows = len(values)
-        self._columns = np.ones((rows + _MOST_ROUNDS, rows))
+        self._columns = np.ones((2 * rows + _MOST_ROUNDS, rows))
         self._values = np.zeros(len(self._columns))
         self._columns[:rows, :-1], self._values[:rows] = overfills, values
         self._use(np.arange(rows))
 
-    def add(self, overfill: Floats, value: float) -> bool:
+    @property
+    def plans(self) -> Bools:
+        """Which columns of the basis are plans, and not empty room."""
+        return self._columns[self.basis, -1] > 0
+
+    def add(self, overfill: Floats, value: float, weight: float = 1.0) -> bool:
         """Take a plan and solve again. Returns whether the mix changed."""
-        self._columns[self._count, :-1], self._values[self._count] = overfill, value
+        self._columns[self._count], self._values[self._count] = (*overfill, weight), value
         self._count += 1
         columns, values = self._columns[: self._count], self._values[: self._count]
         for pivots in range(100):

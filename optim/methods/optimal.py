@@ -1,37 +1,80 @@
 """The global optimum of the STP, with a bound that proves how little is left."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from optim.bounds.boxes import Boxes
 from optim.bounds.edges import Cube
-from optim.bounds.prices import Levels, bound_at, relax
+from optim.bounds.prices import Budget, Levels, Pricer, Relaxation, bound_at, relax
 from optim.formula import Formula
-from optim.steps.solution import Solution, finished
+from optim.steps.solution import Solution, tidied
 from optim.steps.surrogate import Surrogate
-from simulator.arrays import Floats, Ints
+from optim.success import Success
+from simulator.arrays import Bools, Floats, Ints
 from simulator.model.scenario import Scenario
 
 TOLERANCE = 1e-7
 _COARSE_BITS = 9  # files within 0.2% of each other share a level while prices are sought
 _MOST_SWEEPS = 200
+_WORTH_A_WORD = 1e-4  # the least gain from spare room that is looked for
 
 
-def solve(scenario: Scenario, *, tolerance: float = TOLERANCE) -> Solution:
+class Found(NamedTuple):
+    """A placement, its objective and the bound on that, which may hold for part-empty caches."""
+
+    placement: Floats
+    value: float
+    bound: float
+    bounds_part_empty: bool
+
+
+Search = Callable[[Scenario, Success, bool, float], Found]
+
+
+def solve(scenario: Scenario, *, tolerance: float = TOLERANCE, leave_empty: int = 0) -> Solution:
+    """The best design by the formula."""
+    return optimise(search, scenario, Formula.of(scenario), bool(leave_empty), tolerance)
+
+
+def search(scenario: Scenario, success: Success, leave_empty: bool, tolerance: float) -> Found:
     """Price the caches, round the priced plans to a design, and polish it."""
-    formula, popularity = Formula.of(scenario), scenario.popularity.probabilities
+    popularity = scenario.popularity.probabilities
     order = np.argsort(-popularity, kind="stable")
-    problem = Ranked.of(formula, popularity[order], scenario.cache_sizes, tolerance)
-    head = problem.best_design(tolerance)
-    return Solution(unranked(scenario, head, order), upper_bound=problem.bound)
+    budget = Budget(scenario.cache_sizes, leave_empty)
+    problem = Ranked.of(success, popularity[order], budget, tolerance)
+    placement = problem.unranked(problem.best_design(tolerance), order, popularity)
+    value = success.stp(popularity, placement)
+    return Found(placement, value, problem.bound, problem.bounds_part_empty)
 
 
-def unranked(scenario: Scenario, head: Floats, order: Ints) -> Floats:
-    """The whole placement, from the columns of the first files in `order`."""
-    placement = np.zeros((len(head), len(order)))
-    placement[:, order[: head.shape[1]]] = head
-    return finished(scenario, placement, scenario.popularity.probabilities)
+def optimise(
+    search: Search, scenario: Scenario, success: Success, leave_empty: bool, tolerance: float
+) -> Solution:
+    """Search with full caches or without, and then the other way unless the bound rules out a gain.
+
+    So leaving room never loses to filling it, and full caches come with a word if room would gain.
+    """
+    found, advice = search(scenario, success, leave_empty, tolerance), None
+    placement, enough = found.placement, found.value * (1 + max(tolerance, _WORTH_A_WORD))
+    if not found.bounds_part_empty or found.bound > enough:
+        other = search(scenario, success, not leave_empty, tolerance)
+        roomy = np.flatnonzero(other.placement.sum(axis=1) < scenario.cache_sizes - 1e-3)
+        if leave_empty and other.value > found.value:
+            placement = other.placement
+        elif len(roomy) and other.value > enough > 0:
+            # The gain is rounded down to a power of ten, so that a sweep has few such messages.
+            gain = 10.0 ** math.floor(math.log10(other.value / found.value - 1))
+            tiers = " and ".join(repr(scenario.tier_names[m]) for m in roomy)
+            advice = (
+                f"it fills every cache, but spare room in tier {tiers} would gain over "
+                f"{100 * gain:g}%. Set its option leave_empty=1"
+            )
+    return Solution(placement, upper_bound=found.bound, advice=advice)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,38 +85,49 @@ class Ranked:
     `bound` holds for the whole library.
     """
 
-    formula: Formula
+    success: Success
     popularity: Floats
-    sizes: Ints
+    budget: Budget
     bound: float
+    bounds_part_empty: bool
     counts: Ints
     shares: Floats
     plans: Floats
 
     @classmethod
-    def of(cls, formula: Formula, ranked: Floats, sizes: Ints, tolerance: float) -> "Ranked":
+    def of(cls, success: Success, ranked: Floats, budget: Budget, tolerance: float) -> "Ranked":
         ranked = ranked + 0.0  # no negative zero, whose bits would be a level of their own
-        full = sizes == len(ranked)
-        free = (sizes > 0) & ~full & (formula.w > 0)
+        sizes = budget.sizes
+        full = (sizes == len(ranked)) & (not budget.leave_empty)
+        free = (sizes > 0) & ~full & (success.w > 0)
         if not free.any():
-            column = full.astype(float)[:, None]
-            bound = formula.stp(ranked, column) * (1 + 1e-12)
+            column, whole = full.astype(float)[:, None], np.array([len(ranked)])
+            bound = success.stp(ranked, column) * (1 + 1e-10)
             return cls(
-                formula, ranked, sizes, bound, np.array([len(ranked)]), np.ones(1), column[None]
+                success, ranked, budget, bound, not full.any(), whole, np.ones(1), column[None]
             )
-        cube, exact = Cube.of(formula, free, full), Levels.of(ranked)
-        levels = Levels.of(ranked, _COARSE_BITS)
-        relaxed = relax(cube, levels, sizes, tolerance / 10)
-        bound = bound_at(cube, exact, sizes, relaxed.prices)[0]
-        if bound > relaxed.bound * (1 + max(tolerance, 1e-6)):
-            levels, relaxed = exact, relax(cube, exact, sizes, tolerance / 10)
-            bound = min(bound, relaxed.bound)
+        priced = partial(_pricing(success, free, full), budget=budget, tolerance=tolerance / 10)
+        exact, levels = Levels.of(ranked), Levels.of(ranked, _COARSE_BITS)
+        relaxed, pricer = priced(levels)
+        bound, prices = bound_at(pricer, exact, budget, relaxed.prices)[0], relaxed.prices
+        coarse = bound_at(pricer, levels, budget, prices)[0]
+        if bound > coarse * (1 + max(tolerance, 1e-6)):
+            levels, (relaxed, pricer) = exact, priced(exact)
+            if (finer := bound_at(pricer, exact, budget, relaxed.prices)[0]) < bound:
+                bound, prices = finer, relaxed.prices
         counts = levels.counts.astype(np.int64)
         cached = np.flatnonzero(relaxed.plans.any(axis=(0, 1)))
         needed = max(counts[: cached.max(initial=0) + 1].sum(), sizes.max())
         kept = np.searchsorted(np.cumsum(counts), needed + needed // 8 + 16) + 1
         counts, plans = counts[:kept], relaxed.plans[:, :, :kept]
-        return cls(formula, ranked[: counts.sum()], sizes, bound, counts, relaxed.shares, plans)
+        head, part_empty = ranked[: counts.sum()], prices.min() >= 0 and not full.any()
+        return cls(success, head, budget, bound, part_empty, counts, relaxed.shares, plans)
+
+    def unranked(self, head: Floats, order: Ints, popularity: Floats) -> Floats:
+        """The whole placement, from the columns of the first files in `order`."""
+        placement = np.zeros((len(head), len(order)))
+        placement[:, order[: head.shape[1]]] = head
+        return tidied(self.success, self.budget, placement, popularity)
 
     def best_design(self, tolerance: float) -> Floats:
         """The best of the polished roundings. The first within `tolerance` of the bound will do."""
@@ -101,10 +155,10 @@ class Ranked:
 
         Only a file on the border of two shares gets a blend, which matters when many files tie.
         """
-        success = np.array([self.formula.per_file(plan) for plan in self.plans])
+        success = np.array([self.success.per_file(plan) for plan in self.plans])
         level = np.repeat(np.arange(len(self.counts)), self.counts)
         rank = np.arange(len(level)) - (np.cumsum(self.counts) - self.counts)[level]
-        placement = np.zeros((len(self.sizes), len(level)))
+        placement = np.zeros((self.plans.shape[1], len(level)))
         given, before = np.zeros(len(self.counts)), np.zeros(len(level))
         for pick in np.argsort(-success, axis=0, kind="stable"):
             given += self.shares[pick] * self.counts
@@ -117,15 +171,35 @@ class Ranked:
     def polish(self, placement: Floats, tolerance: float) -> float:
         """Improve `placement` in place by Algorithm 1's step, one tier at a time. Returns its STP.
 
-        The first sweep fills every cache exactly. From then on a full step cannot lower the STP,
-        because the surrogate lies below it.
+        The first sweep meets the budget. From then on a full step cannot lower the paper's STP,
+        because the surrogate lies below it. With any other f, a sweep that does is taken back,
+        and the steps are halved.
         """
-        prices, value = np.zeros(len(self.sizes)), -1.0
+        (sizes, leave_empty), shares = self.budget, self.success.w
+        prices, value, step = np.zeros(len(sizes)), -1.0, 1.0
         for _ in range(_MOST_SWEEPS):
-            for m in np.argsort(-self.formula.w, kind="stable")[: np.count_nonzero(self.formula.w)]:
-                surrogate = Surrogate.at(self.formula, self.popularity, placement, m)
-                placement[m], prices[m] = surrogate.maximise(self.sizes[m], prices[m])
-            before, value = value, self.formula.stp(self.popularity, placement)
-            if value - before <= tolerance / 100 * value or value >= self.bound * (1 - tolerance):
+            last = placement.copy()
+            for m in np.argsort(-shares, kind="stable")[: np.count_nonzero(shares)]:
+                surrogate = Surrogate.at(self.success, self.popularity, placement, m)
+                row, prices[m] = surrogate.maximise(sizes[m], prices[m], leave_empty=leave_empty)
+                placement[m] = row if step == 1 else step * row + (1 - step) * last[m]
+            before, value = value, self.success.stp(self.popularity, placement)
+            if value < before * (1 - 1e-10):
+                placement[:], value, step = last, before, step / 2
+            elif value - before <= tolerance / 100 * value or value >= self.bound * (1 - tolerance):
                 break
         return value
+
+
+def _pricing(
+    success: Success, free: Bools, full: Bools
+) -> Callable[..., tuple[Relaxation, Pricer]]:
+    """What relaxes the problem, and gives the pricer whose bound holds: `Boxes.relax`, or its like.
+
+    With noise or without, the formula is linear in T at a fixed s, so its best columns lie on the
+    cube's edges. Without noise they have a closed form.
+    """
+    if isinstance(success, Formula) and success.r is None:
+        cube = Cube.of(success, free, full)
+        return lambda levels, budget, tolerance: (relax(cube, levels, budget, tolerance), cube)
+    return Boxes(success, free, full, edges_only=isinstance(success, Formula)).relax

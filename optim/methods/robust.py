@@ -4,19 +4,26 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from optim.bounds.prices import Budget
 from optim.bounds.worst_case import error_bounds, least
 from optim.formula import Formula
 from optim.methods import optimal
-from optim.methods.optimal import TOLERANCE, Ranked, unranked
+from optim.methods.optimal import TOLERANCE, Found, Ranked
 from optim.steps import maximin
 from optim.steps.solution import Solution
+from optim.success import Success
 from simulator.arrays import Floats, Ints
 from simulator.model.scenario import Scenario
 
 _WORTH_A_SEARCH = 100  # times the tolerance; a smaller gap is what whole files cost anyway
 
 
-def solve(scenario: Scenario, *, tolerance: float = TOLERANCE) -> Solution:
+def solve(scenario: Scenario, *, tolerance: float = TOLERANCE, leave_empty: int = 0) -> Solution:
+    """The design with the best worst case by the formula."""
+    return optimal.optimise(search, scenario, Formula.of(scenario), bool(leave_empty), tolerance)
+
+
+def search(scenario: Scenario, success: Success, leave_empty: bool, tolerance: float) -> Found:
     """Optimise for the flattest popularity within the bounds.
 
     No design's worst case exceeds its STP at that popularity, so the bound there holds here.
@@ -24,18 +31,18 @@ def solve(scenario: Scenario, *, tolerance: float = TOLERANCE) -> Solution:
     popularity treats them unequally, a local search follows, and the gap shows what may be left.
     """
     lower, upper = error_bounds(scenario, "method 'robust'")
-    formula, flat = Formula.of(scenario), flattest(lower, upper)
+    budget, flat = Budget(scenario.cache_sizes, leave_empty), flattest(lower, upper)
     order = np.lexsort((-(lower + upper), -flat))
-    problem = Ranked.of(formula, flat[order], scenario.cache_sizes, tolerance)
+    problem = Ranked.of(success, flat[order], budget, tolerance)
     most, allowed = -1.0, tolerance
     for placement in _candidates(scenario, problem, order, tolerance):
-        value = least(formula.per_file(placement), lower, upper).stp
+        value = least(success.per_file(placement), lower, upper).stp
         if value > most:
             best, most = placement, value
         if most >= problem.bound * (1 - allowed):
             break
         allowed = _WORTH_A_SEARCH * tolerance  # the second candidate is cheap, and the rest are not
-    return Solution(best, upper_bound=problem.bound)
+    return Found(best, most, problem.bound, problem.bounds_part_empty)
 
 
 def flattest(lower: Floats, upper: Floats) -> Floats:
@@ -58,16 +65,17 @@ def flattest(lower: Floats, upper: Floats) -> Floats:
 def _candidates(
     scenario: Scenario, problem: Ranked, order: Ints, tolerance: float
 ) -> Iterator[Floats]:
-    """Placements with full caches, the cheapest to find first."""
+    """Placements within the budget, the cheapest to find first."""
     lower, upper = (bound[order] for bound in error_bounds(scenario, "method 'robust'"))
+    success, budget, popularity = problem.success, problem.budget, scenario.popularity.probabilities
     head = problem.blended()  # equal files get equal columns, which polishing keeps
     problem.polish(head, tolerance)
-    starts = [unranked(scenario, head, order)]
+    starts = [problem.unranked(head, order, popularity)]
     yield starts[0]
-    starts.append(unranked(scenario, problem.best_design(tolerance), order))
+    starts.append(problem.unranked(problem.best_design(tolerance), order, popularity))
     yield starts[1]
-    starts.append(optimal.solve(scenario, tolerance=tolerance).placement)
+    starts.append(optimal.search(scenario, success, budget.leave_empty, tolerance).placement)
     yield starts[2]
     for start in starts:
-        climbed = maximin.climb(problem.formula, start[:, order], lower, upper, tolerance)
-        yield unranked(scenario, climbed, order)
+        climbed = maximin.climb(success, budget, start[:, order], lower, upper, tolerance)
+        yield problem.unranked(climbed, order, popularity)

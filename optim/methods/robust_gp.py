@@ -67,7 +67,7 @@ def iterates(
 
 def _endless(scenario: Scenario, start: ArrayLike | None) -> Generator[Iterate, None, None]:
     lower, upper = error_bounds(scenario, "method 'robust-gp'")
-    whole, sizes = Formula.of(scenario), scenario.cache_sizes
+    whole, sizes = Formula.of(scenario).noiseless(), scenario.cache_sizes
     if len(sizes) * len(lower) > MAX_SIZE:
         raise InputError(
             f"method 'robust-gp' takes at most {MAX_SIZE:,} tiers × files, and this scenario has "

@@ -25,7 +25,7 @@ def solve(
     ends when a full step promises, to first order, less than `tolerance` of the STP. That
     promise is zero exactly at a stationary point, and does not shrink with γ.
     """
-    formula, popularity = Formula.of(scenario), scenario.popularity.probabilities
+    formula, popularity = Formula.of(scenario).noiseless(), scenario.popularity.probabilities
     placement, sizes = starting_point(scenario, start), scenario.cache_sizes
     prices = np.zeros(len(sizes))
     move = np.zeros_like(placement)

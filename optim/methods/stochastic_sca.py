@@ -65,7 +65,7 @@ class Learner:
         else:
             library = Popularity(np.ones(check_integer("files", len(files), 1, MAX_FILES)), files)
         self._network = Scenario(tiers=tiers, channel=channel, popularity=library, area=area)
-        self._formula = Formula.of(self._network)
+        self._formula = Formula.of(self._network).noiseless()
         self._steps = {
             "step": checked("step", step),
             "step_power": checked("step_power", step_power),

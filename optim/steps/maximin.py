@@ -9,12 +9,14 @@ files sit at the kink f_n = z, so the tiers must move together: one at a time th
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from optim.bounds.prices import Budget
 from optim.bounds.worst_case import least
-from optim.formula import Formula
 from optim.steps.surrogate import Surrogate
+from optim.success import Success
 from simulator.arrays import Floats, Ints
 
 _MOST_GROUPS = 300
@@ -23,15 +25,22 @@ _FIRST_REACH = 0.25
 
 
 def climb(
-    formula: Formula, placement: Floats, lower: Floats, upper: Floats, tolerance: float
+    success: Success,
+    budget: Budget,
+    placement: Floats,
+    lower: Floats,
+    upper: Floats,
+    tolerance: float,
 ) -> Floats:
-    """A placement near `placement`, with the same row sums, whose worst case is locally best.
+    """A placement near `placement`, within the budget, whose worst case is locally best.
 
     Files must be in order of popularity, since in a large library neighbours share a column.
     """
     starts = _group_starts(placement, upper)
     counts = np.diff(starts, append=len(upper))
-    groups = _Groups(formula, counts, *(np.add.reduceat(bound, starts) for bound in (lower, upper)))
+    groups = _Groups(
+        success, budget, counts, *(np.add.reduceat(bound, starts) for bound in (lower, upper))
+    )
     columns = np.add.reduceat(placement, starts, axis=1) / counts
     value = groups.worst(columns)
     reach = np.full_like(columns, _FIRST_REACH)
@@ -64,13 +73,14 @@ def _group_starts(placement: Floats, upper: Floats) -> Ints:
 class _Groups:
     """Runs of `counts` files that share a column, with the sums of their error bounds."""
 
-    formula: Formula
+    success: Success
+    budget: Budget
     counts: Ints
     lower: Floats
     upper: Floats
 
     def worst(self, columns: Floats) -> float:
-        return least(self.formula.per_file(columns), self.lower, self.upper).stp
+        return least(self.success.per_file(columns), self.lower, self.upper).stp
 
     def step(self, columns: Floats, reach: Floats) -> tuple[Floats, float]:
         """The best move within `reach` by the tangents, and the worst case that they promise.
@@ -80,10 +90,10 @@ class _Groups:
         from scipy import optimize, sparse
 
         tiers, size = columns.shape
-        counts, ones, success = self.counts, np.ones(size), self.formula.per_file(columns)
+        counts, ones, success = self.counts, np.ones(size), self.success.per_file(columns)
         unit = success.max()
         slopes = np.array(
-            [Surrogate.at(self.formula, ones, columns, m).slope(columns[m]) for m in range(tiers)]
+            [Surrogate.at(self.success, ones, columns, m).slope(columns[m]) for m in range(tiers)]
         )
         # The variables: each move in files, each group's summed shortfall from z, and z.
         gain = np.concatenate(
@@ -104,12 +114,13 @@ class _Groups:
         bounds[: columns.size, 0] = -(np.minimum(reach, columns) * counts).ravel()
         bounds[: columns.size, 1] = (np.minimum(reach, 1 - columns) * counts).ravel()
         bounds[-1, 1] = 2
+        limits: tuple[Any, ...] = shortfalls, counts * success / unit, budgets, np.zeros(tiers)
+        if self.budget.leave_empty:
+            room = (self.budget.sizes - (columns * counts).sum(axis=1)).clip(0)
+            limits = sparse.vstack([shortfalls, budgets]), np.append(limits[1], room), None, None
         result = optimize.linprog(
             -gain * counts.sum(),
-            shortfalls,
-            counts * success / unit,
-            budgets,
-            np.zeros(tiers),
+            *limits,
             bounds,
             method="highs-ds",
             options={"presolve": False, "primal_feasibility_tolerance": 1e-10},

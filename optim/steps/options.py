@@ -24,6 +24,7 @@ OPTIONS = {
     "step_power": Option("The power at which the step size falls.", float, 0, 1),
     "averaging_power": Option("The power at which a new slot's weight falls.", float, 0, 1),
     "tune_outside": Option("1 to fit stations outside the area too, 0 not to.", int, 0, 1),
+    "leave_empty": Option("1 to leave caches part empty where that gains, 0 not to.", int, 0, 1),
     "slots": Option("The number of time slots to learn from.", int, 1, 1_000_000),
     "users": Option("The number of users observed in each slot.", int, 1, 10_000_000),
     "request_probability": Option(

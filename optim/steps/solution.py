@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from optim.bounds.prices import Budget
 from optim.formula import Formula
+from optim.success import Success
 from simulator.arrays import Floats, finite_array
 from simulator.errors import InputError, SolverError
 from simulator.model.design import CacheLists
@@ -24,6 +26,7 @@ class Solution:
 
     `stp` and `worst_case_stp` come from the formula unless the method gives its own `stp`.
     `upper_bound` bounds the STP, or the worst-case STP if the method is a robust one.
+    `advice` is for the user who asked for the design.
     """
 
     placement: Floats
@@ -32,6 +35,7 @@ class Solution:
     stp: float | None = None
     worst_case_stp: float | None = None
     cache_lists: Mapping[str, CacheLists] | None = None
+    advice: str | None = None
 
 
 def top_files(popularity: Floats, size: int) -> Floats:
@@ -67,17 +71,24 @@ def starting_point(scenario: Scenario, start: ArrayLike | None = None) -> Floats
 
 
 def finished(scenario: Scenario, placement: Floats, popularity: Floats) -> Floats:
+    """`placement`, tidied, as a design by the formula with full caches."""
+    return tidied(Formula.of(scenario), Budget(scenario.cache_sizes), placement, popularity)
+
+
+def tidied(success: Success, budget: Budget, placement: Floats, popularity: Floats) -> Floats:
     """Remove residues, and the rounding error of the row sums, from `placement`, and return it.
 
-    A tier with no station in the area does not enter the formula. It gets the most popular files.
+    A tier without effect, as one with no station in the area is in the formula, gets the most
+    popular files.
     """
     np.clip(placement, 0, 1, out=placement)
-    for row, size, share in zip(
-        placement, scenario.cache_sizes, Formula.of(scenario).w, strict=True
-    ):
+    for row, size, share in zip(placement, budget.sizes, success.w, strict=True):
         if share == 0:
             row[:] = top_files(popularity, size)
+        has_room = budget.leave_empty and row.sum() < size - SUM_TOLERANCE
         row[row < RESIDUE * size / len(row)] = 0
+        if has_room:
+            continue
         if missing := size - row.sum():
             partial = np.flatnonzero((row > 0) & (row < 1))
             room = row[partial] * (1 - row[partial])  # keeps zeros, ones and ties as they are

@@ -6,8 +6,11 @@ import numpy as np
 
 from optim.formula import Formula
 from optim.steps.waterfill import waterfill
+from optim.success import Success
 from simulator.arrays import Floats
 from simulator.runtime.jit import kernel
+
+_STEP = 1e-8  # of T, for differences
 
 
 class Surrogate(NamedTuple):
@@ -15,7 +18,8 @@ class Surrogate(NamedTuple):
 
     The tier's own term of the STP is kept, and the other tiers' terms, which are convex in x,
     are replaced by their tangents. Up to a constant it therefore lies below the STP, and
-    touches it at the current row.
+    touches it at the current row. For any f but the paper's it has the right slope there, and
+    need not lie below.
     """
 
     gain: Floats
@@ -24,19 +28,40 @@ class Surrogate(NamedTuple):
 
     @classmethod
     def at(
-        cls, formula: Formula, weights: Floats, placement: Floats, tier: int | np.integer
+        cls, success: Success, weights: Floats, placement: Floats, tier: int | np.integer
     ) -> "Surrogate":
         """The surrogate of `tier` at `placement`, for files with popularity `weights`."""
-        terms = np.zeros((3, len(weights)))
-        _terms(formula.w, formula.c, formula.d, weights, placement, tier, terms)
-        return cls(*terms)
+        if isinstance(success, Formula) and success.r is None:
+            terms = np.zeros((3, len(weights)))
+            _terms(success.w, success.c, success.d, weights, placement, tier, terms)
+            return cls(*terms)
+        row, moved = placement[tier], placement.copy()
+        step = np.where(row < 0.5, _STEP, -_STEP)
+        moved[tier] += step
+        rates = success.rates(placement)
+        falls = (rates - success.rates(moved)) / step
+        # gain / (1 + bend x) stands in for the tier's own g, with its value and nearly its slope.
+        decay = np.maximum(falls[tier] / np.maximum(rates[tier], 1e-300), 1e-6)
+        bend = decay / np.maximum(1 - decay * row, 1e-3)
+        gain = rates[tier] * (1 + bend * row)
+        slope = rates[tier] - (placement * falls).sum(axis=0)
+        return cls(weights * gain, bend, weights * (gain / (1 + bend * row) ** 2 - slope))
 
     def slope(self, row: Floats) -> Floats:
         """The gradient at `row`. At the current row it is the STP's own."""
         return self.gain / (1 + self.bend * row) ** 2 - self.cost
 
-    def maximise(self, size: float, guess: float = 0.0) -> tuple[Floats, float]:
-        """The best row that sums to `size`, and its multiplier, of which `guess` is an estimate."""
+    def maximise(
+        self, size: float, guess: float = 0.0, *, leave_empty: bool = False
+    ) -> tuple[Floats, float]:
+        """The best row that sums to `size`, and its multiplier, of which `guess` is an estimate.
+
+        With `leave_empty` it may sum to less.
+        """
+        if leave_empty:
+            row = ((np.sqrt(self.gain / np.maximum(self.cost, 1e-300)) - 1) / self.bend).clip(0, 1)
+            if row.sum() <= size:
+                return row, 0.0
         row = np.empty(len(self.gain))
         return row, waterfill(*self, float(size), float(guess), row)
 

@@ -91,6 +91,17 @@ def test_a_wrong_formula_is_rejected(settings, engine):
     assert not validate(*arguments, Runner(), wrong).agrees
 
 
+@pytest.mark.parametrize(("engine", "trials"), [("typical-user", 2_000_000), ("network", 100_000)])
+def test_noise_and_shadowing_agree_and_leaving_either_out_is_rejected(engine, trials):
+    noise = {"channel.noise_dbm": -50, "channel.loss_at_1m_db": 38}
+    scenario = hetcache.load_scenario("paper", set={**noise, "channel.shadowing_db": 8})
+    arguments = scenario, hetcache.design(scenario), engine, 1, Stop(trials=trials)
+    assert validate(*arguments, Runner()).agrees
+    for wrong in ({}, noise):
+        formula = Formula.of(hetcache.load_scenario("paper", set=wrong))
+        assert not validate(*arguments, Runner(), formula).agrees
+
+
 def test_errors_that_cancel_in_the_stp_are_found_file_by_file(monkeypatch):
     scenario = network(4, [(1, 40, 0, 1)], hetcache.Popularity([1, 1]))
     honest = TypicalUserJob.of
@@ -128,8 +139,6 @@ def test_a_run_to_a_precision_reaches_it(engine):
     [
         (one_tier(3, layout="square"), "square layout"),
         (one_tier(3, channel={"nakagami_m": 2}), "nakagami_m is 2"),
-        (one_tier(3, channel={"shadowing_db": 8}), "shadowing_db is 8"),
-        (one_tier(3, channel={"noise_dbm": -90, "loss_at_1m_db": 30}), "noise_dbm"),
     ],
 )
 def test_what_the_formula_does_not_cover_is_sent_to_evaluate(scenario, reason):

@@ -13,10 +13,11 @@ from simulator.engines.typical_user.kernel import (
     run_trials,
 )
 from simulator.model.placement import KERNEL_TICKS, Tape
-from simulator.model.scenario import Scenario
+from simulator.model.scenario import Channel, Scenario
 from simulator.runtime.intervals import Proportion
 from simulator.runtime.seeds import TYPICAL_USER, stream
 from simulator.runtime.simd.random import new_state
+from simulator.units import db_to_linear
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,7 @@ class TypicalUserJob:
 
     seed: int
     beta: float
+    noise_level: float
     cached: Ints
     popularity: Floats  # of each cached file, and then of all the others together
     arcs: Ints
@@ -41,6 +43,7 @@ class TypicalUserJob:
         beta = scenario.channel.path_loss_exponent / 2
         # Stations of tier m with mean power above g number π λ_m (P_m / g)^(1/β) on average.
         rates = scenario.densities_per_km2 * scenario.powers_mw ** (1 / beta)
+        noise_level = _noise_level(scenario.channel, beta, rates.sum())
         rates /= rates.sum()
         anywhere = placement.any(axis=0)
         cached = np.flatnonzero(anywhere)
@@ -55,6 +58,7 @@ class TypicalUserJob:
         return cls(
             seed=seed,
             beta=beta,
+            noise_level=noise_level,
             cached=cached,
             popularity=np.append(popularity[cached], popularity[~anywhere].sum()),
             arcs=np.ascontiguousarray(np.column_stack(arcs)),
@@ -86,6 +90,7 @@ class TypicalUserJob:
             self.tier_edges,
             self.thresholds,
             self.beta,
+            self.noise_level,
             state,
             by_file,
             by_tier.ravel(),
@@ -103,3 +108,19 @@ class TypicalUserJob:
 
     def success(self, tally: Tally) -> Proportion:
         return Proportion.independent(tally["tier_successes"].sum(), tally["trials"])
+
+
+def _noise_level(channel: Channel, beta: float, rate: float) -> float:
+    """log2 of the mean number of stations that arrive above the noise. `rate` is Σ λ P^(1/β).
+
+    Those with one value of shadowing fill a disk, and the count is their mean over its normal law.
+    Stations in order of shadowed power are still a Poisson process, so nothing else changes.
+    """
+    if channel.noise_dbm is None or channel.loss_at_1m_db is None:
+        return np.inf
+    normal, weights = np.polynomial.hermite_e.hermegauss(48)
+    margins = db_to_linear(-channel.loss_at_1m_db - channel.noise_dbm) * 10 ** (
+        channel.shadowing_db * normal / 10
+    )
+    disks_km2 = np.pi * margins ** (1 / beta) / 1e6
+    return float(np.log2(rate * np.average(disks_km2, weights=weights)))

@@ -5,6 +5,9 @@ are a unit-rate Poisson process on a line, and one at position Γ arrives with m
 where β = α/2. Each of LANES lanes runs one trial and meets one station a round. A lane whose
 trial is over is tallied and given the next request.
 
+Noise is interference that is there from the start: a trial begins with its anchor at the position
+whose mean power equals the noise, and with an interference of 1.
+
 A round is several short passes over the lanes rather than one long one, because the processor
 overlaps short iterations better. Indices are unsigned to spare numba's test for negative ones.
 """
@@ -53,6 +56,7 @@ def run_trials(
     tier_edges: Ints,
     thresholds: Floats,
     beta: float,
+    noise_level: float,
     state: Ints,
     by_file: Ints,
     by_tier: Ints,
@@ -61,6 +65,7 @@ def run_trials(
 
     `arcs[n]` holds each tier's arc for the file, and `least_thresholds[n]` the lowest threshold
     among tiers that cache it. A station is of the last tier whose edge its 31-bit draw reaches.
+    `noise_level` is log2 of the position whose mean power equals the noise: infinite for none.
     Outcomes are added to `by_file` (N, 3) and to `by_tier` (2M + 2): failures and successes of
     each tier in turn, after two entries for trials with no server yet.
     """
@@ -90,6 +95,9 @@ def run_trials(
                 row = ARCS + k * LANES + lane
                 whole[unsigned(row)] = arcs[unsigned(file), unsigned(k)]
                 whole[unsigned(row + LANES)] = arcs[unsigned(file), unsigned(k + 1)]
+        for i in range(starting if noise_level < np.inf else 0):
+            lane = free[unsigned(i)]
+            reals[unsigned(ANCHOR + lane)], reals[unsigned(INTERFERENCE + lane)] = noise_level, 1
         for i in range(starting, vacancies):
             busy[free[i] // GROUP] &= ~(1 << (free[i] % GROUP))
         waiting -= starting
