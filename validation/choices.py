@@ -1,16 +1,21 @@
 """The designs that an experiment is asked for: methods to run, or designs given whole."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from optim import methods
 from simulator.arrays import Tally
-from simulator.errors import InputError, unknown
+from simulator.errors import InputError, InputWarning, unknown
 from simulator.model.design import CacheLists, Design, check_design, fit
 from simulator.model.scenario import Scenario
 from simulator.runtime.runner import Runner
 
 Designs = str | Design | Iterable[str | Design] | Mapping[str, str | Design]
+# Marks a saved design. Checkpoints without it date from when the formula had no noise.
+KNOWS_NOISE = {"knows_noise": np.array(True)}
 
 
 class Choice(NamedTuple):
@@ -30,6 +35,11 @@ class Choice(NamedTuple):
             return fit(self.design, scenario)
         return methods.make_design(scenario, self.design, rng=seed, **self.options)
 
+    @property
+    def designs_for_noise(self) -> bool:
+        """Whether this is a method whose design changed when the formula gained noise."""
+        return self.design in ("optimal", "robust", "plug-in")
+
 
 class _Making(NamedTuple):
     scenario: Scenario
@@ -37,7 +47,7 @@ class _Making(NamedTuple):
     seed: int
 
     def run(self) -> Tally:
-        return pack(self.choice.make(self.scenario, self.seed))
+        return {**pack(self.choice.make(self.scenario, self.seed)), **KNOWS_NOISE}
 
 
 def make_all(
@@ -49,7 +59,18 @@ def make_all(
     made = runner.compute("designs", [_Making(scenario, choices[name], seed) for name in names])
     for name, tally in zip(names, made, strict=True):
         designs[name] = unpack(scenario, tally, name)
+        if choices[name].designs_for_noise and predates_noise(tally, scenario):
+            message = (
+                f"the checkpoint's design {name!r} dates from when that method ignored noise. Its "
+                "figures are true of that design; name a new checkpoint to design for the noise"
+            )
+            warnings.warn(message, InputWarning, stacklevel=3)
     return {name: designs[name] for name in choices}
+
+
+def predates_noise(tally: Tally, scenario: Scenario) -> bool:
+    """Whether a saved design was made and scored without the scenario's noise."""
+    return not tally.keys() >= KNOWS_NOISE.keys() and scenario.channel.noise_dbm is not None
 
 
 def pack(design: Design) -> Tally:

@@ -1,6 +1,7 @@
 """Designs over a grid of scenarios, by the formula and by simulation."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Mapping, MutableMapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -10,11 +11,11 @@ import numpy as np
 from optim.bounds.worst_case import worst_case
 from optim.formula import uncovered, warn_if_uncovered
 from simulator.arrays import Tally
-from simulator.errors import InputError, located
+from simulator.errors import InputError, InputWarning, located
 from simulator.model.scenario import Scenario, check_scenario
 from simulator.runtime.runner import Job, Runner, Stop
 from simulator.runtime.seeds import STUDY, resolve_seed, stream
-from validation.choices import Choice, pack, unpack
+from validation.choices import KNOWS_NOISE, Choice, pack, predates_noise, unpack
 from validation.estimates import estimate
 from validation.evaluate import poisson_prediction
 from validation.map_edge import edge_bias
@@ -64,14 +65,15 @@ class _Row:
         # A given design's own bound belongs to the scenario that it was made for.
         bound = design.upper_bound if isinstance(self.choice.design, str) else None
         scores = np.array([analytic, worst, bound], dtype=float)
-        return {"scores": scores, **(pack(design) if self.simulated else {})}
+        return {"scores": scores, **KNOWS_NOISE, **(pack(design) if self.simulated else {})}
 
-    def job(self, made: Tally, seed: int, stop: Stop) -> Job:
+    def job(self, made: Tally, begun: Tally | None, seed: int, stop: Stop) -> Job:
+        """The faster engine where it applies. A row that is `begun` keeps its engine."""
         from simulator.engines.network import NetworkJob
         from simulator.engines.typical_user import TypicalUserJob
 
         scenario = self.point.scenario()
-        if self.point.formula_applies:
+        if self.point.formula_applies and "drops" not in (begun or {}):
             return TypicalUserJob.of(scenario, made["placement"], seed)
         design = unpack(scenario, made, "")
         with located(self.point):
@@ -119,6 +121,7 @@ def sweep(
         for point in points
         for choice in choices.values()
     ]
+    _add_noise(works, runner.saved)
     made = runner.compute("designs", works)
     rows = []
     for name, work, tally in zip(names, works, made, strict=True):
@@ -138,7 +141,9 @@ def sweep(
             if (scenario := works[i].point.scenario()).on_map:
                 edge_bias(scenario, [unpack(scenario, made[i], "")], seed)  # for its warning
         jobs = [
-            work.job(tally, resolve_seed(stream(seed, STUDY, i)), stop)
+            work.job(
+                tally, runner.saved.get(f"trials/{i}"), resolve_seed(stream(seed, STUDY, i)), stop
+            )
             for i, (work, tally) in enumerate(zip(works, made, strict=True))
         ]
         for i, counted in enumerate(runner.simulate(jobs, stop)):
@@ -147,3 +152,27 @@ def sweep(
                 rows[i] = replace(rows[i], **estimate(success), trials=int(counted["trials"]))
     keys = tuple(points[0].settings)
     return Sweep(keys=keys, rows=tuple(rows), seed=seed, interrupted=runner.interrupted)
+
+
+def _add_noise(works: Sequence[_Row], saved: MutableMapping[str, Tally]) -> None:
+    """Correct the rows that a checkpoint holds from when the formula had no noise.
+
+    Each is scored again. It keeps its trials, unless its method now makes another design.
+    """
+    for i, work in enumerate(works):
+        old = saved.get(f"designs/{i}")
+        if old is None or old.keys() >= KNOWS_NOISE.keys():
+            continue
+        if not predates_noise(old, scenario := work.point.scenario()):
+            continue
+        if work.simulated and not work.choice.designs_for_noise:
+            work = replace(work, choice=Choice(unpack(scenario, old, ""), {}))
+        new = work.run()
+        if f"trials/{i}" in saved and not np.allclose(new["placement"], old["placement"], 0, 1e-9):
+            del saved[f"trials/{i}"]
+            message = (
+                f"the checkpoint's designs by {work.choice.design!r} date from when that method "
+                "ignored noise, so they are made and simulated again"
+            )
+            warnings.warn(message, InputWarning, stacklevel=4)
+        saved[f"designs/{i}"] = new

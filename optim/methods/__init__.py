@@ -1,6 +1,7 @@
 """The table of design methods, and the one function that runs any of them."""
 
 import inspect
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -26,7 +27,7 @@ from optim.methods import (
 from optim.steps import requests
 from optim.steps.options import checked
 from optim.steps.solution import Solution, starting_point
-from simulator.errors import InputError, SolverError, check_type, unknown
+from simulator.errors import InputError, InputWarning, SolverError, check_type, unknown
 from simulator.model.design import Design, fit
 from simulator.model.scenario import Scenario, check_scenario
 from simulator.runtime.seeds import Rng, resolve_seed
@@ -112,7 +113,8 @@ def design(
     Warns
     -----
     InputWarning
-        If those figures are the Poisson formula's, and it does not hold in this scenario.
+        If those figures are the Poisson formula's, and it does not hold in this scenario. And
+        if a method that fills every cache would gain by `leave_empty=1`.
     """
     made = make_design(scenario, method, rng=rng, **options)
     if made.formula_applies is False:
@@ -127,6 +129,10 @@ def make_design(scenario: Scenario, method: str, *, rng: Rng = None, **options: 
     settings = _settings(method, scenario, rng, options)
     solution = entry.solve(scenario, **settings)
     scores = _scores(scenario, solution)
+    if solution.advice:
+        warnings.warn(f"method {method!r} {solution.advice}", InputWarning, stacklevel=3)
+    if settings.get("leave_empty") == entry.defaults.get("leave_empty") == 0:
+        del settings["leave_empty"]  # checkpoints match on a given design's settings
     if "start" in settings:
         settings["start"] = np.asarray(settings["start"], dtype=float).tolist()
     return Design(

@@ -71,7 +71,7 @@ def optimise(
             gain = 10.0 ** math.floor(math.log10(other.value / found.value - 1))
             tiers = " and ".join(repr(scenario.tier_names[m]) for m in roomy)
             advice = (
-                f"it fills every cache, but spare room in tier {tiers} would gain over "
+                f"fills every cache, but spare room in tier {tiers} would gain over "
                 f"{100 * gain:g}%. Set its option leave_empty=1"
             )
     return Solution(placement, upper_bound=found.bound, advice=advice)
