@@ -37,6 +37,10 @@ class Document:
         """The first block as text, good enough to tell the form by."""
         return self.source.head.decode(self._decoder.encoding, "replace").lstrip("\ufeff")
 
+    def first_lines(self) -> list[str]:
+        """The starts of the first lines that are not empty."""
+        return [line[:2_000] for line in self.start[:50_000].splitlines() if line.strip()][:50]
+
     def storage(self) -> list[str]:
         """Notes on how the file is stored. The encoding is final only once it has been read."""
         notes = [f"Compressed with {self.source.packing}."] if self.source.packing else []
@@ -64,7 +68,12 @@ class Document:
                 text = text.replace("\r\n", "\n").replace("\r", "\n")
             if text:
                 lines = pl.Series("text", [text.removesuffix("\n")]).str.split("\n").explode()
-                if self.source.heading_past(count + len(lines), MAX_LINES):
-                    raise InputError(f"the file is past the limit of {MAX_LINES:,} lines")
+                check_rows(count + len(lines), self.source)
                 yield lines.to_frame().with_row_index("line", count + 1)
                 count += len(lines)
+
+
+def check_rows(count: int, source: Source | None = None) -> None:
+    """Refuse too many rows. With `source`, `count` is of the rows read from it so far."""
+    if count > MAX_LINES or (source and source.heading_past(count, MAX_LINES)):
+        raise InputError(f"the file is past the limit of {MAX_LINES:,} lines")

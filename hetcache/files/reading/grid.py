@@ -74,6 +74,8 @@ def grid_table(
     skips = Skips(unit)
     if headed and is_units(rows):
         head = skips.drop(head, pl.col("line") == rows.pop(0).line, "units or names, not data")
+    if header is not None and len(head):
+        _check_fit(names, head, clean, f"the header, {unit} {header['line'][0]},")
     lengths = head["cells"].head(SAMPLE_ROWS).list.len().to_list()
     width = len(names) or Counter(lengths).most_common(1)[0][0]
     least = _least_width(rows, lengths, width)
@@ -94,7 +96,7 @@ def _start(document: Document, head: pl.DataFrame, clean: Clean, unit: str) -> t
 
 
 def _without_comment_mark(header: pl.DataFrame, body: pl.DataFrame) -> pl.DataFrame:
-    """In "# time file" above two columns, and in a W3C log's "#Fields:", the mark names none."""
+    """In "# time file" above two columns, or "#Fields: time file", the mark names none."""
     cells = header["cells"][0]
     if (
         cells[0].strip() in ("#", "#Fields:")
@@ -102,6 +104,21 @@ def _without_comment_mark(header: pl.DataFrame, body: pl.DataFrame) -> pl.DataFr
     ):
         return header.with_columns(pl.col("cells").list.slice(1))
     return header
+
+
+def _check_fit(names: Sequence[str], rows: pl.DataFrame, clean: Clean, header: str) -> None:
+    """Refuse a header that is wider or narrower than its rows: its names would be misplaced."""
+    cells = pl.col("cells")
+    named = max((n for n, name in enumerate(names, 1) if name), default=0)
+    beyond = cells.list.slice(len(names)).list.eval(clean(pl.element())).list.join("") != ""
+    lengths = rows["cells"].list.len()
+    too_wide = (lengths < named).all()
+    if too_wide or rows.head(SAMPLE_ROWS).select(beyond.mean()).item() > 0.5:
+        raise InputError(
+            f"{header} has {named if too_wide else len(names)} cells and the rows have "
+            f"{lengths.mode().max()!s}, so it is not clear which name belongs to which column; "
+            "mend the header, or set header = 0 and give the columns by number"
+        )
 
 
 def _least_width(rows: Sequence[Row], lengths: Sequence[int], width: int) -> int:

@@ -24,12 +24,20 @@ _UNPACKERS: dict[bytes, tuple[str, Callable[[IO[bytes]], Any]]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
     **{b"BZh%d1AY&SY" % level: ("bzip2", bz2.open) for level in range(1, 10)},
     b"\xfd7zXZ\x00": ("xz", lzma.open),
+    # A zstd file may also start with a frame that is to be skipped.
+    **dict.fromkeys(
+        (b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18"),
+        ("zstd", lambda raw: io.BufferedReader(_Zstd(raw))),
+    ),
 }
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 
 
 class Source:
-    """An open file that is read once, from its start. `head` is its first block."""
+    """An open file that is read once, from its start. `head` is its first block.
+
+    `path` is where a library can open it again, or None if it is packed or comes from a pipe.
+    """
 
     def __init__(self, raw: io.BufferedReader, stack: ExitStack, limit: int) -> None:
         self._raw = raw
@@ -39,6 +47,7 @@ class Source:
         with _read_errors():
             self.packing, self._stream = _unpacked(raw, stack)
             self.head: bytes = self._stream.read(BLOCK_BYTES)
+        self.path = Path(raw.name).absolute() if self._size and not self.packing else None
 
     def blocks(self, limit: int | None = None) -> Iterator[bytes]:
         """All the blocks, `head` included. `limit` lowers the number of bytes allowed."""
@@ -106,6 +115,42 @@ def _unpacked(raw: io.BufferedReader, stack: ExitStack) -> tuple[str | None, IO[
             return "zip", stack.enter_context(archive.open(names[0]))
         raw.seek(0)
     return None, raw
+
+
+class _Zstd(io.RawIOBase):
+    """Unpacks zstd. The library's own reader takes a file that is cut short for a whole one."""
+
+    def __init__(self, raw: IO[bytes]) -> None:
+        self._pieces, self._piece = self._unpack(raw), io.BytesIO()
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        while not (size := self._piece.readinto(buffer)):
+            if (piece := next(self._pieces, None)) is None:
+                break
+            self._piece = io.BytesIO(piece)
+        return size
+
+    @staticmethod
+    def _unpack(raw: IO[bytes]) -> Iterator[bytes]:
+        import zstandard
+
+        unpacker = zstandard.ZstdDecompressor(max_window_size=2**31)  # as `zstd --long=31` needs
+        frame: Any = None
+        rest = b""
+        # However well it is packed, a kilobyte holds at most 32 MB.
+        while packed := rest or raw.read(1024):
+            frame, rest = frame or unpacker.decompressobj(), b""
+            try:
+                yield frame.decompress(packed)
+            except zstandard.ZstdError as error:
+                raise ValueError(error) from None
+            if frame.eof:
+                frame, rest = None, frame.unused_data
+        if frame is not None:
+            raise EOFError("it ends inside a frame")
 
 
 @contextmanager

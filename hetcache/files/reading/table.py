@@ -1,7 +1,7 @@
 """The table that every file form is read into: named columns of text, a block at a time."""
 
 import itertools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -28,7 +28,8 @@ class Table:
     names : list of str
         The columns' names, empty where the file gives none.
     blocks : iterator of DataFrame
-        Rows as `line` and `cells` (a list of text). No block is empty.
+        Rows as `line` and `cells` (a list of text), or as `line` and columns called "0", "1", ...
+        that hold text, numbers or times. No block is empty.
     skips : Skips
         The rows left out so far. The readers add theirs.
     notes : list of str
@@ -42,16 +43,22 @@ class Table:
         The coordinate system that the file declares.
     decimal_point : bool
         Whether the form implies that 1.234 has a decimal point.
+    nested : int
+        How many of the last columns are fields inside other columns, under dotted names.
+    used : set of int
+        Empty until `read` says which columns it needs. Later blocks may leave out the others.
     """
 
     names: list[str]
     blocks: Iterator[pl.DataFrame]
     skips: Skips
     notes: list[str]
-    clean: Callable[[pl.Expr], pl.Expr] = lambda cell: cell
+    clean: Callable[[pl.Expr], pl.Expr] = lambda cell: cell.str.strip_chars()
     roles: Mapping[str, int] = field(default_factory=dict)
     crs: str | None = None
     decimal_point: bool = True
+    nested: int = 0
+    used: set[int] = field(default_factory=set)
     storage: Callable[[], list[str]] = field(default=list, init=False)
     doubts: list[str] = field(default_factory=list, init=False)
     totals: dict[str, str] | None = field(default=None, init=False)
@@ -88,19 +95,24 @@ class Table:
         blocks = [self._cleaned(block) for block in self.blocks]
         return pl.concat(blocks) if blocks else None
 
-    def read(self, columns: Mapping[str, int], totals: bool | None) -> Iterator[pl.DataFrame]:
-        """Blocks with `line` and the given columns. A missing cell is empty text.
+    def read(
+        self, columns: Mapping[str, int], totals: bool | None, typed: Collection[str] = ()
+    ) -> Iterator[pl.DataFrame]:
+        """Blocks with `line` and the given columns as text. A missing cell is empty text.
 
+        The columns in `typed` stay numbers or times if the form stores them so.
         A row labelled as a total, at either end of the table, goes to `self.totals` instead.
         `totals` overrules the label: if true the last row goes, and if false none does.
         """
-        stored = {key: _stored(n) for key, n in columns.items()}
+        self.used.update(columns.values())
         blocks = itertools.pairwise(itertools.chain(self.blocks, [None]))
         for index, (block, following) in enumerate(blocks):
             assert block is not None
+            stored = {key: _stored(block, n, key in typed) for key, n in columns.items()}
             rows = block.select("line", **stored)
+            texts = [key for key in stored if rows[key].dtype == pl.String]
             # Cleaning is most of the work of reading, and a machine's log needs none.
-            dirty = [key for key in stored if rows[key].str.contains(_MAY_NEED_CLEANING).any()]
+            dirty = [key for key in texts if rows[key].str.contains(_MAY_NEED_CLEANING).any()]
             rows = rows.with_columns(self.clean(pl.col(key)).alias(key) for key in dirty)
             if totals is not False and self.totals is None and (index == 0 or following is None):
                 row = self._totals_row(block, index == 0, following is None, totals)
@@ -124,8 +136,9 @@ class Table:
     def _totals_row(
         self, block: pl.DataFrame, first: bool, last: bool, totals: bool | None
     ) -> int | None:
-        labelled = (self._cell(n).str.contains(_TOTAL) for n in range(min(len(self.names), 3)))
-        found = block.select(pl.any_horizontal(labelled)).to_series().arg_true().to_list()
+        cells = (self.clean(_stored(block, n)) for n in range(min(len(self.names), 3)))
+        labelled = pl.any_horizontal(cell.str.contains(_TOTAL) for cell in cells)
+        found = block.with_columns(found=labelled)["found"].arg_true().to_list()
         if len(found) == 1:
             wide = len(self.names) > 1
             at_the_end = last and found[0] >= len(block) - (3 if wide else 1)
@@ -133,16 +146,30 @@ class Table:
                 return found[0]
         return len(block) - 1 if totals and last else None
 
-    def _cell(self, column: int) -> pl.Expr:
-        return self.clean(_stored(column))
-
     def _cleaned(self, block: pl.DataFrame) -> pl.DataFrame:
+        if "cells" not in block.columns:
+            columns = [_stored(block, n) for n in range(len(self.names))]
+            block = block.with_columns(cells=pl.concat_list(columns))
         cells = pl.col("cells").list.eval(self.clean(pl.element()).fill_null(""))
         return block.select("line", cells)
 
 
-def _stored(column: int) -> pl.Expr:
-    return pl.col("cells").list.get(column, null_on_oob=True).fill_null("")
+def _stored(block: pl.DataFrame, n: int, typed: bool = False) -> pl.Expr:
+    if "cells" in block.columns:
+        return pl.col("cells").list.get(n, null_on_oob=True).fill_null("")
+    if str(n) not in block.columns:
+        return pl.lit("")
+    column, kind = pl.col(str(n)), block.schema[str(n)]
+    if typed and kind != pl.String:
+        return column
+    text = column.cast(pl.String).fill_null("")
+    # A column of whole numbers becomes one of floats in pandas as soon as it has a gap.
+    return text.str.strip_suffix(".0") if kind.is_float() else text
+
+
+def numbered(*columns: pl.Expr) -> list[pl.Expr]:
+    """Columns under the names that a block gives them."""
+    return [column.alias(str(n)) for n, column in enumerate(columns)]
 
 
 def is_total(text: str) -> bool:

@@ -1,9 +1,9 @@
-"""The `where` filter, which picks a tier's rows out of a site list."""
+"""The `where` filter, which picks rows out of a site list or a log."""
 
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import polars as pl
 
@@ -16,14 +16,23 @@ _TRUTH = {True: ["true", "yes", "y", "1", "1.0"], False: ["false", "no", "n", "0
 
 
 class Where:
-    """Keeps the rows that match in every column. Letter case and runs of spaces do not matter."""
+    """Keeps the rows that match in every column. Letter case and runs of spaces do not matter.
 
-    def __init__(self, where: Conditions, names: Sequence[str]) -> None:
+    A value that starts with ! keeps what it does not match. `aliases` are further names of columns.
+    """
+
+    def __init__(
+        self, where: Conditions, names: Sequence[str], aliases: Mapping[str, int] | None = None
+    ) -> None:
+        aliases = aliases or {}
         self._where = {
             f"where {key}": value if isinstance(value, list) else [value]
             for key, value in where.items()
         }
-        self.columns = {f"where {key}": named("where", key, names) for key in where}
+        self.columns = {
+            f"where {key}": aliases[key] if key in aliases else named("where", key, names)
+            for key in where
+        }
         self.passed = 0
         self._seen: dict[str, Counter[str]] = {key: Counter() for key in self._where}
         self._found: set[tuple[str, int]] = set()  # the wanted values that some row has had
@@ -37,7 +46,11 @@ class Where:
             values = rows[key].unique()
             matches = [_matches(values, value) for value in wanted]
             self._found |= {(key, k) for k, match in enumerate(matches) if match.any()}
-            matching = values.filter(pl.select(pl.any_horizontal(False, *matches)).to_series())
+            banned = [m for m, value in zip(matches, wanted, strict=True) if _is_ban(value)]
+            allowed = [m for m, value in zip(matches, wanted, strict=True) if not _is_ban(value)]
+            keep = pl.any_horizontal(bool(banned and not allowed), *allowed)
+            keep &= ~pl.any_horizontal(False, *banned)
+            matching = values.filter(pl.select(keep).to_series())
             rows = rows.filter(pl.col(key).is_in(matching.implode())) if len(values) else rows
             self._reached = max(self._reached, n + 1 if len(rows) else 0)
         self.passed += len(rows)
@@ -62,6 +75,10 @@ class Where:
         )
 
 
+def _is_ban(wanted: Value) -> bool:
+    return isinstance(wanted, str) and wanted.startswith("!")
+
+
 def _matches(cells: pl.Series, wanted: Value) -> pl.Series:
     texts = cells.str.normalize("NFKC").str.replace_all(r"\s+", " ").str.to_lowercase()
     if isinstance(wanted, bool):
@@ -69,7 +86,7 @@ def _matches(cells: pl.Series, wanted: Value) -> pl.Series:
     if not isinstance(wanted, str):
         numbers = texts.str.replace(r",(\d\d?)$", ".${1}").cast(pl.Float64, strict=False)
         return (numbers == float(wanted)).fill_null(False)
-    spelt = " ".join(unicodedata.normalize("NFKC", wanted).lower().split())
+    spelt = " ".join(unicodedata.normalize("NFKC", wanted.removeprefix("!")).lower().split())
     pattern = ".*".join(map(pl.escape_regex, spelt.split("*")))
     saved_as_float = r"([.,]0+)?" if re.fullmatch(r"\d+", spelt) else ""
     return texts.str.contains(f"^{pattern}{saved_as_float}$")

@@ -1,5 +1,6 @@
 """The file forms. A form is told by its content, so a file's name does not matter."""
 
+import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TypeVar
@@ -8,18 +9,24 @@ from pydantic import ValidationError
 
 from hetcache.files.reading.columns import Vocabulary
 from hetcache.files.reading.document import Document
+from hetcache.files.reading.doubts import name_of
 from hetcache.files.reading.forms import (
     access_log,
     delimited,
+    frames,
     geojson,
     json_lines,
+    oracle_general,
+    parquet,
     records,
+    squid,
+    w3c_log,
     workbook,
 )
+from hetcache.files.reading.forms.frames import FileOrFrame
 from hetcache.files.reading.options import TableOptions
 from hetcache.files.reading.source import open_source
 from hetcache.files.reading.table import Table
-from hetcache.files.writing import PathLike
 from simulator.errors import InputError, located, unknown
 
 Options = TypeVar("Options", bound=TableOptions)
@@ -27,17 +34,25 @@ Options = TypeVar("Options", bound=TableOptions)
 # Each reader returns None for a file that is not of its form. They are tried in this order.
 FORMS: tuple[Callable[[Document], Table | None], ...] = (
     workbook.read,
+    parquet.read,
+    oracle_general.read,
     json_lines.read,
     geojson.read,
     records.read,
+    w3c_log.read,
+    squid.read,
     access_log.read,
     delimited.read,
 )
 
 
 @contextmanager
-def open_table(path: PathLike, options: TableOptions, vocabulary: Vocabulary) -> Iterator[Table]:
-    """The table in the file at `path`. Any InputError raised inside names the file."""
+def open_table(path: FileOrFrame, options: TableOptions, vocabulary: Vocabulary) -> Iterator[Table]:
+    """The table in a file or a data frame. Any InputError raised inside names the file."""
+    if not isinstance(path, str | os.PathLike):
+        with located(name_of(path)):
+            yield frames.table_of(path)
+        return
     with located(path), open_source(path) as source:
         document = Document(source, options, vocabulary)
         table = next(filter(None, (read(document) for read in FORMS)))

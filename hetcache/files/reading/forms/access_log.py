@@ -7,20 +7,22 @@ import polars as pl
 
 from hetcache.files.reading.document import Document
 from hetcache.files.reading.skips import Skips
-from hetcache.files.reading.table import Table
+from hetcache.files.reading.table import Table, numbered
 
-_NAMES = ["time", "method", "path"]
+_NAMES = ["time", "method", "path", "status"]
 _STAMP = r"\[[0-9]{1,2}/[^/ ]+/[0-9]{4}:[0-9:.]+[^\]]*\]|\[[0-9]{4}-[0-9]{2}-[0-9]{2}T[^\]]*\]"
-_ENTRY = rf'(?:{_STAMP}) +"[A-Z-]+ +[^" ](?:[^"\\]|\\.)*"'
+_ENTRY = rf'(?:{_STAMP}) [^"]*"[A-Z-]+ +[^" ](?:[^"\\]|\\.)*"(?: +[0-9]{{3}})?'
+# Before the time, commas and quotes may only be those of a list of proxies. Others show a table.
+_LINE = re.compile(rf'(?:[^",;]|, ?[\w:]|"[\w.:, -]*")*? (?:{_STAMP}) [^",;\t]*"')
 
 
 def read(document: Document) -> Table | None:
-    lines = [line for line in document.start[:50_000].splitlines() if line.strip()][:50]
-    entries = sum(bool(re.match(rf'[^",;]* (?:{_STAMP}) +"', line)) for line in lines)
+    lines = document.first_lines()
+    entries = sum(bool(_LINE.match(line)) for line in lines)
     if document.options.separator or not entries or entries < len(lines) / 3:
         return None
     skips = Skips("line")
-    notes = ["Form: Common or Combined Log Format. Every method and status counts."]
+    notes = ["Form: Common or Combined Log Format."]
     return Table(_NAMES, _entries(document, skips), skips, notes)
 
 
@@ -28,7 +30,8 @@ def _entries(document: Document, skips: Skips) -> Iterator[pl.DataFrame]:
     """The path is the request's second word: old clients omit the protocol, or add words."""
     entry = pl.col("entry")
     stamp = entry.str.splitn("]", 2).struct[0].str.strip_prefix("[")
-    request = entry.str.splitn('"', 2).struct[1].str.strip_suffix('"')
+    request = entry.str.splitn('"', 2).struct[1].str.strip_chars_end(" 0123456789").str.head(-1)
+    status = pl.when(~entry.str.ends_with('"')).then(entry.str.tail(3))
     words = request.str.splitn(" ", 2)
     path = words.struct[1].str.strip_chars_start().str.splitn(" ", 2).struct[0]
     for block in document.lines():
@@ -36,4 +39,4 @@ def _entries(document: Document, skips: Skips) -> Iterator[pl.DataFrame]:
         block = block.select("line", entry=pl.col("text").str.extract(_ENTRY, 0))
         block = skips.drop(block, entry.is_null(), "not a log entry with a method and a path")
         if len(block):
-            yield block.select("line", cells=pl.concat_list(stamp, words.struct[0], path))
+            yield block.select("line", *numbered(stamp, words.struct[0], path, status))

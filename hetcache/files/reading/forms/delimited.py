@@ -48,14 +48,14 @@ def read(document: Document) -> Table:
     spelt = {"\t": "tabs", _SPACE: "spaces"}.get(dialect.separator, repr(dialect.separator))
     form = f"text separated by {spelt}" if dialect.separator else "text with one value a line"
     rows = map(dialect.split, dialect.records(itertools.chain([head], blocks)))
-    table = grid_table(document, rows, _value, "line", [f"Form: {form}."])
+    table = grid_table(document, rows, unquoted, "line", [f"Form: {form}."])
     table.decimal_point = dialect.separator == ","
     if dialect.separator == "::" and table.names == [""] * 4:
         table.names = ["user", "item", "rating", "time"]  # as in MovieLens
     return table
 
 
-def _value(cell: pl.Expr) -> pl.Expr:
+def unquoted(cell: pl.Expr) -> pl.Expr:
     bare = cell.str.strip_chars()
     inner = (
         bare.str.strip_prefix('"').str.strip_suffix('"').str.replace_all('""', '"', literal=True)
@@ -75,11 +75,11 @@ class _Dialect:
         self._quoted = f'{self._pad}"{_INSIDE}"{self._pad}'
         self._bare = f"[^{stop}]*" if len(separator) == 1 else "(?s:.*?)"
         # A cell that opens no quote, or closes it: 5" disk, "Weird Al" Yankovic.
-        unquoted = f'{self._pad}(?:[^"\\s{stop}][^{stop}]*)?'
+        plain = f'{self._pad}(?:[^"\\s{stop}][^{stop}]*)?'
         closed = f'{self._pad}"{_INSIDE}"(?:[^"{stop}][^{stop}]*)?'
-        before = f"(?:(?:{unquoted}|{closed}){self._mark})*" if separator else ""
+        before = f"(?:(?:{plain}|{closed}){self._mark})*" if separator else ""
         self._open = f'^{before}{self._pad}"{_INSIDE}$'
-        cell = f"(?:{unquoted}|{self._quoted})"
+        cell = f"(?:{plain}|{self._quoted})"
         self._sound = f"^(?:{cell}{self._mark})*{cell}$" if separator else f"^{cell}$"
 
     def split(self, block: pl.DataFrame) -> pl.DataFrame:
@@ -159,7 +159,7 @@ def _detect(head: pl.DataFrame, vocabulary: Vocabulary) -> str:
     for separator in _USUAL:
         if not head["text"].str.contains(separator, literal=True).any():
             continue
-        rows = [row.cells for row in first_rows(_Dialect(separator).split(head), _value)]
+        rows = [row.cells for row in first_rows(_Dialect(separator).split(head), unquoted)]
         split = [cells for cells in rows if len(cells) > 1]
         if not split:
             continue

@@ -8,7 +8,15 @@ from typing import Any
 import polars as pl
 
 from hetcache.files.reading.document import Document
-from hetcache.files.reading.forms.records import block_of, is_json, keys_of
+from hetcache.files.reading.forms.records import (
+    MAX_KEYS,
+    dotted,
+    inner_paths,
+    is_json,
+    keys_of,
+    texts_of,
+    values_at,
+)
 from hetcache.files.reading.json_text import parse, without_preamble
 from hetcache.files.reading.skips import Skips
 from hetcache.files.reading.table import Table
@@ -24,12 +32,27 @@ def read(document: Document) -> Table | None:
     skips = Skips("line")
     blocks = _records(document, skips)
     first = next(blocks)
-    names = keys_of(list(first.values()))
-    rows = (
-        block_of(list(block), [[record.get(name) for name in names] for record in block.values()])
-        for block in itertools.chain([first], blocks)
+    sample = list(first.values())
+    keys = keys_of(sample)
+    inner = [path for key in keys for path in inner_paths(values_at(sample, (key,)), (key,))]
+    paths = [*((key,) for key in keys), *inner[:MAX_KEYS]]
+    used: set[int] = set()
+
+    def rows(block: dict[int, dict[str, Any]]) -> pl.DataFrame:
+        records = list(block.values())
+        columns = {
+            str(n): texts_of(values_at(records, paths[n])) for n in used or range(len(paths))
+        }
+        return pl.DataFrame({"line": pl.Series(list(block), dtype=pl.UInt32), **columns})
+
+    return Table(
+        [dotted(path) for path in paths],
+        map(rows, itertools.chain([first], blocks)),
+        skips,
+        ["Form: JSON Lines."],
+        nested=len(paths) - len(keys),
+        used=used,
     )
-    return Table(names, rows, skips, ["Form: JSON Lines."])
 
 
 def _records(document: Document, skips: Skips) -> Iterator[dict[int, dict[str, Any]]]:

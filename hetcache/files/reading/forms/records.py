@@ -1,7 +1,8 @@
 """JSON tables: a list of records at any depth, lists as columns, or an object of counts."""
 
+import json
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import polars as pl
@@ -13,7 +14,11 @@ from hetcache.files.reading.skips import Skips
 from hetcache.files.reading.table import Table
 from simulator.errors import InputError
 
+Path = tuple[str, ...]  # the keys that lead to a field
+
 MAX_KEYS = 1_000
+_MAX_DEPTH = 6
+_QUOTED_NUMBER = re.compile(r'(?<!\\)"(-?\d[\d.eE+-]*)"(?!:)')
 _START = re.compile(r'(\{\s*["}]|\[\s*([\[\]{"]|-?[\d.]+\s*,))')
 
 
@@ -30,6 +35,41 @@ def cell(value: object) -> str:
     return str(value).lower() if isinstance(value, bool) else ""
 
 
+def texts_of(values: Iterable[object]) -> pl.Series:
+    """JSON values as a column. A list of one value is that value; others are written as JSON."""
+
+    def text(value: object) -> str:
+        value = value[0] if isinstance(value, list) and len(value) == 1 else value
+        if not value or not isinstance(value, list | dict):
+            return cell(value)
+        return cell(_QUOTED_NUMBER.sub(r"\1", json.dumps(value, ensure_ascii=False)))
+
+    plain = (v if isinstance(v, str) and v.isascii() else text(v) for v in values)
+    return pl.Series(list(plain), dtype=pl.String)
+
+
+def inner_paths(values: Sequence[object], above: Path) -> list[Path]:
+    """The keys that lead to each field inside `values`, which are themselves found at `above`."""
+    records = [value for value in values if isinstance(value, dict)]
+    keys = dict.fromkeys(key for record in records for key in record)
+    if len(above) > _MAX_DEPTH or len(keys) > MAX_KEYS:  # so many keys are data, not names
+        return []
+    paths = []
+    for key in keys:
+        paths += [(*above, key), *inner_paths(values_at(records, (key,)), (*above, key))]
+    return paths[:MAX_KEYS]
+
+
+def values_at(records: Sequence[object], path: Path) -> Sequence[object]:
+    for key in path:
+        records = [record.get(key) if isinstance(record, dict) else None for record in records]
+    return records
+
+
+def dotted(path: Path) -> str:
+    return cell(".".join(map(str, path)))
+
+
 def keys_of(records: Sequence[object]) -> list[str]:
     keys = list(dict.fromkeys(key for r in records if isinstance(r, dict) for key in r))
     if len(keys) > MAX_KEYS:
@@ -39,10 +79,7 @@ def keys_of(records: Sequence[object]) -> list[str]:
 
 def block_of(lines: Sequence[int], rows: Sequence[Sequence[object]]) -> pl.DataFrame:
     """Rows of one length, as `line` and `cells`."""
-    columns = {
-        str(n): pl.Series([cell(value) for value in column], dtype=pl.String)
-        for n, column in enumerate(zip(*rows, strict=True))
-    }
+    columns = {str(n): texts_of(column) for n, column in enumerate(zip(*rows, strict=True))}
     line = pl.Series(lines, dtype=pl.UInt32)
     return pl.DataFrame(columns).select(line=line, cells=pl.concat_list(pl.all()))
 
@@ -57,7 +94,15 @@ def read(document: Document) -> Table | None:
         return None
     key, value = _choose(parse(document.whole()), document)
     names, rows = _shape(value)
-    return table_of(names, rows, f"Form: JSON, under {key!r}." if key else "Form: JSON.")
+    columns = dict(zip(names, zip(*rows, strict=True), strict=False))
+    paths = [path for name, column in columns.items() for path in inner_paths(column, (name,))]
+    if paths := paths[:MAX_KEYS]:
+        inner = zip(*(values_at(columns[path[0]], path[1:]) for path in paths), strict=True)
+        rows = [(*row, *fields) for row, fields in zip(rows, inner, strict=True)]
+    note = f"Form: JSON, under {key!r}." if key else "Form: JSON."
+    table = table_of([*names, *map(dotted, paths)], rows, note)
+    table.nested = len(paths)
+    return table
 
 
 def _choose(root: object, document: Document) -> tuple[str, Any]:
@@ -82,7 +127,7 @@ def _choose(root: object, document: Document) -> tuple[str, Any]:
 
 
 def _tables(key: str, value: object, depth: int) -> Iterator[tuple[str, Any]]:
-    if not value or not isinstance(value, list | dict) or depth > 6:
+    if not value or not isinstance(value, list | dict) or depth > _MAX_DEPTH:
         return
     if isinstance(value, list):
         nested = isinstance(value[0], dict) and any(
