@@ -1,0 +1,1 @@
+"""The ranking engine: geometry and shadowing are drawn, and all the rest is summed exactly."""
