@@ -160,8 +160,11 @@ class _Tally:
         """
         # With millions of ids, their index is most of the memory, and listing it whole doubles it.
         parts = np.array_split(np.arange(self._size, dtype=np.uint32), 1 + self._size // 250_000)
+        # Polars 1 turns codes into categories by a cast, and Polars 2 by `cat.to`.
+        codes_of = (pl.Series(part) for part in parts)
         ids = pl.concat(
-            pl.Series(part).cat.to(self._anchor.dtype).cast(pl.String) for part in parts
+            getattr(part.cat, "to", part.cast)(self._anchor.dtype).cast(pl.String)
+            for part in codes_of
         )
         del self._anchor
         codes = ids.arg_sort(nulls_last=True).head(ids.count()).to_numpy()
