@@ -10,6 +10,7 @@ from scipy import special
 from simulator.arrays import Floats
 
 RISK = 0.05  # every reported interval is a 95% interval
+_HUGE = 1e8  # trials; far beyond this, SciPy's inverse of the beta law gives NaN or wrong values
 
 
 def clopper_pearson(hits: ArrayLike, trials: ArrayLike, risk: float) -> tuple[Floats, Floats]:
@@ -19,9 +20,38 @@ def clopper_pearson(hits: ArrayLike, trials: ArrayLike, risk: float) -> tuple[Fl
     """
     hits = np.asarray(hits, dtype=float)
     misses = np.asarray(trials, dtype=float) - hits
-    lower = special.betaincinv(np.where(hits > 0, hits, 1), misses + 1, risk / 2)
-    upper = special.betainccinv(hits + 1, np.where(misses > 0, misses, 1), risk / 2)
+    lower = _beta_point(np.where(hits > 0, hits, 1), misses + 1, risk / 2, upper=False)
+    upper = _beta_point(hits + 1, np.where(misses > 0, misses, 1), risk / 2, upper=True)
     return np.where(hits > 0, lower, 0.0), np.where(misses > 0, upper, 1.0)
+
+
+def _beta_point(a: Floats, b: Floats, tail: float, *, upper: bool) -> Floats:
+    """The point of Beta(a, b) that has `tail` above it, or below it."""
+    a, b = np.broadcast_arrays(a, b)
+    point, huge = np.empty(a.shape), a + b > _HUGE
+    inverse = special.betainccinv if upper else special.betaincinv
+    point[~huge] = inverse(a[~huge], b[~huge], tail)
+    if huge.any():
+        a, b, total = a[huge], b[huge], (a + b)[huge]
+        deviation = np.sqrt(a * b / (total + 1)) / total
+        skew = 2 * (b - a) / (total * (total + 2) * deviation)
+        side = 1 if upper else -1
+        point[huge] = np.clip(a / total + side * deviation * _upper_score(side * skew, tail), 0, 1)
+    return point
+
+
+def _upper_score(skew: Floats, tail: float) -> Floats:
+    """The standard score that has `tail` above it, in a gamma law of this skewness.
+
+    A beta law's kurtosis differs from that gamma law's by only about 6 / (a + b).
+    """
+    normal = -special.ndtri(tail)
+    score = normal + skew * (normal**2 - 1) / 6  # Cornish and Fisher's, for a slight skew
+    for side, inverse in ((1, special.gammainccinv), (-1, special.gammaincinv)):
+        marked = side * skew > 0.003
+        shape = 4 / skew[marked] ** 2
+        score[marked] = side * (inverse(shape, tail) - shape) / np.sqrt(shape)
+    return score
 
 
 @dataclass(frozen=True, eq=False)

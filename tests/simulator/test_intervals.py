@@ -29,3 +29,17 @@ def test_correlated_users_are_covered_only_by_the_spread_between_drops():
     error = np.sqrt(0.95 * 0.05 / 2000)
     assert abs(coverage(Proportion.clustered(cluster_sums(hits, users), 60)) - 0.95) < 3.3 * error
     assert coverage(Proportion.independent(hits.sum(axis=0), users.sum(axis=0))) < 0.5
+
+
+@pytest.mark.parametrize("trials", [2e8, 1e12, 1e14, 1e15])
+def test_intervals_at_huge_counts_leave_the_right_tails(trials):
+    """The binomial's tails stay accurate where their inverses do not."""
+    hits = np.round([1, 30, 1000, 4e5, 5e5, 0.01 * trials, 0.5 * trials, 0.9 * trials])
+    lower, upper = Proportion.independent(hits, trials).interval()
+    assert stats.binom.sf(hits - 1, trials, lower) == pytest.approx(0.025, rel=1e-5)
+    assert stats.binom.cdf(hits, trials, upper) == pytest.approx(0.025, rel=1e-5)
+    mirrored = Proportion.independent(trials - hits, trials).interval()
+    assert mirrored[0] == pytest.approx(1 - upper, abs=1e-15)
+    assert Proportion.independent(0, trials).interval() == pytest.approx(
+        (0, -np.log(0.025) / trials), rel=1e-6, abs=0
+    )
