@@ -5,7 +5,6 @@ stream is keyed by the seed and that place. Tallies are added in the chunks' ord
 the workers nor an interruption can change a result.
 """
 
-import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, MutableMapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -18,6 +17,7 @@ import numpy as np
 
 from simulator.arrays import Tally, assign
 from simulator.errors import InputError, check_integer, check_number
+from simulator.runtime.cores import usable_cores
 from simulator.runtime.intervals import Proportion
 
 MAX_TRIALS = 10**15
@@ -66,9 +66,7 @@ class Threads:
     """Workers in this process. The kernels release the GIL."""
 
     def __init__(self, threads: int | None = None) -> None:
-        if threads is None:
-            usable = getattr(os, "sched_getaffinity", None)
-            threads = len(usable(0)) if usable else os.cpu_count() or 1
+        threads = min(usable_cores(), MAX_THREADS) if threads is None else threads
         self.threads = check_integer("threads", threads, 1, MAX_THREADS)
 
     def results(self, tasks: Iterator[Task], ahead: int) -> Generator[Tally, None, None]:
