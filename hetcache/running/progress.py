@@ -5,16 +5,25 @@ from typing import Any
 
 from tqdm import tqdm
 
+from simulator.runtime.compiling import COMPILING
+
 
 class Progress:
-    """One bar at a time. It appears only if the work takes a while, and is sparing in a log."""
+    """One bar at a time. It appears only if the work takes a while, and is sparing in a log.
+
+    Compiling would spoil the estimate of the time left, so the bar starts afresh after it. That
+    is also done at the first trials, for which a cluster's workers may have had to compile.
+    """
 
     def __init__(self) -> None:
         self._bar: Any = None
+        self._stage: object = None
 
     def __call__(self, name: str, done: int, total: int | None) -> None:
-        if self._bar is None or self._bar.desc != name:
+        stage = name, COMPILING.finished, name == "trials" and done > 0
+        if self._bar is None or stage != self._stage:
             self.close()
+            self._stage = stage
             live = sys.stderr.isatty() or "ipykernel" in sys.modules
             self._bar = tqdm(
                 desc=name,

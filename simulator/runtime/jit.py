@@ -3,20 +3,56 @@
 import hashlib
 import inspect
 from collections.abc import Callable
-from functools import cache
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core import caching, event
+
+from simulator.runtime.compiling import COMPILING
+from simulator.runtime.source import fingerprint
+
+_KERNELS: set[Any] = set()
 
 
-@cache
-def _fingerprint(package: Path) -> str:
-    """A digest of a package's source."""
-    digest = hashlib.sha256()
-    for source in sorted(package.rglob("*.py")):
-        digest.update(source.read_bytes())
-    return digest.hexdigest()[:12]
+class _DiskCache(caching.FunctionCache):
+    """numba's cache, made safe to share and unable to stop a run.
+
+    numba numbers a function's compiled forms in one index. Two processes that compile at once can
+    take the same number, and each then loads the other's code. So here each processor, signature
+    and version of numba has files of its own.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        self._select(sig, target_context.codegen())
+        with suppress(Exception):  # a damaged pickle can raise anything
+            return super().load_overload(sig, target_context)
+        return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        self._select(sig, data.codegen)
+        with suppress(OSError):
+            self.flush()  # the index may be damaged
+            super().save_overload(sig, data)
+
+    def _select(self, sig: Any, codegen: Any) -> None:
+        key = repr((sig, codegen.magic_tuple(), numba.__version__))
+        name = f"{self._impl.filename_base}.{hashlib.sha256(key.encode()).hexdigest()[:12]}"
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = caching.IndexDataCacheFile(self.cache_path, name, stamp)
+
+
+class _Listener(event.Listener):
+    def on_start(self, compiling: Any) -> None:
+        if compiling.data["dispatcher"] in _KERNELS:
+            COMPILING.start()
+
+    def on_end(self, compiling: Any) -> None:
+        COMPILING.finished += compiling.data["dispatcher"] in _KERNELS
+
+
+event.register("numba:compile", _Listener())
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -27,11 +63,12 @@ def kernel(function: Callable[..., Any]) -> Any:
     """
     source = Path(inspect.getfile(function))
     package = source.parents[function.__module__.count(".") - 1]
-    function.__qualname__ += f"_{_fingerprint(package)}"
-    try:
-        return numba.njit(nogil=True, error_model="numpy", cache=True)(function)
-    except RuntimeError:  # no folder can be written, so each process compiles for itself
-        return numba.njit(nogil=True, error_model="numpy")(function)
+    function.__qualname__ += f"_{fingerprint(package)}"
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    with suppress(RuntimeError):  # no folder can be written, so each process compiles for itself
+        compiled._cache = _DiskCache(function)
+    _KERNELS.add(compiled)
+    return compiled
 
 
 def inline(function: Callable[..., Any], *, allocates: bool = False) -> Any:
