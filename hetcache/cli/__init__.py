@@ -20,8 +20,10 @@ from hetcache.cli import (
     validate,
 )
 from hetcache.cli.output import BAD_INPUT, FAILED, INTERRUPTED, tell
+from hetcache.cli.streams import unbreakable_streams
 from hetcache.version import __version__
 from simulator.errors import InputError, InputWarning, SolverError
+from simulator.runtime.compiling import COMPILING
 
 app = typer.Typer(
     add_completion=False,
@@ -61,9 +63,6 @@ def _root(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and exit with its status."""
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
     shown: set[str] = set()
 
     def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
@@ -72,7 +71,7 @@ def main(arguments: list[str] | None = None) -> None:
             tell(f"Warning: {message}")
 
     try:
-        with warnings.catch_warnings():
+        with unbreakable_streams(), warnings.catch_warnings(), COMPILING.announced(tell):
             warnings.simplefilter("always", InputWarning)
             warnings.showwarning = show_warning
             options.refuse_repeated_outputs(sys.argv[1:] if arguments is None else arguments)
@@ -85,7 +84,6 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(FAILED)
     except (KeyboardInterrupt, SystemExit) as stop:
         if getattr(stop, "code", INTERRUPTED) == INTERRUPTED:
-            sys.stdout.flush()
             os._exit(INTERRUPTED)  # all is saved, so do not wait for the chunks under way
         raise
     except Exception:  # Python's own status, 1, would read as a disagreement

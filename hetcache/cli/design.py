@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated
 
 from hetcache.cli import options
-from hetcache.cli.output import show, tell, wrote
+from hetcache.cli.output import deliver, tell
 from simulator.errors import InputError
 
 EXAMPLE = options.example("hetcache design paper --method sca -o design.json")
@@ -64,18 +64,22 @@ def design(
         **({"seed": seed} if drawn or "seed" in made.settings else {}),
         "inputs": {"command": "design", "scenario": describe(scenario)},
     }
-    if output is not None and output.suffix.lower() == ".json":
-        write_json(output, data)
-    elif output is not None:
-        design_files.save_design(made, output)
-    show(as_json, data, made)
-    if cache_lists is not None:
-        export_cache_lists(scenario, made, cache_lists, rng=seed)
+
+    def save(path: Path) -> None:
+        if path.suffix.lower() == ".json":
+            write_json(path, data)
+        else:
+            design_files.save_design(made, path)
+
+    def export(path: Path) -> None:
+        export_cache_lists(scenario, made, path, rng=seed)
         if drawn:
             tell(f"Each station drew its cache from the design, with seed {seed}.")
-    if figure is not None:
+
+    def draw(path: Path) -> None:
         from hetcache.figures.designs import draw_design
         from hetcache.figures.style import new_figure, save_figure
 
-        save_figure(draw_design(scenario, made, ax=new_figure()[1][0]).figure, figure)
-    wrote(*filter(None, (output, cache_lists, figure)))
+        save_figure(draw_design(scenario, made, ax=new_figure()[1][0]).figure, path)
+
+    deliver(as_json, data, made, [(output, save), (cache_lists, export), (figure, draw)])

@@ -1,15 +1,20 @@
 """What commands print. Results go to standard output, and all else to standard error."""
 
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 import typer
 
-from simulator.report import printable
+from simulator import report
+from simulator.errors import InputError
 
 DISAGREES, BAD_INPUT, FAILED, INTERRUPTED = 1, 2, 3, 130  # exit statuses
+
+Writer = Callable[[Path], object]
 
 
 def show(as_json: bool, data: Mapping[str, Any], text: object) -> None:
@@ -20,7 +25,7 @@ def show(as_json: bool, data: Mapping[str, Any], text: object) -> None:
 
 
 def tell(message: object) -> None:
-    print(*map(printable, str(message).split("\n")), sep="\n", file=sys.stderr, flush=True)
+    print(*map(report.printable, str(message).split("\n")), sep="\n", file=sys.stderr, flush=True)
 
 
 def wrote(*paths: Path) -> None:
@@ -28,24 +33,68 @@ def wrote(*paths: Path) -> None:
         tell(f"Wrote {path}")
 
 
+def deliver(
+    as_json: bool,
+    data: Mapping[str, Any],
+    text: object,
+    files: Iterable[tuple[Path | None, Writer]],
+) -> None:
+    """Print a result, then write each file that has a path.
+
+    A failed write stops no other, and is raised last. Tables leave things out, so if the result's
+    own file is lost, all of its data is printed.
+    """
+    from hetcache.files.writing import FIGURE_SUFFIXES
+
+    show(as_json, data, text)
+    errors = {}
+    for path, write in files:
+        if path is not None:
+            try:
+                write(path)
+                wrote(path)
+            except InputError as error:
+                errors[path] = str(error)
+    if not as_json and any(path.suffix.lower() not in FIGURE_SUFFIXES for path in errors):
+        tell("A file could not be written, so the whole result follows as JSON.")
+        show(True, data, text)
+    if errors:
+        raise InputError("\n".join(errors.values()))
+
+
 def finish(
     result: Any, as_json: bool, output: Path | None, figure: Path | None, draw: Callable[[], Any]
 ) -> None:
-    """Print an experiment's result, save it, and save the figure that `draw` makes.
+    """Deliver an experiment's result and the figure that `draw` makes.
 
-    A write that fails does not lose the result, as that is printed first.
+    What Ctrl-C cut short is marked as such, and replaces no file.
     """
     from hetcache.files.results import result_to_dict, save_result
 
-    try:
-        show(as_json, result_to_dict(result), result)
-    finally:
-        if output is not None:
-            save_result(result, output)
-            wrote(output)
-    if figure is not None:
-        from hetcache.figures.style import save_figure
+    def save_drawing(path: Path) -> None:
+        from hetcache.figures.style import save_figure, styled
 
-        wrote(save_figure(draw(), figure))
+        drawing = draw()
+        if result.interrupted:
+            with styled():
+                drawing.supxlabel(report.INTERRUPTED, fontsize="medium")
+        save_figure(drawing, path)
+
+    if result.interrupted:
+        output, figure = (path and _beside(path) for path in (output, figure))
+    files: list[tuple[Path | None, Writer]] = [
+        (output, partial(save_result, result)),
+        (figure, save_drawing),
+    ]
+    deliver(as_json, result_to_dict(result), result, files)
     if result.interrupted:
         raise typer.Exit(INTERRUPTED)
+
+
+def _beside(path: Path) -> Path:
+    """`path` if it is free, else NAME.partial.csv or the like."""
+    free, numbers = path.expanduser(), count(1)
+    while free.is_file():
+        mark = "partial" if (number := next(numbers)) == 1 else f"partial-{number}"
+        free = free.with_name(f"{path.stem}.{mark}{path.suffix}")
+    return free

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from hetcache.cli import options
-from hetcache.cli.output import show, wrote
+from hetcache.cli.output import deliver, wrote
 from simulator.report import Report
 
 if TYPE_CHECKING:
@@ -63,9 +63,6 @@ def snapshot(
     given = options.parsed("--option", option)
     drop = simulate_drop(scenario, chosen, options=given, rng=seed, side_m=side_m, users=users)
     key = key_for(drop, files, view)
-    if tables:
-        save_drop(drop, *tables)
-    save_figure(draw(key, view).figure, output)
     data = {
         **stamp(FORMAT),
         "kind": "snapshot",
@@ -83,8 +80,16 @@ def snapshot(
             "users": users,
         },
     }
-    show(as_json, data, _table(data).text())
-    wrote(output, *tables)
+
+    def save_tables(_: Path) -> None:
+        save_drop(drop, *tables)
+        wrote(*tables[:-1])
+
+    def save_picture(path: Path) -> None:
+        save_figure(draw(key, view).figure, path)
+
+    saved = [(output, save_picture), (tables[-1] if tables else None, save_tables)]
+    deliver(as_json, data, _table(data).text(), saved)
 
 
 def _counts(drop: "Drop") -> dict[str, Any]:

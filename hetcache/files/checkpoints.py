@@ -7,16 +7,18 @@ it belongs to, and lists the keys of the tallies. Array `name` of tally i is the
 import json
 import os
 import time
+import warnings
 import zipfile
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from hetcache.build import BUILD
 from hetcache.files.formats import check_format, stamp
 from hetcache.files.writing import PathLike, atomic, check_writable, to_json
 from simulator.arrays import Tally
-from simulator.errors import InputError, located
+from simulator.errors import InputError, InputWarning, located
 
 FORMAT = 1
 SAVE_EVERY = 1.0  # seconds
@@ -27,16 +29,25 @@ class Checkpoint(dict[str, Tally]):
     """Tallies by key, saved from time to time as they are set.
 
     `inputs` describe the run. A file that describes another is refused and left as it is.
-    `seed` is the saved one, or None until the caller sets that of a new run.
+    `seed` is the saved one, or None until the caller sets that of a new run. `builds`
+    names the code that did its work, and this code.
     """
 
     def __init__(self, path: PathLike, inputs: Mapping[str, Any], seed: int | None) -> None:
         self.path = check_writable(path)
         self.inputs, self.seed = _portable(json.loads(to_json(inputs))), seed
-        self._due, self._unsaved = 0.0, False
+        self.builds = [BUILD]
+        self._due, self._unsaved, self._failed = 0.0, False, False
         if self.path.exists() and self.path.stat().st_size:
             with located(f"checkpoint {path}"):
                 self._load()
+        if others := [build for build in self.builds if build != BUILD]:
+            message = (
+                f"checkpoint {path} holds work by hetcache {' and '.join(others)}, and this is "
+                f"{BUILD}. The run resumes, and its result names both under `builds`. For a "
+                "result from this code alone, name another file"
+            )
+            warnings.warn(message, InputWarning, stacklevel=5)
 
     def __setitem__(self, key: str, tally: Tally) -> None:
         super().__setitem__(key, tally)
@@ -45,11 +56,23 @@ class Checkpoint(dict[str, Tally]):
             self.save()
 
     def save(self) -> None:
-        """Write what is not yet in the file."""
+        """Write what is not yet in the file. If that fails the run goes on, with a warning."""
         if not self._unsaved:
             return
         start = time.monotonic()
-        about = {**stamp(FORMAT), "seed": self.seed, "inputs": self.inputs, "keys": list(self)}
+        try:
+            self._write()
+            self._unsaved = self._failed = False
+        except InputError as error:
+            if not self._failed:
+                message = f"{error}. The run goes on, but its latest work is not in the checkpoint"
+                warnings.warn(message, InputWarning, stacklevel=2)
+            self._failed = True
+        self._due = start + max(SAVE_EVERY, (time.monotonic() - start) / SAVING_SHARE)
+
+    def _write(self) -> None:
+        run = {"builds": self.builds, "seed": self.seed, "inputs": self.inputs}
+        about = {**stamp(FORMAT), **run, "keys": list(self)}
         arrays: dict[str, Any] = {"about": np.frombuffer(json.dumps(about).encode(), np.uint8)}
         for i, tally in enumerate(self.values()):
             arrays |= {f"{i}/{name}": array for name, array in tally.items()}
@@ -57,8 +80,6 @@ class Checkpoint(dict[str, Tally]):
             np.savez(stream, **arrays)
             stream.flush()
             os.fsync(stream.fileno())
-        self._unsaved = False
-        self._due = start + max(SAVE_EVERY, (time.monotonic() - start) / SAVING_SHARE)
 
     def _load(self) -> None:
         try:
@@ -66,6 +87,8 @@ class Checkpoint(dict[str, Tally]):
                 about = json.loads(archive["about"].tobytes())
                 check_format(about["format"], FORMAT)
                 self._match(about)
+                builds = about.get("builds") or [about["version"]]  # older files have no builds
+                self.builds = list(dict.fromkeys([*map(str, builds), BUILD]))
                 tallies: list[Tally] = [{} for _ in about["keys"]]
                 for entry in archive.files:
                     if entry != "about":

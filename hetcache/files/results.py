@@ -105,7 +105,9 @@ def _rows(result: Result) -> Iterator[dict[str, Any]]:
     for row in rows:
         interval = row.pop("interval")
         low, high = (None, None) if interval is None else interval
-        yield {**row, "interval_low": low, "interval_high": high, "seed": result.seed}
+        row |= {"interval_low": low, "interval_high": high, "seed": result.seed}
+        row.setdefault("trials", getattr(result, "trials", None))
+        yield {**row, "interrupted": result.interrupted}
 
 
 def _validation_rows(result: Validation) -> Iterator[dict[str, Any]]:

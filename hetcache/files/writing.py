@@ -7,6 +7,7 @@ import os
 import re
 import secrets
 import shutil
+import time
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -19,6 +20,7 @@ from simulator.errors import InputError
 
 PathLike = str | os.PathLike[str]
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
+RETRY_SECONDS = (0.05, 0.1, 0.2, 0.4, 0.8)
 
 # An apostrophe guards text that starts like a formula, and space at either end. Text that
 # already has apostrophes in those places gets one more, so that the guard can always be undone.
@@ -46,7 +48,7 @@ def atomic(path: PathLike) -> Iterator[Path]:
             yield temporary
             if target.exists():
                 shutil.copymode(target, temporary)
-            temporary.replace(target)
+            _replace(temporary, target)
         finally:
             with suppress(OSError):
                 temporary.unlink()
@@ -143,6 +145,16 @@ def _encode(value: object, newline: str) -> str:
     if isinstance(value, float) and not math.isfinite(value):
         return "null"
     return json.dumps(os.fspath(value) if isinstance(value, os.PathLike) else value)
+
+
+def _replace(temporary: Path, target: Path) -> None:
+    """On Windows, a virus scanner or a syncing program can hold either file for a moment."""
+    for pause in RETRY_SECONDS:
+        with suppress(OSError):
+            temporary.replace(target)
+            return
+        time.sleep(pause)
+    temporary.replace(target)
 
 
 def _refuse_folder(path: Path) -> None:

@@ -8,13 +8,14 @@ from contextlib import contextmanager
 from itertools import islice, takewhile
 from typing import Any
 
-from hetcache.version import __version__
+from hetcache.build import BUILD
 from simulator.arrays import Tally
 from simulator.errors import InputError, InputWarning, SolverError, import_extra
 from simulator.runtime.runner import Task, Work
 
 CONNECT_SECONDS = 10
 RECOUNT_SECONDS = 2.0  # between looks at how many cores the cluster has
+_SAME_CODE = "install the same code on every machine, and restart the workers"
 
 
 @contextmanager
@@ -48,6 +49,10 @@ class Cluster:
 
     def __init__(self, client: Any) -> None:
         self.client = client
+        try:  # Each task checks too, for the workers that join later.
+            client.run(_check_build, BUILD)
+        except (ImportError, AttributeError):
+            raise InputError(f"a worker has another hetcache, or none; {_SAME_CODE}") from None
         self._cores, self._counted = sum(client.nthreads().values()), time.monotonic()
         if not self._cores:
             message = "the cluster has no workers yet, so the run waits for them"
@@ -94,18 +99,19 @@ class Cluster:
 
 
 class _Parcel:
-    """A work that Dask does not look into, with the version that packed it."""
+    """A work that Dask does not look into, with the build that packed it."""
 
     def __init__(self, work: Work) -> None:
-        self.work, self.version = work, __version__
+        self.work, self.build = work, BUILD
+
+
+def _check_build(clients: str) -> None:
+    if clients != BUILD:
+        raise InputError(f"a worker has hetcache {BUILD}, and this is {clients}; {_SAME_CODE}")
 
 
 def _unpack(parcel: _Parcel) -> _Parcel:
-    if parcel.version != __version__:
-        raise InputError(
-            f"a worker has hetcache {__version__}, and this is {parcel.version}; "
-            "install one version on every machine"
-        )
+    _check_build(parcel.build)
     return parcel
 
 

@@ -17,6 +17,9 @@ from distributed import Client, LocalCluster
 import hetcache
 from hetcache.files.results import result_to_dict
 from hetcache.files.writing import to_json
+from hetcache.running.cluster import Cluster
+from simulator.runtime.runner import Runner
+from simulator.runtime.source import fingerprint
 from tests.support import ROOT, paper
 
 VALIDATE = "validate paper --trials 1.5e8 --json"
@@ -153,6 +156,23 @@ def test_a_workers_error_reaches_the_user(client):
     options = {"slots": 1, "users": 1, "request_probability": 1e-9}
     with pytest.raises(hetcache.InputError, match="no request came"):
         hetcache.validate(paper(), "plug-in", options=options, scheduler=client, rng=1)
+
+
+def test_workers_with_other_code_are_refused(client, monkeypatch):
+    early = Cluster(client)
+    monkeypatch.setattr("hetcache.running.cluster.BUILD", "0.1.0+other", raising=False)
+    with pytest.raises(hetcache.InputError, match=r"this is 0\.1\.0\+other"):
+        hetcache.validate(paper(), "iid", trials=10, scheduler=client)
+    with pytest.raises(hetcache.InputError, match="same code"):  # as if they had joined later
+        Runner(early).compute("designs", [None])
+
+
+def test_the_fingerprint_follows_the_source_but_not_its_place_or_line_ends(tmp_path):
+    for name, text in {"a": b"x = 1\n", "b": b"x = 1\r\n", "c": b"x = 2\n"}.items():
+        (tmp_path / name / "inner").mkdir(parents=True)
+        (tmp_path / name / "inner/module.py").write_bytes(text)
+    first, same, other = (fingerprint(tmp_path / name) for name in "abc")
+    assert first == same != other
 
 
 def test_an_address_where_no_scheduler_listens_is_bad_input(run, monkeypatch):

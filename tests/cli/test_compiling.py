@@ -1,0 +1,86 @@
+"""The disk cache of compiled code, and what users are told about compiling."""
+
+import errno
+import importlib.util
+import sys
+
+import numba
+import pytest
+from numba.core import caching
+
+from hetcache.running.progress import Progress
+
+SOURCE = "from simulator.runtime.jit import kernel\n@kernel\ndef double(x):\n    return 2 * x\n"
+
+
+@pytest.fixture
+def fresh(tmp_path, monkeypatch):
+    """Gives a small kernel as a new process would find it: with only the disk to load from."""
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    (tmp_path / "small.py").write_text(SOURCE)
+    spec = importlib.util.spec_from_file_location("package.small", tmp_path / "small.py")
+
+    def load():
+        monkeypatch.setitem(sys.modules, spec.name, module := importlib.util.module_from_spec(spec))
+        spec.loader.exec_module(module)
+        return module.double
+
+    return load
+
+
+def is_cached(kernel):
+    assert kernel(2) == 4
+    return bool(kernel.stats.cache_hits)
+
+
+@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
+@pytest.mark.parametrize("kept", [0, 40])
+def test_a_damaged_cache_is_replaced(fresh, tmp_path, pattern, kept):
+    fresh()(2)
+    (file,) = tmp_path.rglob(pattern)
+    file.write_bytes(file.read_bytes()[:kept])
+    assert [is_cached(fresh()), is_cached(fresh())] == [False, True]
+
+
+def test_a_full_cache_folder_costs_only_time(fresh, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(caching.IndexDataCacheFile, "_open_for_write", full)
+    assert not is_cached(fresh())
+
+
+def test_processors_and_signatures_that_compile_at_once_write_different_files(
+    fresh, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(caching.IndexDataCacheFile, "_load_index", lambda self: {})  # none yet
+    fresh()(2)
+    fresh()(2.0)
+    other = fresh()
+    monkeypatch.setattr(type(other.targetctx.codegen()), "magic_tuple", lambda self: ("other",))
+    other(2)
+    assert len(list(tmp_path.rglob("*.nbc"))) == 3
+
+
+def test_compiling_is_announced_once_and_loading_never(fresh, run, monkeypatch):
+    def said(*arguments):
+        monkeypatch.setattr("simulator.runtime.compiling.COMPILING._said", False)
+        monkeypatch.setattr("hetcache.cli.init.wrote", lambda *_: list(map(fresh(), arguments)))
+        return run("init --force").err.count("Compiling")
+
+    assert [said(2, 2.0), said(2, 2.0)] == [1, 0]
+
+
+def test_the_progress_bar_leaves_compiling_out_of_its_estimate(fresh, monkeypatch):
+    clock = [0.0]
+    monkeypatch.setattr("tqdm.std.time", lambda: clock[0])
+    bar = Progress()
+    for done, seconds in [(0, 0), (100, 30), (200, 30), (300, 10)]:
+        if done == 200:
+            fresh()(2)
+        clock[0] += seconds
+        bar("trials", done, 1000)
+        if done == 100:  # a cluster's workers compile unseen
+            assert bar._bar.format_dict["elapsed"] == 0
+    assert bar._bar.format_dict["rate"] == pytest.approx(10)
+    bar.close()
