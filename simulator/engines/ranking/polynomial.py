@@ -36,9 +36,9 @@ class Polynomial(NamedTuple):
         exponents = np.ascontiguousarray(self.exponents, dtype=np.int32)
         deepest = exponents.max(axis=0, initial=1)
         powers = np.ones((len(parts), deepest.max() + 1, BLOCK))
-        sums = np.zeros((len(parts) + 1, BLOCK))
+        product, sums = np.zeros(BLOCK), np.zeros((len(parts), BLOCK))
         coefficients = np.ascontiguousarray(self.coefficients, dtype=float)
-        _evaluate(exponents, coefficients, deepest, powers, sums, parts)
+        _evaluate(exponents, coefficients, deepest, powers, product, sums, parts)
         return parts
 
     def thinned(self, most: int, rng: np.random.Generator) -> Self:
@@ -149,11 +149,12 @@ def _evaluate(
     coefficients: Floats,
     deepest: Ints,
     powers: Floats,
+    product: Floats,
     sums: Floats,
     columns: Floats,
 ) -> None:
-    """Write `Polynomial.through_tiers` over `columns`. `powers` and `sums` are room to work in."""
-    (tiers, count), product = columns.shape, sums[-1]
+    """Write `Polynomial.through_tiers` over `columns`. The three before it are room to work in."""
+    tiers, count = columns.shape
     for start in range(0, count, BLOCK):
         width = min(BLOCK, count - start)
         for m in range(tiers):
