@@ -89,6 +89,8 @@ class Validation(Reported):
 class Score:
     """How one design did in an evaluation.
 
+    The ranking engine leaves `load`, `sir`, `meta` and their companions None: they need counting.
+
     Attributes
     ----------
     simulated, std_error, interval
@@ -122,11 +124,11 @@ class Score:
     difference_interval: tuple[float, float]
     uncached: float
     low_sir: float
-    load: Floats
-    load_interval: Floats = field(repr=False)
-    sir: Curve = field(repr=False)
-    meta: Curve = field(repr=False)
-    meta_second_moment: float
+    load: Floats | None = None
+    load_interval: Floats | None = field(default=None, repr=False)
+    sir: Curve | None = field(default=None, repr=False)
+    meta: Curve | None = field(default=None, repr=False)
+    meta_second_moment: float | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -137,6 +139,7 @@ class Evaluation(Reported):
     ----------
     designs : tuple of Score
         The best first.
+    engine : "network" or "ranking"
     trials, drops : int
         The users simulated, and the independent networks that they stood in.
     holdout, unseen : float or None
@@ -153,6 +156,7 @@ class Evaluation(Reported):
     trials: int
     drops: int
     seed: int
+    engine: str = "network"
     holdout: float | None = None
     unseen: float | None = None
     edge_bias: float | None = None
@@ -181,7 +185,7 @@ class SweepRow:
     formula_applies : bool
         If not, those three are only predictions for a Poisson network of the same densities.
     simulated, std_error, interval, trials
-        From the typical-user engine where the formula applies, and else the network engine.
+        From the sweep's engine. "network" leaves to the typical-user engine what that covers.
     """
 
     settings: Mapping[str, Any]
@@ -203,6 +207,7 @@ class Sweep(Reported):
     keys: tuple[str, ...]
     rows: tuple[SweepRow, ...] = field(repr=False)
     seed: int
+    engine: str = "network"
     interrupted: bool = False
     inputs: Mapping[str, Any] = field(default_factory=dict, repr=False)
 

@@ -18,7 +18,7 @@ from hetcache.figures.style import (
     styled,
 )
 from simulator.arrays import Floats
-from simulator.errors import check_type, unknown
+from simulator.errors import InputError, check_type, unknown
 from validation.results import Evaluation
 
 
@@ -27,10 +27,15 @@ def draw_evaluation(result: Evaluation, kind: str = "ranking", *, ax: Axes | Non
 
     `kind` is "ranking" (the STP beside the Poisson formula), "failures" (why requests fail),
     "load" (each tier's share), "sir" (the SIR distribution) or "meta" (the meta distribution).
+    The ranking engine gives only the first two.
     """
     check_type(result, Evaluation, "`evaluate` returns one")
     if kind not in _KINDS:
         raise unknown("kind", kind, _KINDS)
+    if not _has(result, kind):
+        raise InputError(
+            f"the {result.engine} engine does not measure {kind!r}; use the network engine"
+        )
     with styled():
         ax = axes_or_new(ax, height=_height(result, kind))
         _KINDS[kind](result, ax)
@@ -39,13 +44,19 @@ def draw_evaluation(result: Evaluation, kind: str = "ranking", *, ax: Axes | Non
 
 def evaluation_figure(result: Evaluation) -> Figure:
     """Every kind that has something to show, in one column."""
-    kinds = [kind for kind in _KINDS if kind != "load" or len(result.tiers) > 1]
+    kinds = [kind for kind in _KINDS if _has(result, kind)]
+    kinds = [kind for kind in kinds if kind != "load" or len(result.tiers) > 1]
     heights = [_height(result, kind) - 0.6 for kind in kinds]
     figure, axes = new_figure(len(kinds), height=sum(heights) + 0.55 * len(heights))
     axes[0].get_gridspec().set_height_ratios(heights)  # type: ignore[union-attr]
     for kind, ax in zip(kinds, axes, strict=True):
         draw_evaluation(result, kind, ax=ax)
     return figure
+
+
+def _has(result: Evaluation, kind: str) -> bool:
+    """False for a kind that is named after a field of Score which the engine left None."""
+    return getattr(result.designs[0], kind, True) is not None
 
 
 def _height(result: Evaluation, kind: str) -> float:
@@ -99,7 +110,7 @@ def _failures(result: Evaluation, ax: Axes) -> None:
 
 
 def _load(result: Evaluation, ax: Axes) -> None:
-    loads = np.nan_to_num([score.load for score in result.designs]).T
+    loads = np.nan_to_num(np.array([score.load for score in result.designs])).T
     labels = [plain(name, 14) for name in result.tiers]
     _stacked(ax, labels, loads, (*COLOURS[2:6], *COLOURS[7:], INK))
     _by_design(result, ax, "Tier's share of served requests", 3)

@@ -129,11 +129,13 @@ def _evaluation_rows(result: Evaluation) -> Iterator[dict[str, Any]]:
         ]
         for name in ("poisson_prediction", "exact", "uncached", "low_sir", "meta_second_moment"):
             values.append((name, None, getattr(score, name), None))
-        for name, *columns in (
-            ("load", result.tiers, score.load, score.load_interval),
-            ("sir", score.sir.x, score.sir.share, score.sir.interval),
-            ("meta", score.meta.x, score.meta.share, score.meta.interval),
-        ):
+        series: list[tuple[Any, ...]] = []
+        if score.load is not None:
+            series.append(("load", result.tiers, score.load, score.load_interval))
+        for name, curve in (("sir", score.sir), ("meta", score.meta)):
+            if curve is not None:
+                series.append((name, curve.x, curve.share, curve.interval))
+        for name, *columns in series:
             values += [(name, at, x, bounds) for at, x, bounds in zip(*columns, strict=True)]
         for quantity, at, value, interval in values:
             row = {"quantity": quantity, "at": at, "value": value, "interval": interval}

@@ -26,7 +26,7 @@ def evaluation_report(result: "Evaluation") -> list[Report]:
                 number(score.poisson_prediction, digits),
             ]
         )
-        shares = (score.uncached, score.low_sir, *score.load)
+        shares = (score.uncached, score.low_sir, *(() if score.load is None else score.load))
         details.append([score.name, *("-" if math.isnan(x) else f"{x:.1%}" for x in shares)])
     notes = [INTERRUPTED] * result.interrupted
     best, plain = result.designs[0], [s for s in result.designs[1:] if s.name == "most-popular"]
@@ -39,8 +39,9 @@ def evaluation_report(result: "Evaluation") -> list[Report]:
             f"{result.unseen:.1%} of requests are for new files."
         )
     header = ["Design", "STP", "95% interval", "Against the best", *["Exact sum"] * exact]
-    loads = [f"Load: {name}" for name in result.tiers]
+    loads = [f"Load: {name}" for name in result.tiers if best.load is not None]
     title = f"{result.trials:,} users in {result.drops:,} drops, seed {result.seed}"
+    title += ", by the ranking engine" * (result.engine == "ranking")
     return [
         Report(title, [*header, "Poisson formula"], ranking),
         Report("", ["Design", "Cached nowhere", "SIR too low", *loads], details, notes),

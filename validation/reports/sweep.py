@@ -28,6 +28,6 @@ def sweep_report(result: "Sweep") -> list[Report]:
     if len(result.rows) > len(shown):
         notes.append(f"... and {len(result.rows) - len(shown):,} more rows.")
     header = [*result.keys, "Design", *columns]
-    return [
-        Report(f"STP over a sweep, seed {result.seed}", header, rows, notes, len(result.keys) + 1)
-    ]
+    title = f"STP over a sweep, seed {result.seed}"
+    title += ", by the ranking engine" * (result.engine == "ranking")
+    return [Report(title, header, rows, notes, len(result.keys) + 1)]

@@ -30,7 +30,7 @@ class Placements(NamedTuple):
         for row in columns:
             steps = (np.log(np.maximum(row, 1e-100)) * -STEPS_PER_NEPER).astype(np.int64)
             group = np.unique((group << 16) + steps, return_inverse=True)[1]
-        totals = np.bincount(group, weights, minlength=1)
+        totals = np.bincount(group, weights, minlength=1).astype(float)
         means = [np.bincount(group, weights * row, minlength=1) for row in columns]
         return cls(np.minimum(means / np.maximum(totals, 1e-300), 1), totals, np.zeros(1, int))
 
