@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from optim.bounds.worst_case import error_bounds, least
 from optim.formula import Formula
+from optim.steps.interrupts import ctrl_c_kept
 from optim.steps.solution import Solution, finished, starting_point
 from optim.steps.surrogate import Surrogate
 from simulator.arrays import Floats, Ints
@@ -55,7 +56,7 @@ def iterates(
 
     The list ends early when the objective rises by less than `tolerance` of itself.
     """
-    with _CASADI, closing(_endless(scenario, start)) as steps:
+    with _CASADI, ctrl_c_kept(), closing(_endless(scenario, start)) as steps:
         path = [next(steps)]
         while len(path) <= iterations:
             path.append(next(steps))
@@ -213,7 +214,8 @@ class _Program:
             if k == len(self.solvers):
                 options = {"ipopt": _IPOPT | attempt, **self.options}
                 self.solvers.append(self.casadi.nlpsol("gp", "ipopt", self.problem, options))
-            result, report = self.solvers[k](**arguments), self.solvers[k].stats()
+            with ctrl_c_kept():
+                result, report = self.solvers[k](**arguments), self.solvers[k].stats()
             if report["success"]:
                 return result["x"].full().ravel()
         raise SolverError(
