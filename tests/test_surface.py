@@ -1,5 +1,7 @@
 """What is released stays: no line may ever leave `surface.txt`."""
 
+import dataclasses
+
 import pytest
 
 import hetcache
@@ -17,7 +19,16 @@ def test_every_addition_is_recorded():
     assert sorted(set(surface()) - set(RECORDED)) == []
 
 
+def has_written_docstring(value):
+    """Dataclasses and named tuples that have none are given their signature as one."""
+    return bool(value.__doc__) and not value.__doc__.startswith(f"{value.__name__}(")
+
+
+def test_a_generated_docstring_does_not_count():
+    assert not has_written_docstring(dataclasses.make_dataclass("Bare", ["x"]))
+
+
 @pytest.mark.parametrize("name", [name for name in hetcache.__all__ if name != "__version__"])
 def test_every_public_name_is_documented(name):
-    assert getattr(hetcache, name).__doc__
+    assert has_written_docstring(getattr(hetcache, name))
     assert f"`{name}" in (ROOT / "docs/reference.md").read_text(encoding="utf-8")

@@ -1,5 +1,10 @@
+import platform
+import re
+
+import llvmlite.binding as llvm
 import numba
 import numpy as np
+import pytest
 from scipy import stats
 
 from simulator.runtime.simd.functions import exp2, log2
@@ -45,6 +50,23 @@ def test_the_generator_is_numpys_sfc64_and_its_exponentials_fit():
     assert stats.kstest(exponentials * 1.01, "expon").pvalue < 1e-3
 
 
+def is_vectorised(assembly):
+    """Whether the polynomials are packed multiply-adds, on x86 or ARM, and no helper is called."""
+    packed = re.search(r"\bvfn?madd\d+ps\b.*%[yz]mm|\bfmla(\.4s\b|\s+v\d+\.4s)", assembly)
+    return bool(packed) and not re.search(
+        r"\b_?fmaf\b|(call|bl|movabs)q?\s.*runtime4simd", assembly
+    )
+
+
 def test_the_loops_compile_to_vector_instructions():
+    """The machine code is checked, as LLVM's own text has vectors whatever becomes of them."""
     apply(*np.ones((3, WIDTH), dtype=np.float32))
-    assert "llvm.fma.v16f32" in apply.inspect_llvm(apply.signatures[0])
+    assert is_vectorised(apply.inspect_asm(apply.signatures[0]))
+
+
+@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="every ARM has vectors")
+def test_the_check_rejects_a_build_for_a_processor_without_them():
+    apply(*np.ones((3, WIDTH), dtype=np.float32))
+    module = llvm.parse_assembly(apply.inspect_llvm(apply.signatures[0]))
+    generic = llvm.Target.from_default_triple().create_target_machine(cpu="x86-64")
+    assert not is_vectorised(generic.emit_assembly(module))
