@@ -15,8 +15,7 @@ class Success(ABC):
     The formula has this form, with noise or without, and so has a sum over rankings. The bound of
     `optim.bounds.boxes` needs nothing more. A `placement` has shape (M, N).
 
-    `w` holds the share of users whose strongest station is of each tier. A tier with none has no
-    effect on f.
+    `w` ranks the tiers by their effect on f, and is 0 for a tier that has none.
     """
 
     w: Floats

@@ -178,6 +178,7 @@ class _Mixer:
         self._columns[self._count], self._values[self._count] = (*overfill, weight), value
         self._count += 1
         columns, values = self._columns[: self._count], self._values[: self._count]
+        before = self.value
         for pivots in range(100):
             profit = values - np.einsum("kr,r->k", columns, self._duals)
             profit[self.basis] = 0
@@ -195,7 +196,7 @@ class _Mixer:
                 self._use(basis)
             except np.linalg.LinAlgError:  # the plans no longer differ beyond rounding
                 return pivots > 0
-        return True
+        return self.value > before * (1 + 1e-12)  # if not, rounding drives the pivots in a circle
 
     def _use(self, basis: Ints) -> None:
         self._inverse = np.linalg.inv(self._columns[basis].T)

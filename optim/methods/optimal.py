@@ -12,15 +12,14 @@ from optim.bounds.boxes import Boxes
 from optim.bounds.edges import Cube
 from optim.bounds.prices import Budget, Levels, Pricer, Relaxation, bound_at, relax
 from optim.formula import Formula
+from optim.steps.polish import polish
 from optim.steps.solution import Solution, tidied
-from optim.steps.surrogate import Surrogate
 from optim.success import Success
 from simulator.arrays import Bools, Floats, Ints
 from simulator.model.scenario import Scenario
 
 TOLERANCE = 1e-7
 _COARSE_BITS = 9  # files within 0.2% of each other share a level while prices are sought
-_MOST_SWEEPS = 200
 _WORTH_A_WORD = 1e-4  # the least gain from spare room that is looked for
 
 
@@ -169,26 +168,8 @@ class Ranked:
         return placement
 
     def polish(self, placement: Floats, tolerance: float) -> float:
-        """Improve `placement` in place by Algorithm 1's step, one tier at a time. Returns its STP.
-
-        The first sweep meets the budget. From then on a full step cannot lower the paper's STP,
-        because the surrogate lies below it. With any other f, a sweep that does is taken back,
-        and the steps are halved.
-        """
-        (sizes, leave_empty), shares = self.budget, self.success.w
-        prices, value, step = np.zeros(len(sizes)), -1.0, 1.0
-        for _ in range(_MOST_SWEEPS):
-            last = placement.copy()
-            for m in np.argsort(-shares, kind="stable")[: np.count_nonzero(shares)]:
-                surrogate = Surrogate.at(self.success, self.popularity, placement, m)
-                row, prices[m] = surrogate.maximise(sizes[m], prices[m], leave_empty=leave_empty)
-                placement[m] = row if step == 1 else step * row + (1 - step) * last[m]
-            before, value = value, self.success.stp(self.popularity, placement)
-            if value < before * (1 - 1e-10):
-                placement[:], value, step = last, before, step / 2
-            elif value - before <= tolerance / 100 * value or value >= self.bound * (1 - tolerance):
-                break
-        return value
+        """`polish` for this problem, which can stop once it is near enough to the bound."""
+        return polish(self.success, self.budget, self.popularity, placement, tolerance, self.bound)
 
 
 def _pricing(
