@@ -53,7 +53,7 @@ def design(
         made = rescore(scenario, made, seed)
     if made.formula_applies is False:
         warn_if_uncovered(scenario, "Use `hetcache evaluate`", stacklevel=1)
-    if made.cache_lists:
+    if scenario.on_map and made.formula_applies is None:
         from validation.map_edge import edge_bias
 
         edge_bias(scenario, [made], seed)  # warns if the map ends close to the users

@@ -21,7 +21,7 @@ FORMAT = 1
 DESIGN_SUFFIXES = (".json", ".csv")
 MAX_JSON_BYTES = 1_000_000_000
 
-_SCORES = ("stp", "worst_case_stp", "upper_bound", "gap")
+_SCORES = ("stp", "std_error", "worst_case_stp", "upper_bound", "bound_margin", "gap")
 
 
 def design_to_dict(design: Design) -> dict[str, Any]:

@@ -142,6 +142,7 @@ def make_design(scenario: Scenario, method: str, *, rng: Rng = None, **options: 
         method=method,
         cache_lists=solution.cache_lists,
         upper_bound=solution.upper_bound,
+        bound_margin=solution.bound_margin,
         gap=_gap(scores["worst_case_stp" if entry.robust else "stp"], solution.upper_bound),
         history=solution.history,
         settings=settings,
@@ -184,7 +185,7 @@ def rescore(scenario: Scenario, given: Design, seed: int) -> Design:
     given = fit(given, scenario)
     stp = per_station.score(scenario, given, seed) if given.cache_lists else None
     scores = _scores(scenario, Solution(given.placement, stp=stp))
-    return replace(given, upper_bound=None, gap=None, history=None, **scores)
+    return replace(given, upper_bound=None, bound_margin=None, gap=None, history=None, **scores)
 
 
 def _entry(method: str) -> Method:
@@ -229,14 +230,14 @@ def _scores(scenario: Scenario, solution: Solution) -> dict[str, Any]:
     """A Design's STP and worst case: the formula's, unless the solution brings its own STP."""
     if solution.stp is not None:
         own = {"stp": solution.stp, "worst_case_stp": solution.worst_case_stp}
-        return {**own, "formula_applies": None}
+        return {**own, "std_error": solution.std_error, "formula_applies": None}
     popularity = scenario.popularity
     success = Formula.of(scenario).per_file(solution.placement)
     worst = None
     if popularity.lower is not None and popularity.upper is not None:
         worst = least(success, popularity.lower, popularity.upper).stp
-    stp = float((popularity.probabilities * success).sum())
-    return {"stp": stp, "worst_case_stp": worst, "formula_applies": not uncovered(scenario)}
+    stp, applies = float((popularity.probabilities * success).sum()), not uncovered(scenario)
+    return {"stp": stp, "worst_case_stp": worst, "std_error": None, "formula_applies": applies}
 
 
 def _gap(value: float | None, bound: float | None) -> float | None:

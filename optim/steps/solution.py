@@ -26,7 +26,7 @@ class Solution:
 
     `stp` and `worst_case_stp` come from the formula unless the method gives its own `stp`.
     `upper_bound` bounds the STP, or the worst-case STP if the method is a robust one.
-    `advice` is for the user who asked for the design.
+    `std_error` and `bound_margin` are a Design's. `advice` becomes a warning to the user.
     """
 
     placement: Floats
@@ -35,6 +35,8 @@ class Solution:
     stp: float | None = None
     worst_case_stp: float | None = None
     cache_lists: Mapping[str, CacheLists] | None = None
+    std_error: float | None = None
+    bound_margin: float | None = None
     advice: str | None = None
 
 

@@ -62,10 +62,15 @@ class Design(Reported):
     ----------
     stp : float or None
         The STP on the scenario that the design was made for.
+    std_error : float or None
+        The standard error of `stp`, if that comes from simulated users.
     worst_case_stp : float or None
         The least STP within that scenario's error bounds.
     upper_bound : float or None
-        No design with full caches does better. For `robust` it bounds the worst case.
+        No design with full caches does better, nor any other if `settings` has `leave_empty`
+        at 1. For a method that maximises the worst case, it bounds that.
+    bound_margin : float or None
+        The part of `upper_bound` that covers its sampling error, if it has one.
     gap : float or None
         The share of `upper_bound` that the design falls short by.
     formula_applies : bool or None
@@ -89,8 +94,10 @@ class Design(Reported):
     method: str
     cache_lists: Mapping[str, CacheLists] = field(repr=False)
     stp: float | None
+    std_error: float | None
     worst_case_stp: float | None
     upper_bound: float | None
+    bound_margin: float | None
     gap: float | None
     formula_applies: bool | None
     history: Floats | None = field(repr=False)
@@ -107,8 +114,10 @@ class Design(Reported):
         method: str = "custom",
         cache_lists: Mapping[str, CacheLists] | None = None,
         stp: float | None = None,
+        std_error: float | None = None,
         worst_case_stp: float | None = None,
         upper_bound: float | None = None,
+        bound_margin: float | None = None,
         gap: float | None = None,
         formula_applies: bool | None = None,
         history: ArrayLike | None = None,
@@ -121,8 +130,10 @@ class Design(Reported):
             files=distinct_names("file", files, matrix.shape[1]),
             method=str(method),
             stp=stp,
+            std_error=std_error,
             worst_case_stp=worst_case_stp,
             upper_bound=upper_bound,
+            bound_margin=bound_margin,
             gap=gap,
             formula_applies=formula_applies,
             history=None if history is None else finite_array("history", history, 1),
