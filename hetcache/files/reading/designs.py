@@ -12,7 +12,7 @@ from hetcache.files.reading.forks import fork_safe
 from hetcache.files.reading.forms import checked_options, open_table
 from hetcache.files.reading.numbers import Numbers
 from hetcache.files.reading.options import TableOptions
-from hetcache.files.reading.request_columns import ITEM
+from hetcache.files.reading.requests.columns import ITEM
 from hetcache.files.reading.table import Table, is_total
 from hetcache.files.reading.text import read_start
 from hetcache.files.writing import PathLike

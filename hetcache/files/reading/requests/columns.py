@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from hetcache.files.reading.columns import Role, is_none, listed
 from hetcache.files.reading.header import value_columns
 from hetcache.files.reading.options import RequestOptions
+from hetcache.files.reading.requests.times import CLOCK
 from hetcache.files.reading.table import Table
-from hetcache.files.reading.times import CLOCK
 from simulator.errors import InputError
 
 _THINGS = "file|item|content|object|obj|video|movie|film|asset|resource|article|page|track|datei"

@@ -14,10 +14,15 @@ from hetcache.files.reading.forks import fork_safe
 from hetcache.files.reading.forms import checked_options, open_table
 from hetcache.files.reading.numbers import Numbers
 from hetcache.files.reading.options import RequestOptions
-from hetcache.files.reading.request_columns import ROLES, RequestColumns, find_columns, maybe_counts
+from hetcache.files.reading.requests.columns import (
+    ROLES,
+    RequestColumns,
+    find_columns,
+    maybe_counts,
+)
+from hetcache.files.reading.requests.times import Times
 from hetcache.files.reading.skips import SkippedLine, unreadable
 from hetcache.files.reading.table import Table, is_total
-from hetcache.files.reading.times import Times
 from hetcache.files.writing import PathLike
 from simulator.arrays import Floats, Ints, read_only
 from simulator.errors import InputError
