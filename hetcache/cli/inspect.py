@@ -33,6 +33,10 @@ def _column(name: str, holding: str, zero: str = "") -> Any:
 
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="Its form is told by its content.")]
+Where = Annotated[
+    list[str] | None,
+    flag("--where", "COLUMN=VALUE", "Keep such rows; * is any text, !x all but x. Repeats."),
+]
 Encoding = Annotated[str | None, flag("--encoding", "NAME", "Such as cp1250.")]
 Separator = Annotated[str | None, flag("--separator", "TEXT", "Characters, or tab, space or none.")]
 Decimal = Annotated[str | None, flag("--decimal", "MARK", "The decimal mark, '.' or ','.")]
@@ -50,10 +54,7 @@ Sheet = Annotated[str | None, flag("--sheet", "NAME", "A workbook's sheet, or a 
 def sites(
     context: typer.Context,
     file: File,
-    where: Annotated[
-        list[str] | None,
-        flag("--where", "COLUMN=VALUE", "Keep such rows; * is any text. Repeats."),
-    ] = None,
+    where: Where = None,
     x: Annotated[str | None, _column("--x", "longitudes or eastings")] = None,
     y: Annotated[str | None, _column("--y", "latitudes or northings")] = None,
     id: Annotated[str | None, _column("--id", "station ids", "; 0 numbers them")] = None,
@@ -92,11 +93,15 @@ def sites(
 def requests(
     context: typer.Context,
     file: File,
+    where: Where = None,
     item: Annotated[str | None, _column("--item", "file ids")] = None,
     count: Annotated[str | None, _column("--count", "counts", "; 0 for one a row")] = None,
     time: Annotated[str | None, _column("--time", "times", "; 0 for the lines' order")] = None,
     date_format: Annotated[
         str | None, flag("--date-format", "TEXT", "day-first, month-first, or like %d/%m/%Y.")
+    ] = None,
+    combine: Annotated[
+        str | None, flag("--combine", "RULE", "sum or latest, for several counts of one id.")
     ] = None,
     encoding: Encoding = None,
     separator: Separator = None,
@@ -116,7 +121,7 @@ def requests(
     from hetcache.zipf_fit import fit_zipf
 
     _check_figure(figure, file)
-    keys = _given(context.params, RequestOptions.model_fields)
+    keys = _given({**context.params, "where": _conditions(where)}, RequestOptions.model_fields)
     found = read_requests(file, in_order=True, **keys)  # as a scenario reads it
     fit = fit_zipf(found.counts.astype(float))
     most = list(zip(found.files[:top], found.counts[:top].tolist(), strict=True))

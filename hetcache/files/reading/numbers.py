@@ -35,7 +35,8 @@ class Numbers:
 
     def read(self, texts: pl.Series, lines: pl.Series) -> pl.Series:
         """`texts` as finite floats, with null for any that is not a number."""
-        if not texts.str.contains("[^0-9]").any():
+        texts = texts.cast(pl.String) if texts.dtype.is_temporal() else texts
+        if texts.dtype != pl.String or not texts.str.contains("[^0-9]").any():
             return _finite(texts)
         self.settle(texts, lines)
         texts = _tidy(texts)

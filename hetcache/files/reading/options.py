@@ -8,6 +8,8 @@ Column = StrictStr | StrictInt
 Value = StrictStr | bool | int | float
 Conditions = dict[str, Value | list[Value]]
 
+_WHERE = "Keep rows whose column has this value, or one of a list; * is any text, !x all but x."
+
 
 class TableOptions(BaseModel):
     """What any table may leave open. Each key is worked out from the file when it is None."""
@@ -42,6 +44,7 @@ class TableOptions(BaseModel):
 class RequestOptions(TableOptions):
     """How to read a request log or a count table."""
 
+    where: Conditions | None = Field(None, description=_WHERE)
     item: Column | None = Field(
         None, description="The column of file ids: its name, or its number from 1."
     )
@@ -54,14 +57,15 @@ class RequestOptions(TableOptions):
     date_format: str | None = Field(
         None, description="How times are spelt: day-first, month-first, or like %d/%m/%Y %H:%M."
     )
+    combine: Literal["sum", "latest"] | None = Field(
+        None, description="For a count table with several rows for one id: sum or latest."
+    )
 
 
 class SiteOptions(TableOptions):
     """How to read a site list."""
 
-    where: Conditions | None = Field(
-        None, description="Keep rows whose column has this value, or one of a list; * is any text."
-    )
+    where: Conditions | None = Field(None, description=_WHERE)
     x: Column | None = Field(
         None, description="The column of longitudes or eastings: its name, or its number from 1."
     )

@@ -56,7 +56,7 @@ class Skips:
 
 def unreadable(what: str, column: str) -> pl.Expr:
     """The reason for skipping a row whose cell in `column` should have been `what`."""
-    cell = pl.col(column).str.head(40)
+    cell = pl.col(column).cast(pl.String).fill_null("").str.head(40)
     return (
         pl.when(cell == "")
         .then(pl.lit(f"no {what}"))

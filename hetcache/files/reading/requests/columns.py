@@ -3,10 +3,11 @@
 import re
 from dataclasses import dataclass
 
-from hetcache.files.reading.columns import Role, is_none, listed
+from hetcache.files.reading.columns import Role, is_none, listed, plain
 from hetcache.files.reading.header import value_columns
 from hetcache.files.reading.options import RequestOptions
 from hetcache.files.reading.requests.times import CLOCK
+from hetcache.files.reading.requests.web import WebFields, holds_request_lines
 from hetcache.files.reading.table import Table
 from simulator.errors import InputError
 
@@ -15,7 +16,12 @@ _COUNTED = (
     "counts?|cnt|(page)?views|requests|hits|downloads|plays|accesses|visits|clicks|streams"
     "|freq|frequency|anzahl|aufrufe|(view|request|hit|download|play|access)count"
 )
-_STAMP = r"\d{4}[-/]\d\d?[-/]\d|\d[-/.]\d\d?[-/.]\d{4}|^1\d{9}(\d{3}|\.\d+)?$"
+_VAGUE = "id|key|name"
+# A date at the start of a cell, or Unix time from 1989 to 2033 in any usual unit.
+_STAMP = re.compile(
+    r"\[?(\w{3},? )?(\d{4}[-/]\d\d?[-/]\d|\d\d?[-/. ](\d\d?|[A-Za-z]{3})[-/. ]\d{4})"
+    r"|([6-9]\d{8}|1\d{9})(\d{3}){0,3}(\.\d+)?$"
+)
 
 ITEM = Role(
     "item",
@@ -24,7 +30,8 @@ ITEM = Role(
     "(request|cs)?(url|uri|path)(stem)?|(file|page)(path|url)",
     f"(requested)?({_THINGS})s?(name|title)?|fichier",
     "title|titel|titre",
-    "id|key|name",
+    _VAGUE,
+    "clientrequest(uri|path)",
 )
 COUNT = Role(
     "count",
@@ -40,8 +47,13 @@ TIME = Role(
     "(request|event|access)?time(utc|local|s|ms)?|(requested|created|accessed|viewed)at|zeit",
     "date|day|datum",
 )
-_DATE = Role("time", "dates", "date|day|datum")
+_DATE = Role("time", "dates", "date|day|datum", "date(utc|local)")
 _WEIGHT = Role("count", "weights", "weight|popularity|probability|prob|share")
+SIZE = Role(
+    "",
+    "",
+    "(file|object|obj|content|response|body)?size(bytes)?|(sc|body)?bytes(sent)?|contentlength",
+)
 # Columns that logs often have, and that are never counts.
 OTHER = Role(
     "",
@@ -65,6 +77,8 @@ class RequestColumns:
     date: int | None
     whole: bool
     spare: tuple[int, ...]
+    web: WebFields
+    is_web_log: bool
 
 
 def find_columns(table: Table, options: RequestOptions, in_order: bool) -> RequestColumns:
@@ -79,37 +93,64 @@ def find_columns(table: Table, options: RequestOptions, in_order: bool) -> Reque
     taken = [n for n in chosen.values() if n is not None]
     if len(set(taken)) < len(taken):
         raise InputError("`item`, `count` and `time` must be different columns")
-    free = ["" if n in taken else name for n, name in enumerate(table.names)]
-    count = chosen["count"] if "count" in chosen else COUNT.usual(free) if width > 1 else None
-    item = chosen["item"] if "item" in chosen else ITEM.usual(free)
+    # A field inside another is looked at only if the ids are in one too.
+    flat = width - table.nested
+    parents = {name.rpartition(".")[0] for name in table.names[flat:]}
+    free = ["" if n in taken or name in parents else name for n, name in enumerate(table.names)]
+
+    def usual(role: Role, deep: bool) -> int | None:
+        found = role.usual(free[:flat])
+        return _inner(role, free, flat) if found is None and deep else found
+
+    item = chosen["item"] if "item" in chosen else table.roles.get("item")
     if item is None:
-        item = _only_item(table, {*taken, count, *TIME.candidates(free)})
+        item = usual(ITEM, deep=True)
+        if item is None or re.fullmatch(_VAGUE, plain(free[item])):
+            lines = (n for n in range(width) if n not in taken and holds_request_lines(table, n))
+            item = next(lines, item)
+    elif table.names[item] in parents:
+        inside = (name for name in table.names if name.startswith(f"{table.names[item]}."))
+        raise InputError(f"`item` names a record; choose one of its fields: {listed(inside)}")
+    deep = item is not None and item >= flat
+    count = chosen["count"] if "count" in chosen else usual(COUNT, deep) if width > 1 else None
+    if item is None:
+        records = (n for n, name in enumerate(table.names) if name in parents)
+        item = _only_item(table, {*taken, count, *TIME.candidates(free), *records})
+    latest = options.combine == "latest"
+    if latest and count is None:
+        raise InputError('combine = "latest" needs a column of counts; name it with `count`')
     time = chosen.get("time")
-    if "time" not in chosen and in_order and count is None:
-        time = TIME.usual(free)
+    if "time" not in chosen and count is None and in_order:
+        time = usual(TIME, deep)
+    elif "time" not in chosen and count is not None and (in_order or latest):
+        found = TIME.candidates(free[:flat]) or stamp_columns(table)
+        found = [n for n in found if n not in (item, count)]
+        time = found[0] if len(found) == 1 else None
     date = None
     if time is not None and table.sample and re.fullmatch(CLOCK, table.sample[0][time]):
-        date = _DATE.usual(free)
+        date = _DATE.usual(free[:flat])
         if date is None and "time" not in chosen:
-            table.doubts.append(
-                f"{table.label(time)} has times but no dates, so the lines' order is kept; set "
-                f"time = {time + 1} if the log is of one day, or time = 0 to keep that order"
-            )
+            if count is None or latest:
+                table.doubts.append(
+                    f"{table.label(time)} has times but no dates, so the lines' order is kept; set "
+                    f"time = {time + 1} if the log is of one day, or time = 0 to keep that order"
+                )
             time = None
+    web = WebFields.of(table, item)
+    is_web_log = web.method is not None and bool(time is not None or TIME.candidates(free))
     spare = [
         n
         for n in sorted(value_columns(table.sample) - {item, *taken})
-        if not (TIME.fits(table.names[n]) or OTHER.fits(table.names[n]))
+        if n < flat
+        and not (TIME.fits(table.names[n]) or OTHER.fits(table.names[n]))
         and not any(re.search(r"\d[-/:]\d", row[n]) for row in table.sample)
     ]
-    if in_order and count is None and time is None and options.time is None:
-        _check_unused_times(table, item)
-    if count is not None and options.count is None:
-        _check_repeated_counts(table, item, count)
     whole = count is not None and not _WEIGHT.fits(table.names[count])
-    unsettled = count is None and options.count is None
-    columns = RequestColumns(item, count, time, date, whole, tuple(spare) if unsettled else ())
-    if columns.spare and _repeats_by_period(table, item, time, free):
+    unsettled = count is None and options.count is None and not is_web_log
+    columns = RequestColumns(
+        item, count, time, date, whole, tuple(spare) if unsettled else (), web, is_web_log
+    )
+    if columns.spare and _repeats_by_period(table, item, time, free[:flat]):
         raise maybe_counts(table, columns, "each id comes once for each date")
     return columns
 
@@ -123,33 +164,30 @@ def maybe_counts(table: Table, columns: RequestColumns, sign: str) -> InputError
     )
 
 
-def _check_unused_times(table: Table, item: int) -> None:
-    """The lines' order stands for time, which is wrong if a column of times runs otherwise."""
-    for n, cells in enumerate(zip(*table.sample, strict=True)):
-        stamps = all(re.search(_STAMP, cell) for cell in cells)
-        if n != item and stamps and list(cells) != sorted(cells):
-            table.doubts.append(
-                f"{table.label(n)} seems to hold times, but the requests are kept in the order "
-                f"of their lines; set time = {n + 1} to use it, or time = 0 to ignore it"
-            )
-            return
+def stamp_columns(table: Table) -> list[int]:
+    """The columns whose first cells look like dates or Unix times, whatever their names."""
+    columns = ([cell for cell in cells if cell] for cells in zip(*table.sample, strict=True))
+    return [
+        n
+        for n, cells in enumerate(columns)
+        if n < len(table.names) - table.nested and cells and all(map(_STAMP.match, cells))
+    ]
 
 
-def _check_repeated_counts(table: Table, item: int, count: int) -> None:
-    """A log joined with a catalogue repeats each file's own total on every one of its rows."""
-    pairs = {(row[item], row[count]) for row in table.sample}
-    ids, values = {name for name, _ in pairs}, {value for _, value in pairs}
-    if len(pairs) == len(ids) <= len(table.sample) - 5 and len(values) > 1:
-        table.doubts.append(
-            f"{table.label(count)} is added up as counts, but it is the same whenever an id "
-            f"repeats; set count = 0 if each row is one request, or count = {count + 1}"
-        )
+def _inner(role: Role, names: list[str], flat: int) -> int | None:
+    """The one nested field with a usual name, as a whole or in its last part."""
+    whole = [""] * flat + names[flat:]
+    last = [name.rpartition(".")[2] for name in whole]
+    last = ["" if re.fullmatch(_VAGUE, plain(name)) else name for name in last]
+    found = role.candidates(whole) or role.candidates(last)
+    return found[0] if len(found) == 1 else None
 
 
 def _only_item(table: Table, used: set[int | None]) -> int:
-    filled = [n for n, name in enumerate(table.names) if name or any(r[n] for r in table.sample)]
+    names = table.names[: len(table.names) - table.nested]
+    filled = [n for n, name in enumerate(names) if name or any(r[n] for r in table.sample)]
     left = [n for n in filled if n not in used and not OTHER.fits(table.names[n])]
-    if len(table.names) == 1 or len(filled) == 1:
+    if len(table.names) == 1 or (len(filled) == 1 and not table.nested):
         if not any(role.fits(table.names[(filled or [0])[0]]) for role in (COUNT, TIME)):
             return (filled or [0])[0]
     elif len(left) == 1 and len(filled) == 2:

@@ -56,10 +56,14 @@ class Times:
         self._example = ""
 
     def add(self, texts: pl.Series, lines: pl.Series) -> pl.Series:
-        """Keep the times that can be read, and return which those are."""
-        if self._numeric is None and (filled := texts.filter(texts != "").head(200)).len():
-            self._numeric = 2 * filled.str.contains(_NUMBER).sum() > len(filled)
-            self._check_fields(filled)
+        """Keep the times that can be read, and return which those are. They need not be text."""
+        if self._pattern and not texts.dtype.is_temporal():
+            texts = texts.cast(pl.String).fill_null("")
+        if self._numeric is None and not texts.dtype.is_temporal():
+            filled = texts.drop_nulls().head(10_000).cast(pl.String)
+            if len(filled := filled.filter(filled != "").head(200)):
+                self._numeric = 2 * filled.str.contains(_NUMBER).sum() > len(filled)
+                self._check_fields(filled)
         common = self._numbers.read(texts, lines) if self._numeric else self._stamps(texts)
         if common is not None:
             readings = dict.fromkeys(self._readings, common)
@@ -70,6 +74,13 @@ class Times:
         if self._keep:
             self._store(readings)
         return valid
+
+    def add_all(self, texts: pl.Series, lines: pl.Series) -> bool:
+        """Whether every time could be read and kept. If not, the times are of no further use."""
+        try:
+            return self.add(texts, lines).all()
+        except InputError:
+            return False
 
     def sorted(self) -> tuple[Floats, Ints | None]:
         """The times kept, sorted and in seconds, and their stable order if they were not sorted.
@@ -115,6 +126,10 @@ class Times:
             buffers[order].frombytes(readings[order].drop_nulls().to_numpy().tobytes())
 
     def _stamps(self, texts: pl.Series) -> pl.Series | None:
+        if texts.dtype.is_temporal():
+            return texts.dt.epoch("us").cast(pl.Float64)
+        if texts.dtype != pl.String:  # numbers, all missing so far
+            return texts.cast(pl.Float64)
         if self._pattern:
             try:
                 return _microseconds(texts, self._pattern.replace(".%f", "%.f"))

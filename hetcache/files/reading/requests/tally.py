@@ -1,0 +1,90 @@
+"""Adding up requests by id, in memory that grows with the ids and not with their text."""
+
+from array import array
+
+import numpy as np
+import polars as pl
+
+from simulator.arrays import Floats, Ints, read_only
+
+
+class Tally:
+    """Numbers the ids as they come, and adds up their requests.
+
+    With `keep`, each row's id and count are kept too. An `order` is one of those rows, or None
+    for the order in which they came.
+    """
+
+    def __init__(self, keep: bool) -> None:
+        self.keep = keep
+        self.rows = 0
+        self.counts = np.zeros(0)
+        self.files = 0
+        # Polars forgets the numbering when no series uses it.
+        self._anchor = pl.Series(dtype=pl.Categorical(pl.Categories.random()))
+        self._codes = array("i")
+        self._weights = array("d")
+
+    def add(self, ids: pl.Series, weights: Floats | float) -> None:
+        if (ids.str.len_bytes() != ids.str.len_chars()).any():
+            ids = ids.str.normalize("NFC")
+        codes = ids.cast(self._anchor.dtype).to_physical().to_numpy()
+        size = self.files = max(self.files, int(codes.max()) + 1 if len(codes) else 0)
+        if size > len(self.counts):
+            self.counts.resize(size + size // 8, refcheck=False)
+        np.add.at(self.counts, codes, weights)
+        self.rows += len(codes)
+        if self.keep:
+            self._codes.frombytes(codes.astype(np.intc).tobytes())
+            if isinstance(weights, np.ndarray):
+                self._weights.frombytes(weights.tobytes())
+
+    def rises_and_falls(self, order: Ints | None) -> tuple[int, int]:
+        """How often a count is above the one before it for the same id, and how often below."""
+        codes = self._ordered_codes(order)
+        by_id = np.argsort(codes, kind="stable")
+        steps = np.diff(self.weights(order)[by_id])[np.diff(codes[by_id]) == 0]
+        return int((steps > 0).sum()), int((steps < 0).sum())
+
+    def keep_latest(self, order: Ints | None) -> None:
+        """Let each id's last row be its count."""
+        codes, last = np.unique(self._ordered_codes(order)[::-1], return_index=True)
+        self.counts[codes] = self.weights(order)[::-1][last]
+
+    def _ordered_codes(self, order: Ints | None) -> Ints:
+        codes = np.frombuffer(self._codes, np.intc)
+        return codes if order is None else codes[order]
+
+    def ranked(self) -> tuple[pl.Series, Ints | Floats, Ints]:
+        """The ids and their counts, most requested first, and where each code stands there.
+
+        No ids can be added afterwards.
+        """
+        # With millions of ids, their index is most of the memory, and listing it whole doubles it.
+        parts = np.array_split(np.arange(self.files, dtype=np.uint32), 1 + self.files // 250_000)
+        # Polars 1 turns codes into categories by a cast, and Polars 2 by `cat.to`.
+        codes_of = (pl.Series(part) for part in parts)
+        ids = pl.concat(
+            getattr(part.cat, "to", part.cast)(self._anchor.dtype).cast(pl.String)
+            for part in codes_of
+        )
+        del self._anchor
+        codes = ids.arg_sort(nulls_last=True).head(ids.count()).to_numpy()
+        codes = codes[np.argsort(-self.counts[codes], kind="stable")]
+        position = np.zeros(len(ids), dtype=np.int32)
+        position[codes] = np.arange(len(codes), dtype=np.int32)
+        counts = self.counts[codes]
+        whole = (counts == np.rint(counts)).all() and counts.sum() < 2**62
+        return ids.gather(codes), counts.astype(np.int64) if whole else counts, position
+
+    def weights(self, order: Ints | None) -> Floats:
+        weights = np.frombuffer(self._weights)
+        return read_only(weights[order] if order is not None and len(weights) else weights)
+
+    def log(self, position: Ints, order: Ints | None) -> Ints:
+        """Each row's position among the files. To save memory, this overwrites `order`."""
+        codes, self._codes = np.frombuffer(self._codes, np.intc), array("i")
+        log = codes if order is None else order
+        for part in np.array_split(log, 1 + len(log) // 1_000_000):
+            part[:] = position[part if order is None else codes[part]]
+        return read_only(log)
