@@ -6,6 +6,7 @@ from simulator.arrays import Floats
 from simulator.engines.network.plan import Plan
 from simulator.layouts.base import Window
 from simulator.layouts.poisson import Poisson
+from simulator.model.plain import exponent_of
 from simulator.model.scenario import Scenario
 
 BATCH = 500
@@ -15,7 +16,7 @@ LINKS_AT_ONCE = 2**16  # keeps the arrays in the processor's cache
 
 def typical_user(scenario: Scenario, placement: Floats, trials: int, seed: int = 1) -> float:
     """Batches of trials in float64, with the 200 strongest stations and the rest by their mean."""
-    rng, beta = np.random.default_rng(seed), scenario.channel.path_loss_exponent / 2
+    rng, beta = np.random.default_rng(seed), exponent_of(scenario) / 2
     rates = scenario.densities_per_km2 * scenario.powers_mw ** (1 / beta)
     edges = np.cumsum(rates)[:-1] / rates.sum()
     cumulative = np.cumsum(scenario.popularity.probabilities)[:-1]

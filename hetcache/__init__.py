@@ -128,7 +128,6 @@ if not TYPE_CHECKING:  # so that a type checker still reports a misspelt name
     def __getattr__(name: str) -> object:
         for module, names in _HOMES.items():
             if name in names.split():
-                import_module("hetcache.printing.reports")
                 globals()[name] = getattr(import_module(module), name)
                 return globals()[name]
         raise AttributeError(f"module 'hetcache' has no attribute {name!r}")

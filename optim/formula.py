@@ -26,7 +26,8 @@ from optim import noise
 from optim.success import Success
 from simulator.arrays import Floats
 from simulator.errors import InputError, InputWarning
-from simulator.model.scenario import Scenario
+from simulator.model.plain import departures, exponent_of, stand_in, stand_in_words
+from simulator.model.scenario import Channel, Scenario
 from simulator.units import db_to_linear
 
 
@@ -46,16 +47,17 @@ class Formula(Success):
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
         """The formula for Poisson stations at the scenario's densities, whatever its layouts."""
-        delta = 2 / scenario.channel.path_loss_exponent
+        channel, powers_mw = stand_in(scenario)
+        delta = 2 / exponent_of(scenario)
         tau = scenario.sir_thresholds
-        strength = scenario.densities_per_km2 * scenario.powers_mw**delta
+        strength = scenario.densities_per_km2 * powers_mw**delta
         if not strength.any():
             raise InputError("no station stands inside the users' area; move or widen the area")
         return cls(
             w=strength / strength.sum(),
             c=delta / ((delta + 1) * tau) * special.hyp2f1(1, delta + 1, delta + 2, -1 / tau),
             d=delta * tau**delta * np.pi / np.sin(np.pi * delta),
-            r=_noise_rates(scenario, delta, strength.sum()),
+            r=_noise_rates(channel, tau, delta, strength.sum()),
             beta=1 / delta,
         )
 
@@ -80,13 +82,12 @@ class Formula(Success):
         return held / np.where(total > 0, total, 1)
 
 
-def _noise_rates(scenario: Scenario, delta: float, strength: float) -> Floats | None:
+def _noise_rates(channel: Channel, tau: Floats, delta: float, strength: float) -> Floats | None:
     """Each tier's r, if there is noise. `strength` is Σ λ P^δ with λ per km²."""
-    channel = scenario.channel
     if channel.noise_dbm is None or channel.loss_at_1m_db is None:
         return None
     shadowing = np.exp((delta * channel.shadowing_db * np.log(10) / 10) ** 2 / 2)
-    needed = scenario.sir_thresholds * db_to_linear(channel.noise_dbm + channel.loss_at_1m_db)
+    needed = tau * db_to_linear(channel.noise_dbm + channel.loss_at_1m_db)
     return needed**delta / (np.pi * shadowing * strength / 1e6)
 
 
@@ -101,7 +102,7 @@ def uncovered(scenario: Scenario) -> list[str]:
             reasons.append(f"tier {tier.name!r} has the {tier.layout} layout")
     if channel.nakagami_m != 1:
         reasons.append(f"nakagami_m is {channel.nakagami_m:g}")
-    return reasons
+    return reasons + departures(scenario)
 
 
 def warn_if_uncovered(scenario: Scenario, advice: str, stacklevel: int) -> None:
@@ -111,4 +112,6 @@ def warn_if_uncovered(scenario: Scenario, advice: str, stacklevel: int) -> None:
             f"{' and '.join(reasons)}, which the Poisson formula leaves out, so its figures are "
             f"not this network's. {advice} to simulate the network itself"
         )
+        if departures(scenario):
+            message += f". The formula's stand-in for this radio is {stand_in_words(scenario)}"
         warnings.warn(message, InputWarning, stacklevel=stacklevel + 1)

@@ -1,11 +1,13 @@
 """List the public surface, an item a line. To record additions:
 
-python -m tests.surface > tests/surface.txt
+python -m tests.surface > new.txt && mv new.txt tests/surface.txt
 """
 
 import dataclasses
 import inspect
+import re
 import typing
+from pathlib import Path
 
 import typer
 
@@ -14,6 +16,7 @@ from hetcache.cli import app
 from optim.methods import METHODS, options_of
 from simulator.layouts import LAYOUTS
 
+RECORD = Path(__file__).with_name("surface.txt")
 PACKAGES = ("hetcache", "optim", "simulator", "validation")
 
 
@@ -75,11 +78,26 @@ def _commands(command, name):
         yield from _commands(inner, f"{name} {inner_name}")
 
 
+def _still_true(line, lines):
+    """Whether a recorded line holds, now that an argument that it required is optional."""
+    name, _, needed = line.partition(" needs ")
+    if needed:
+        now = [
+            set(re.findall(r"\w+", x.partition(" needs ")[2]))
+            for x in lines
+            if x.startswith(f"{name} needs ")
+        ]
+        return any(names <= set(re.findall(r"\w+", needed)) for names in now)
+    return "=" not in line and any(re.sub(r"=.*\)", ")", other) == line for other in lines)
+
+
 def surface():
     methods = [f"method {m} {option}".strip() for m in METHODS for option in ("", *options_of(m))]
     layouts = [f"layout {name}" for name in LAYOUTS]
     commands = _commands(typer.main.get_command(app), "$ hetcache")
-    return sorted({*_library(), *commands, *methods, *layouts})
+    lines = {*_library(), *commands, *methods, *layouts}
+    recorded = set(RECORD.read_text(encoding="utf-8").splitlines())
+    return sorted(lines | {line for line in recorded - lines if _still_true(line, lines)})
 
 
 if __name__ == "__main__":

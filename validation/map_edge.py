@@ -11,6 +11,7 @@ from optim import rankings
 from simulator.arrays import Floats
 from simulator.errors import InputWarning
 from simulator.model.design import Design
+from simulator.model.plain import exponent_of
 from simulator.model.scenario import Scenario
 
 NOTICEABLE = 0.002
@@ -29,7 +30,7 @@ def edge_bias(scenario: Scenario, designs: Sequence[Design], seed: int) -> list[
     outline = scenario.area.outline_m
     hull = ConvexHull(np.vstack([outline, *(own.positions_m for own in sites if own)]))
     densities = np.array([len(own or ()) for own in sites]) / hull.volume
-    alpha = scenario.channel.path_loss_exponent
+    alpha = exponent_of(scenario)
     angles = (np.arange(DIRECTIONS) + 0.5) * (2 * math.pi / DIRECTIONS)
     closing = hull.equations[:, :2] @ np.array([np.cos(angles), np.sin(angles)])
 

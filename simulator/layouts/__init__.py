@@ -1,7 +1,7 @@
 """The patterns in which a tier's stations can be laid out."""
 
 from dataclasses import fields
-from typing import TYPE_CHECKING
+from typing import Any
 
 from simulator.errors import InputError, unknown
 from simulator.layouts.base import Layout
@@ -11,9 +11,6 @@ from simulator.layouts.hardcore import HardCore
 from simulator.layouts.lattice import Hexagonal, Square
 from simulator.layouts.poisson import Poisson
 from simulator.units import M2_PER_KM2
-
-if TYPE_CHECKING:
-    from simulator.model.scenario import Tier
 
 LAYOUTS: dict[str, type[Layout]] = {
     "poisson": Poisson,
@@ -32,7 +29,7 @@ def layout_owning(key: str) -> str | None:
     return next((name for name, keys in LAYOUT_KEYS.items() if key in keys), None)
 
 
-def layout_of(tier: "Tier") -> Layout:
+def layout_of(tier: Any) -> Layout:
     """The layout that a tier without sites describes."""
     if not isinstance(tier.layout, str) or tier.layout not in LAYOUTS:
         raise unknown("layout", tier.layout, LAYOUTS)
@@ -43,6 +40,5 @@ def layout_of(tier: "Tier") -> Layout:
                 raise InputError(f"layout {tier.layout!r} needs {key}")
             if key not in own and getattr(tier, key) is not None:
                 raise InputError(f"{key} belongs to layout {name!r}: set that layout, or remove it")
-    assert tier.density_per_km2 is not None
     values = (getattr(tier, key) for key in own)
     return LAYOUTS[tier.layout](tier.density_per_km2 / M2_PER_KM2, *values)

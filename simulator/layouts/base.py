@@ -11,10 +11,14 @@ from simulator.arrays import Floats
 
 
 class Window(NamedTuple):
-    """The ground within `reach_m` of a square about the origin, in which users stand."""
+    """The ground within `reach_m` of a square about the origin, in which users stand.
+
+    Where antennas have fixed bearings it is `upright`: a lattice's rows then run east and west.
+    """
 
     half_side_m: float
     reach_m: float
+    upright: bool = False
 
     @property
     def box_m(self) -> float:

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simulator.arrays import Floats
-from simulator.errors import check_number
+from simulator.arrays import Floats, Ints
 from simulator.layouts.base import Layout, Window, crop, uniform_points
 
 MARGIN = 5.5  # in cluster radii; centres farther out add under 2e-8 of the density
@@ -18,17 +17,33 @@ class Clustered(Layout):
     cluster_size: float
     cluster_radius_m: float
 
-    def __post_init__(self) -> None:
-        check_number("cluster_size", self.cluster_size, 0.01, 1000)
-        check_number("cluster_radius_m", self.cluster_radius_m, 0, 1e9, above=True)
-
     def sample(self, window: Window, rng: np.random.Generator) -> Floats:
+        if self.points_drawn(window) < self._points_with_margin(window):
+            return self._sample_from_within(window, rng)
         half_side = window.box_m + MARGIN * self.cluster_radius_m
         centres = uniform_points(self.density_per_m2 / self.cluster_size, half_side, rng)
-        stations = np.repeat(centres, rng.poisson(self.cluster_size, len(centres)), axis=0)
-        return crop(rng.normal(stations, self.cluster_radius_m), window)
+        return crop(self._scatter(centres, rng)[0], window)
+
+    def _sample_from_within(self, window: Window, rng: np.random.Generator) -> Floats:
+        """Wide clusters, with no margin: grow a cluster about each of some points in the window.
+
+        One with k stations in the window could have grown from any of them, so 1 in k is kept.
+        """
+        seeds = uniform_points(self.density_per_m2, window.box_m, rng)
+        others, owners = self._scatter(rng.normal(seeds, self.cluster_radius_m), rng)
+        inside = np.abs(others).max(axis=1) < window.box_m
+        kept = rng.random(len(seeds)) * (1 + np.bincount(owners[inside], minlength=len(seeds))) < 1
+        return np.vstack([seeds[kept], others[inside & kept[owners]]])
+
+    def _scatter(self, centres: Floats, rng: np.random.Generator) -> tuple[Floats, Ints]:
+        owners = np.repeat(np.arange(len(centres)), rng.poisson(self.cluster_size, len(centres)))
+        return rng.normal(centres[owners], self.cluster_radius_m), owners
 
     def points_drawn(self, window: Window) -> float:
+        within = super().points_drawn(window) * (1 + self.cluster_size)
+        return min(within, self._points_with_margin(window))
+
+    def _points_with_margin(self, window: Window) -> float:
         return self.density_per_m2 * 4 * (window.box_m + MARGIN * self.cluster_radius_m) ** 2
 
     def near_count(self, poisson_count: float) -> float:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simulator.arrays import Floats
-from simulator.errors import InputError, check_number
+from simulator.errors import InputError
 from simulator.layouts.base import Layout, Window, crop, uniform_points
 from simulator.units import M2_PER_KM2
 
@@ -21,7 +21,7 @@ class HardCore(Layout):
     min_distance_m: float
 
     def __post_init__(self) -> None:
-        distance = check_number("min_distance_m", self.min_distance_m, 1e-6, 1e9)
+        distance = self.min_distance_m
         if self.density_per_m2 * math.pi * distance**2 >= 1:
             raise InputError(
                 f"a hard core of min_distance_m = {distance:g} cannot reach density_per_km2 = "

@@ -1,4 +1,4 @@
-"""Regular grids, shifted and turned at random in every drop."""
+"""Regular grids, shifted at random in every drop, and turned unless antennas have bearings."""
 
 import math
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ class Square(Layout):
         spacing = (self.density_per_m2 * math.sin(self.angle)) ** -0.5
         steps = math.ceil(window.box_m * math.sqrt(2) / (spacing * math.sin(self.angle))) + 1
         first, second = (np.arange(-steps, steps) + rng.random((2, 1))) * spacing
-        turn = rng.uniform(0, 2 * math.pi)
+        turn = 0.0 if window.upright else rng.uniform(0, 2 * math.pi)
         x = np.add.outer(first * math.cos(turn), second * math.cos(turn + self.angle))
         y = np.add.outer(first * math.sin(turn), second * math.sin(turn + self.angle))
         return crop(np.column_stack([x.ravel(), y.ravel()]), window)

@@ -1,9 +1,12 @@
 """How scenarios and designs read."""
 
+from collections.abc import Container
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from simulator.keys import given_in, keys_in
+from simulator.model.channel import Propagation
 from simulator.report import LONGEST_CELL, Report
 
 if TYPE_CHECKING:
@@ -24,16 +27,36 @@ def scenario_report(scenario: "Scenario") -> list[Report]:
         for tier, density in zip(scenario.tiers, scenario.densities_per_km2, strict=True)
     ]
     channel = scenario.channel
+    fading = (
+        "Rayleigh fading" if channel.nakagami_m == 1 else f"Nakagami m = {channel.nakagami_m:g}"
+    )
     facts = [
         f"{len(scenario.popularity):,} files",
-        f"path-loss exponent {channel.path_loss_exponent:g}",
-        "Rayleigh fading" if channel.nakagami_m == 1 else f"Nakagami m = {channel.nakagami_m:g}",
+        channel.path_loss if isinstance(channel.path_loss, str) else "",
+        f"path-loss exponent {channel.path_loss_exponent:g}" if channel.path_loss_exponent else "",
+        f"{channel.frequency_ghz:g} GHz" if channel.frequency_ghz else "",
+        "no fading" if channel.fading == "none" else fading,
         f"{channel.shadowing_db:g} dB of shadowing" if channel.shadowing_db else "",
         "" if channel.noise_dbm is None else f"noise at {channel.noise_dbm:g} dBm",
         f"users on {scenario.area.km2:.4g} km²" if scenario.area else "",
     ]
     header = ["Tier", "Layout", "Per km²", "Power (dBm)", "Threshold (dB)", "Cache"]
-    return [Report("Scenario: " + ", ".join(filter(None, facts)), header, rows, labels=2)]
+    radio = [*keys_in(Propagation), "height_m", "bias_db", "antenna"]
+    own = {tier.name: _spelt(tier, radio) for tier in scenario.tiers}
+    notes = [f"{name}: {keys}" for name, keys in own.items() if keys]
+    return [Report("Scenario: " + ", ".join(filter(None, facts)), header, rows, notes, labels=2)]
+
+
+def _spelt(part: object, names: Container[str]) -> str:
+    """Those of these keys that `part` gives, with their values."""
+    words = []
+    for name, value in given_in(part).items():
+        if name in names and (table := keys_in(part)[name].table):
+            words.append(f"{name} ({_spelt(value, keys_in(table))})")
+        elif name in names:
+            text = f"{value:g}" if isinstance(value, float) else getattr(value, "__name__", value)
+            words.append(f"{name} {text}")
+    return ", ".join(words)
 
 
 def design_report(design: "Design") -> list[Report]:

@@ -1,67 +1,34 @@
 """A scenario: the tiers, the channel, the users and what they request."""
 
-import warnings
+# ruff: noqa: RUF009  (`key` makes a dataclass field)
+
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import MISSING, dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from simulator.arrays import Floats, Ints, assign, distinct_names, read_only
-from simulator.errors import (
-    InputError,
-    InputWarning,
-    check_integer,
-    check_number,
-    check_type,
-    located,
-)
+from simulator.errors import InputError, check_integer, check_type, located
+from simulator.keys import check_values, key
+from simulator.layouts import layout_of
+from simulator.model.channel import Channel as Channel
+from simulator.model.channel import Propagation
 from simulator.model.geography import Area, Sites
 from simulator.model.popularity import MAX_FILES, Popularity
+from simulator.model.radios import KeyedError, check_radios
+from simulator.model.reports import scenario_report
+from simulator.model.slips import warn_of_slips
+from simulator.radio.antennas import Antenna
+from simulator.report import Reported
 from simulator.units import db_to_linear
 
 MAX_TIERS = 12
-MAX_NAKAGAMI_M = 20
-SPARSEST_USUAL = 1e-3  # stations per km²; papers often state densities per m²
-
-
-@dataclass(frozen=True)
-class Channel:
-    """How a signal weakens on its way to a user.
-
-    Parameters
-    ----------
-    path_loss_exponent : float
-        Mean power falls as distance to minus this power. It must exceed 2.
-    nakagami_m : float
-        The fading of every link. 1 is Rayleigh.
-    shadowing_db : float
-        Standard deviation of log-normal shadowing, independent on each link, with median 0 dB.
-        Users associate by mean power with the shadowing included.
-    noise_dbm, loss_at_1m_db : float, optional
-        Noise power, and the path loss at one metre that sets signals against it.
-    """
-
-    path_loss_exponent: float
-    nakagami_m: float = field(default=1.0, kw_only=True)
-    shadowing_db: float = field(default=0.0, kw_only=True)
-    noise_dbm: float | None = field(default=None, kw_only=True)
-    loss_at_1m_db: float | None = field(default=None, kw_only=True)
-
-    def __post_init__(self) -> None:
-        _check_field(self, "path_loss_exponent", 2, 20, above=True)
-        _check_field(self, "nakagami_m", 0.5, MAX_NAKAGAMI_M)
-        _check_field(self, "shadowing_db", 0, 20)
-        if (self.noise_dbm is None) != (self.loss_at_1m_db is None):
-            raise InputError("noise_dbm and loss_at_1m_db go together: give both or neither")
-        if self.noise_dbm is not None:
-            _check_field(self, "noise_dbm", -300, 100)
-            _check_field(self, "loss_at_1m_db", -100, 200)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Tier:
+class Tier(Propagation):
     """One class of base stations, either laid out at random or standing on a map.
 
     Parameters
@@ -81,34 +48,49 @@ class Tier:
         deviation of a station's offset along each axis).
     sites : Sites, optional
         Fixed positions.
+    height_m : float, optional
+        The masts' height. By default 0, or the usual one of a 3GPP model.
+    bias_db : float, optional
+        Added to mean power when a user chooses a station, and nowhere else.
+    antenna : mapping, optional
+        Such as `{"pattern": "3gpp", "sectors": 3, "tilt_deg": 12}`. By default omnidirectional.
+    path_loss, path_loss_exponent, frequency_ghz, noise_dbm, ... : optional
+        Any key of `Channel` but `fading`, for this tier's stations alone.
+
+    Examples
+    --------
+    >>> Tier(name="small", density_per_km2=10, power_dbm=30, sir_threshold_db=-5, cache_size=20,
+    ...      bias_db=6).layout
+    'poisson'
     """
 
-    name: str
-    power_dbm: float
-    sir_threshold_db: float
-    cache_size: int
-    density_per_km2: float | None = None
-    layout: str = "poisson"
-    min_distance_m: float | None = None
-    cluster_size: float | None = None
-    cluster_radius_m: float | None = None
+    name: str = key("the tier's name in quotes", '"macro"', default=MISSING)
+    power_dbm: float = key("each sector's power in dBm", 46, (-100, 150), default=MISSING)
+    sir_threshold_db: float = key("the SIR that a user needs in dB", -6, (-60, 60), default=MISSING)
+    cache_size: int = key(
+        "the whole number of files in a cache", 80, (0, MAX_FILES), default=MISSING, whole=True
+    )
+    density_per_km2: float | None = key("the number of stations per km²", 8, (1e-9, 1e9))
+    layout: str = key("the pattern that stations stand in", '"hexagonal"', default="poisson")
+    min_distance_m: float | None = key("a hard core's least distance in m", 100, (1e-6, 1e9))
+    cluster_size: float | None = key("the mean number of stations in a cluster", 4, (0.01, 1000))
+    cluster_radius_m: float | None = key("a cluster's radius in m", 50, (0, 1e9), above=True)
     sites: Sites | None = None
+    height_m: float | None = key("the masts' height in m", 25, (0, 1000))
+    bias_db: float | None = key("the association bias in dB", 6, (-100, 100))
+    antenna: Antenna | None = key(
+        "the antennas", '{ pattern = "3gpp", tilt_deg = 12 }', table=Antenna
+    )
 
     def __post_init__(self) -> None:
-        from simulator.layouts import layout_of
-
         if not isinstance(self.name, str) or not self.name.strip():
             raise InputError(f"a tier's name must be text that is not empty, not {self.name!r}")
         with located(f"tier {self.name!r}"):
-            _check_field(self, "power_dbm", -100, 150)
-            _check_field(self, "sir_threshold_db", -60, 60)
-            assign(self, cache_size=check_integer("cache_size", self.cache_size, 0, MAX_FILES))
+            super().__post_init__()
             if (self.density_per_km2 is None) == (self.sites is None):
                 raise InputError("give either density_per_km2 or sites, and not both")
             if self.sites is None:
-                _check_field(self, "density_per_km2", 1e-9, 1e9)
                 layout_of(self)
-                self._doubt_density()
             elif not isinstance(self.sites, Sites):
                 raise InputError(
                     "sites must be Sites(positions_m), in metres. A site list joins a scenario "
@@ -119,17 +101,9 @@ class Tier:
             ):
                 raise InputError("stations with sites have no layout: remove the layout's keys")
 
-    def _doubt_density(self) -> None:
-        if self.density_per_km2 is not None and self.density_per_km2 < SPARSEST_USUAL:
-            message = (
-                f"tier {self.name!r} has one station in {1 / self.density_per_km2:,.0f} km². If "
-                f"density_per_km2 = {self.density_per_km2:g} is per m², multiply it by 1e6"
-            )
-            warnings.warn(message, InputWarning, stacklevel=4)
-
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Scenario:
+class Scenario(Reported):
     """Everything that a design is made for and a simulation runs on.
 
     Parameters
@@ -142,6 +116,10 @@ class Scenario:
         share one drop of the network.
     area : Area, optional
         Where the users are. A scenario with `sites` needs one.
+    user_height_m : float, optional
+        By default 0, or 1.5 outdoors in the 3GPP models.
+    indoor_share, high_loss_share : float, optional
+        In the 3GPP models: the users indoors, and those of them behind high-loss walls.
     source : mapping
         The keys that the scenario was loaded from, which results repeat.
     """
@@ -149,9 +127,14 @@ class Scenario:
     tiers: Sequence[Tier]
     channel: Channel
     popularity: Popularity
-    user_density_per_km2: float | None = None
+    user_density_per_km2: float | None = key("the number of users per km²", 100, (1e-9, 1e9))
     area: Area | None = None
+    user_height_m: float | None = key("the height of users outdoors in m", 1.5, (0, 1000))
+    indoor_share: float | None = key("the share of users indoors", 0.8, (0, 1))
+    high_loss_share: float | None = key("the share of those behind high-loss walls", 0.5, (0, 1))
     source: Mapping[str, Any] = field(default_factory=dict, init=False, repr=False)
+
+    _report = scenario_report
 
     def __post_init__(self) -> None:
         assign(self, tiers=tuple(self.tiers))
@@ -161,18 +144,23 @@ class Scenario:
                 raise InputError(f"expected {kind.__name__}(...), not a {type(part).__name__}")
         check_integer("the number of tiers", len(self.tiers), 1, MAX_TIERS)
         distinct_names("tier", self.tier_names, len(self.tiers))
-        for tier in self.tiers:
+        for m, tier in enumerate(self.tiers):
             if tier.cache_size > len(self.popularity):
-                raise InputError(
+                raise KeyedError(
                     f"tier {tier.name!r}: cache_size {tier.cache_size:,} is larger than the "
-                    f"library of {len(self.popularity):,} files; lower it, or add files"
+                    f"library of {len(self.popularity):,} files; lower it, or add files",
+                    m,
                 )
-        if self.user_density_per_km2 is not None:
-            _check_field(self, "user_density_per_km2", 1e-9, 1e9)
+        try:
+            check_values(self)
+        except InputError as error:
+            raise KeyedError(error, "users") from None
         if self.on_map and self.area is None:
             raise InputError("a scenario with sites needs an area for its users")
         if self.area is not None and not self.on_map:
             raise InputError("an area applies only on a map: remove it, or give a tier sites")
+        check_radios(self)
+        warn_of_slips(self)
 
     @property
     def on_map(self) -> bool:
@@ -198,19 +186,15 @@ class Scenario:
 
     @cached_property
     def densities_per_km2(self) -> Floats:
-        """Each tier's density. On a map it is that of the area, and can be 0."""
+        """Each tier's density. On a map it is that which the users see, and can be 0."""
         return read_only(np.array([self._density(tier) for tier in self.tiers], dtype=float))
 
     def _density(self, tier: Tier) -> float | None:
         if tier.sites is None or self.area is None:
             return tier.density_per_km2
-        return int(self.area.contains(tier.sites.positions_m).sum()) / self.area.km2
+        return self.area.density_per_km2(tier.sites.positions_m)
 
 
 def check_scenario(value: object) -> Scenario:
     """`value`, which a user has passed as a scenario."""
     return check_type(value, Scenario, "it comes first, and load_scenario or Scenario makes one")
-
-
-def _check_field(owner: object, name: str, low: float, high: float, *, above: bool = False) -> None:
-    assign(owner, **{name: check_number(name, getattr(owner, name), low, high, above=above)})

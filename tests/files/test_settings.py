@@ -85,9 +85,9 @@ def test_settings_are_checked_together(plain, load):
 
 def test_none_removes_a_key_or_a_tier(plain, load):
     settings = {"popularity.relative_error": None, "tier.macro": None, "users.area_m.west": None}
-    scenario = load(plain, settings | {f"{SMALL}.power_dbm": 1})
+    scenario = load(plain, settings | {f"{SMALL}.power_dbm": 21})
     assert scenario.popularity.lower is None
-    assert [(tier.name, tier.power_dbm) for tier in scenario.tiers] == [("small 2.4 GHz", 1)]
+    assert [(tier.name, tier.power_dbm) for tier in scenario.tiers] == [("small 2.4 GHz", 21)]
 
 
 def test_a_setting_displaces_the_keys_that_it_excludes(plain, load):

@@ -18,7 +18,7 @@ from tests.support import one_tier, paper
         (lambda: Channel(2), "path_loss_exponent must be greater than 2"),
         (lambda: Channel(float("nan")), "path_loss_exponent must be a number"),
         (lambda: Channel("3"), "must be a number"),
-        (lambda: Channel(3, noise_dbm=-90), "loss_at_1m_db"),
+        (lambda: one_tier(3, channel={"noise_dbm": -90}), "loss_at_1m_db"),
         (lambda: paper(50), "cache_size 80 is larger than the library of 50"),
         (lambda: one_tier(3, cache_size=0.5), "cache_size must be a whole number"),
         (lambda: one_tier(3, power_dbm=float("inf")), "tier 'macro': power_dbm"),

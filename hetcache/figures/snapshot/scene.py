@@ -18,6 +18,7 @@ from hetcache.figures.snapshot.key import CHIP_SIDE, OTHER_FILES, Key, tint, use
 from hetcache.figures.snapshot.stamps import place_strips, stamp
 from simulator.arrays import Bools, Ints
 from simulator.engines.drop import Drop
+from simulator.model.plain import exponent_of
 
 MAX_CELLS = 1500  # of one file
 LINK_COLOUR, FAILED_LINK = "#444444", (0, (1.0, 1.6))
@@ -104,7 +105,7 @@ class Scene:
         if scenario.channel.shadowing_db > 0:
             self.seen.add("shadowing")
             return
-        exponent = 1 / scenario.channel.path_loss_exponent
+        exponent = 1 / exponent_of(scenario)
         weights = (scenario.powers_mw / scenario.powers_mw.max()) ** exponent
         holders = drop.holders(file)
         tiers, points = drop.station_tiers[holders], drop.station_positions_m[holders]

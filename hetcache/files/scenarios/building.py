@@ -18,8 +18,10 @@ from hetcache.files.scenarios.keys import BadKeyError, KeyPath, Keys, check_keys
 from hetcache.files.scenarios.settings import AREAS, ERROR_BOUNDS, SOURCES
 from simulator.arrays import assign, distinct_names
 from simulator.errors import InputError
+from simulator.keys import keys_in
 from simulator.model.geography import Area, Sites
 from simulator.model.popularity import Popularity, zipf_weights
+from simulator.model.radios import KeyedError
 from simulator.model.scenario import Channel, Scenario, Tier
 
 _POPULARITY = ("popularity",)
@@ -58,15 +60,17 @@ def build(keys: Keys, folder: Path, before: tuple[Scenario, Keys] | None = None)
             tiers=[replace(t, sites=sites[t.name]) if t.name in sites else t for t in tiers],
             channel=channel,
             popularity=popularity,
-            user_density_per_km2=keys.get("users", {}).get("density_per_km2"),
             area=area,
+            **{
+                name: keys.get("users", {}).get(name.removeprefix("user_"))
+                for name in keys_in(Scenario)
+            },
         )
     except InputError as error:
-        large = [n for n, tier in enumerate(tiers) if tier.cache_size > len(popularity)]
-        path: KeyPath = ("tier", large[0], "cache_size") if large else ()
-        if "user_density" in str(error):
-            path = ("users", "density_per_km2")
-        raise BadKeyError(path, str(error).replace("user_density", "density")) from None
+        if (table := error.table if isinstance(error, KeyedError) else "") == "":
+            raise BadKeyError((), error) from None
+        with _at(("tier", table) if isinstance(table, int) else (table,)):
+            raise InputError(re.sub(r"^user_", "", str(error))) from None
     assign(scenario, source={"folder": str(folder.absolute()), "popularity": origin, **source})
     return scenario
 
@@ -128,7 +132,7 @@ def _popularity(
             counts, digest = data.requests_in(path, options)
         warn_of(path, counts.doubts)
         with _at(_POPULARITY):
-            popularity = Popularity(counts.counts, counts.files, log=counts.log, **bounds)
+            popularity = Popularity(counts, **bounds)
         return popularity, {**table, "sha256": digest}
     with _at(_POPULARITY):
         if "zipf" in table:

@@ -10,9 +10,11 @@ import numpy as np
 
 from hetcache.files.scenarios.keys import FORMAT, Keys
 from hetcache.files.scenarios.settings import ERROR_BOUNDS
+from simulator.keys import given_in, keys_in
 from simulator.model.geography import Area, Sites
 from simulator.model.popularity import MAX_ZIPF, Popularity
-from simulator.model.scenario import Channel, Scenario, Tier
+from simulator.model.scenario import Scenario
+from simulator.radio.path_loss.function import PROBES_M, OwnFunction
 
 MAX_LISTED = 100  # values of an array that a description spells out
 
@@ -42,9 +44,7 @@ def keys_of(scenario: Scenario, *, digests: bool = False) -> Keys:
             del tier["layout"]
         if tier["name"] in source.get("sites", {}):
             tier["sites"] = remembered(source["sites"][tier["name"]])
-    users: Keys = {}
-    if scenario.user_density_per_km2 is not None:
-        users["density_per_km2"] = scenario.user_density_per_km2
+    users = {name.removeprefix("user_"): value for name, value in given_in(scenario).items()}
     if scenario.area is not None:
         users |= source.get("area") or {"area_m": _box(scenario.area) or scenario.area}
     return {
@@ -56,16 +56,18 @@ def keys_of(scenario: Scenario, *, digests: bool = False) -> Keys:
     }
 
 
-def _fields(part: Channel | Tier) -> Keys:
+def _fields(part: Any) -> Keys:
     values = {field.name: getattr(part, field.name) for field in fields(part)}
-    return {key: value for key, value in values.items() if value is not None}
+    tables = [name for name, key in keys_in(part).items() if key.table]
+    given = {name: value for name, value in values.items() if value is not None}
+    ordered = sorted(given, key=lambda name: name != "name")
+    return {name: _fields(given[name]) if name in tables else given[name] for name in ordered}
 
 
 def _box(area: Area) -> dict[str, float] | None:
     """The sides of an area that `Area.box` would make."""
-    (west, south), (east, north) = area.outline_m.min(axis=0), area.outline_m.max(axis=0)
-    box = {"west": float(west), "south": float(south), "east": float(east), "north": float(north)}
-    return box if np.array_equal(Area.box(**box).outline_m, area.outline_m) else None
+    box = dict(zip(("west", "south", "east", "north"), area.bounds_m, strict=True))
+    return box if _ready(Area.box(**box)) == _ready(area) else None
 
 
 def _popularity(popularity: Popularity) -> Keys:
@@ -101,14 +103,17 @@ def _zipf_exponent(popularity: Popularity) -> float | None:
 
 def _ready(value: object) -> Any:
     if isinstance(value, Sites):
-        return _ready({"positions_m": value.positions_m, "ids": value.ids})
+        sectors = {"sectors": _fields(value.sectors)} if value.sectors else {}
+        return _ready({"positions_m": value.positions_m, "ids": value.ids, **sectors})
+    if callable(value):  # told from another by its values, since names can repeat
+        return {"loss_db": _ready(OwnFunction(value).loss_db(PROBES_M).astype(np.float32))}
     if isinstance(value, Area):
-        return _ready({"outline_m": value.outline_m})
+        return _ready(value._arrays())
     if isinstance(value, dict):
         return {key: _ready(item) for key, item in value.items()}
     if isinstance(value, np.ndarray):
         if value.size <= MAX_LISTED:
-            return value.tolist()
+            return np.ma.masked_invalid(value).tolist()  # null, since NaN equals nothing
         content = np.ascontiguousarray(value, dtype=value.dtype.newbyteorder("<"))
         return {"shape": list(value.shape), "sha256": hashlib.sha256(content.data).hexdigest()}
     if isinstance(value, tuple) and len(value) > MAX_LISTED:

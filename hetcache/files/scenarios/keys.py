@@ -2,15 +2,18 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import MISSING, fields
 from typing import Annotated, Any, get_args
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, WrapValidator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, WrapValidator, create_model
 
 from hetcache.files.formats import check_format
 from hetcache.files.reading.options import RequestOptions, SiteOptions
 from simulator.errors import InputError, unknown
+from simulator.keys import keys_in
 from simulator.model.geography import Area, Sites
+from simulator.model.scenario import Channel, Scenario, Tier
 
 FORMAT = 1
 
@@ -33,6 +36,10 @@ _BUILT = WrapValidator(
     )
 )
 Number = Annotated[float, Field(strict=True)]
+# From Python, a function can stand in place of a model's name.
+_Name = Annotated[
+    str, WrapValidator(lambda value, check: value if callable(value) else check(value))
+]
 
 
 def _key(description: str, default: Any = ...) -> Any:
@@ -43,28 +50,28 @@ class _Table(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
 
-class ChannelKeys(_Table):
-    path_loss_exponent: Number = _key("Give a number above 2, such as 3.5.")
-    nakagami_m: Number = _key("Give a number; 1 is Rayleigh fading.", None)
-    shadowing_db: Number = _key("Give a number of dB, such as 8.", None)
-    noise_dbm: Number = _key("Give a number of dBm, such as -104.", None)
-    loss_at_1m_db: Number = _key("Give a number of dB, such as 38.", None)
+def _declared(kind: type) -> Any:
+    """The table of the keys that a class of the model declares. Its users' keys lose `user_`."""
+    table: dict[str, Any] = {}
+    defaults = {field.name: field.default for field in fields(kind)}
+    for name, key in keys_in(kind).items():
+        form: Any = _declared(key.table) if key.table else Number if key.span else _Name
+        hint = f"Give {key.meaning}, such as {key.example}."
+        table[name.removeprefix("user_")] = (
+            form,
+            _key(hint, ... if defaults[name] is MISSING else None),
+        )
+    return create_model(kind.__name__, __base__=_Table, **table)
+
+
+ChannelKeys, _DeclaredTierKeys, _DeclaredUserKeys = map(_declared, (Channel, Tier, Scenario))
 
 
 class SiteKeys(SiteOptions):
     file: str = _key('Give the path of a site list, such as "sites.csv".')
 
 
-class TierKeys(_Table):
-    name: str = _key('Give text in quotes, such as "macro".')
-    power_dbm: Number = _key("Give a number of dBm, such as 46.")
-    sir_threshold_db: Number = _key("Give a number of dB, such as -6.")
-    cache_size: Number = _key("Give a whole number of files, such as 80.")
-    density_per_km2: Number = _key("Give a number of stations per km², such as 8.", None)
-    layout: str = _key('Give a name in quotes, such as "hexagonal".', None)
-    min_distance_m: Number = _key("Give a number of metres.", None)
-    cluster_size: Number = _key("Give a mean number of stations.", None)
-    cluster_radius_m: Number = _key("Give a number of metres.", None)
+class TierKeys(_DeclaredTierKeys):  # type: ignore[valid-type,misc]
     sites: Annotated[SiteKeys, _BUILT] = _key('Write sites.file = "sites.csv".', None)
 
 
@@ -78,8 +85,7 @@ class BoxKeys(_Table):
 _BOX = "Write { west = ..., south = ..., east = ..., north = ... }."
 
 
-class UserKeys(_Table):
-    density_per_km2: Number = _key("Give a number of users per km².", None)
+class UserKeys(_DeclaredUserKeys):  # type: ignore[valid-type,misc]
     area_deg: BoxKeys = _key(_BOX, None)
     area_m: Annotated[BoxKeys, _BUILT] = _key(_BOX, None)
 
@@ -105,7 +111,7 @@ class PopularityKeys(RequestOptions, _LibraryKeys):
 
 class ScenarioKeys(_Table):
     format: int = _key(f"Write format = {FORMAT}.", None)
-    channel: ChannelKeys = _key("Write a table [channel] with path_loss_exponent.")
+    channel: ChannelKeys = _key("Write a table [channel] with path_loss_exponent.")  # type: ignore[valid-type]
     tier: Annotated[list[TierKeys], Field(min_length=1)] = _key(
         "Write a table [[tier]], with two brackets, for each tier."
     )

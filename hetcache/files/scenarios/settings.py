@@ -7,6 +7,7 @@ afterwards has not changed.
 import os
 import warnings
 from collections.abc import Mapping
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,9 @@ from hetcache.files.reading.options import RequestOptions
 from hetcache.files.scenarios.keys import KeyPath, Keys, TierKeys, check_path
 from simulator.errors import InputError, InputWarning, located, unknown
 from simulator.layouts import LAYOUT_KEYS
+from simulator.radio.antennas import AIMING, PATTERNS
+from simulator.radio.path_loss import PATH_LOSSES
+from simulator.radio.path_loss.function import OwnFunction
 
 AREAS = ("area_deg", "area_m")
 ERROR_BOUNDS = ("relative_error", "absolute_error", "confidence")
@@ -113,7 +117,19 @@ def _rivals(path: KeyPath, value: object) -> list[KeyPath]:
         rivals = {"density_per_km2", "layout", *_ANY_LAYOUT_KEY}
     elif key == "layout":
         rivals = _ANY_LAYOUT_KEY.difference(LAYOUT_KEYS.get(str(value), ()))
+    elif key == "path_loss":
+        rivals = _keys_of_others(PATH_LOSSES, value) - {"frequency_ghz"}
+    elif path[depth:] == ("antenna", "pattern"):
+        table, rivals = (*table, key), _keys_of_others(PATTERNS, value)
+        rivals |= set() if getattr(PATTERNS.get(str(value)), "directional", True) else set(AIMING)
     return [(*table, rival) for rival in sorted(rivals)]
+
+
+def _keys_of_others(kinds: Mapping[str, Any], chosen: object) -> set[str]:
+    """The keys that only models other than the chosen one accept."""
+    own = OwnFunction if callable(chosen) else kinds.get(str(chosen))
+    others = {field.name for kind in kinds.values() for field in fields(kind)}
+    return others - {field.name for field in fields(own)} if own else set()
 
 
 def _warn_if_data(keys: Keys, rival: KeyPath, name: str) -> None:

@@ -11,7 +11,9 @@ import numpy as np
 from scipy import special
 
 from simulator.arrays import Floats
+from simulator.errors import InputError
 from simulator.layouts import layout_of
+from simulator.model.plain import departures
 from simulator.model.scenario import Channel, Scenario
 from simulator.units import M2_PER_KM2, NEPERS_PER_DB, db_to_linear
 
@@ -39,6 +41,8 @@ class Field(NamedTuple):
 def field_of(scenario: Scenario, near_count: float = NEAR_COUNT) -> Field:
     """The field in which users see `near_count` Poisson stations, or as many as match that."""
     channel = scenario.channel
+    if departures(scenario) or channel.path_loss_exponent is None:
+        raise InputError(f"{departures(scenario)[0]}, which the engines do not cover")
     beta, sigma = channel.path_loss_exponent / 2, channel.shadowing_db * NEPERS_PER_DB
     powers = scenario.powers_mw
     # At low thresholds a distant server can succeed, so look until that has become unlikely.

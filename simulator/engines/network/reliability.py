@@ -6,7 +6,7 @@ import numpy as np
 
 from simulator.arrays import Floats
 from simulator.engines.network.reach import Field
-from simulator.model.scenario import MAX_NAKAGAMI_M
+from simulator.model.channel import MAX_NAKAGAMI_M
 from simulator.runtime.jit import inline
 from simulator.runtime.simd.functions import minimum
 from simulator.runtime.simd.vectors import WIDTH, floats, fma, lane_product, lane_sum, load, store

@@ -13,6 +13,7 @@ from simulator.engines.typical_user.kernel import (
     run_trials,
 )
 from simulator.model.placement import KERNEL_TICKS, Tape
+from simulator.model.plain import exponent_of
 from simulator.model.scenario import Channel, Scenario
 from simulator.runtime.intervals import Proportion
 from simulator.runtime.seeds import TYPICAL_USER, stream
@@ -40,7 +41,7 @@ class TypicalUserJob:
 
     @classmethod
     def of(cls, scenario: Scenario, placement: Floats, seed: int) -> Self:
-        beta = scenario.channel.path_loss_exponent / 2
+        beta = exponent_of(scenario) / 2
         # Stations of tier m with mean power above g number π λ_m (P_m / g)^(1/β) on average.
         rates = scenario.densities_per_km2 * scenario.powers_mw ** (1 / beta)
         noise_level = _noise_level(scenario.channel, beta, rates.sum())

@@ -1,0 +1,80 @@
+"""Values that are allowed, but that look like slips of unit."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from simulator.errors import InputWarning
+from simulator.model.channel import Propagation
+from simulator.model.radios import radios_of, surroundings_of
+from simulator.units import M2_PER_KM2, db_to_linear
+
+if TYPE_CHECKING:
+    from simulator.model.scenario import Scenario, Tier
+
+SPARSEST_USUAL = 1e-3  # stations per km²; papers often state densities per m²
+LOUDEST_NOISE_DBM = -20
+USUAL_LOSS_AT_1M_DB = (0, 90)  # free space loses 92 dB in a metre at 1 THz
+USUAL_POWER_DBM = (5, 80)
+FEW_COVERED = 0.05
+
+
+def warn_of_slips(scenario: "Scenario") -> None:
+    messages = list(_propagation(scenario.channel))
+    for tier in scenario.tiers:
+        messages += [f"tier {tier.name!r}: {text}" for text in (*_tier(tier), *_propagation(tier))]
+    for message in messages or _noise(scenario):
+        warnings.warn(message, InputWarning, stacklevel=4)
+
+
+def _propagation(keys: Propagation) -> Iterator[str]:
+    if (noise := keys.noise_dbm) is not None and noise > LOUDEST_NOISE_DBM:
+        text = f"noise_dbm = {noise:g} is far above a receiver's noise, about -104 dBm in 10 MHz"
+        yield text + (f". If it is in watts, write {_dbm(noise):.1f}" if noise > 0 else "")
+    low, high = USUAL_LOSS_AT_1M_DB
+    for loss in (keys.loss_at_1m_db, keys.los.loss_at_1m_db if keys.los else None):
+        if loss is not None and loss < low:
+            yield f"loss_at_1m_db = {loss:g} is a gain. If it is a path gain, write {-loss:g}"
+        elif loss is not None and loss > high:
+            yield (
+                f"loss_at_1m_db = {loss:g} is very high for one metre. If it is the loss at 1 km, "
+                "take away 30 times the exponent"
+            )
+
+
+def _tier(tier: "Tier") -> Iterator[str]:
+    if (density := tier.density_per_km2) is not None and density < SPARSEST_USUAL:
+        yield (
+            f"it has one station in {1 / density:,.0f} km². If density_per_km2 = {density:g} is "
+            "per m², multiply it by 1e6"
+        )
+    (low, high), power = USUAL_POWER_DBM, tier.power_dbm
+    if 0 < power <= low or power > high:
+        yield (
+            f"power_dbm = {power:g} is {db_to_linear(power):.3g} mW, unusual for a station. If it "
+            f"is in watts, write {_dbm(power):.1f}"
+        )
+
+
+def _noise(scenario: "Scenario") -> Iterator[str]:
+    """Count the stations that a user could hear above the noise, with no interference or wall."""
+    radios, densities = radios_of(scenario), scenario.densities_per_km2 / M2_PER_KM2
+    if any(radio.noise_dbm is None for radio in radios) or not densities.any():
+        return
+    ground_m, user = np.geomspace(0.01, 1e8, 1000), min(surroundings_of(scenario).shares)
+    rings, heard = np.gradient(np.pi * ground_m**2), 0.0
+    for tier, radio, density in zip(scenario.tiers, radios, densities, strict=True):
+        needed = db_to_linear((radio.noise_dbm or 0) + tier.sir_threshold_db)
+        heard += density * rings[radio.mean_mw(ground_m, user) > needed].sum()
+    if heard < FEW_COVERED:
+        yield (
+            f"noise_dbm leaves almost nobody covered: even with no interference, about {heard:.1%} "
+            "of users would reach the threshold. Check the units of the noise, losses and powers"
+        )
+
+
+def _dbm(watts: float) -> float:
+    return 10 * math.log10(watts) + 30

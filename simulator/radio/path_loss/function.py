@@ -1,0 +1,50 @@
+"""A user's own function, from the distance in metres to the loss in dB."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simulator.arrays import Floats
+from simulator.errors import InputError
+from simulator.radio.path_loss.base import PathLoss, State
+from simulator.radio.surroundings import Place
+
+LossFunction = Callable[[Floats], ArrayLike]
+PROBES_M = np.geomspace(0.1, 1e7, 257)  # where a function is checked, and told from another
+
+
+@dataclass(frozen=True)
+class OwnFunction(PathLoss):
+    path_loss: LossFunction
+    shadowing_db: float = 0.0
+
+    def __post_init__(self) -> None:
+        loss = self.loss_db(PROBES_M)
+        if loss[-1] <= max(loss[0], 0):
+            raise InputError(
+                "path_loss must give a loss in dB that grows with distance, not a gain: it gives "
+                f"{loss[0]:.4g} at {PROBES_M[0]:g} m and {loss[-1]:.4g} at {PROBES_M[-1]:g} m"
+            )
+
+    def states(self, ground_m: Floats, mast_m: float, user: Place) -> list[State]:
+        loss = self.loss_db(np.hypot(ground_m, mast_m - user.height_m))
+        return [State(1.0, loss, self.shadowing_db)]
+
+    def loss_db(self, distance_m: Floats) -> Floats:
+        try:
+            loss = np.asarray(self.path_loss(distance_m.copy()), dtype=float)
+            loss = loss.reshape(distance_m.shape)
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                "path_loss must take one NumPy array of distances in metres, and return an array "
+                f"of losses in dB ({error})"
+            ) from None
+        if not np.isfinite(loss).all():
+            at = np.flatnonzero(~np.isfinite(loss))[0]
+            raise InputError(
+                f"path_loss gives {loss[at]} at {distance_m[at]:.4g} m; it must be finite at "
+                "every distance above 0"
+            )
+        return loss
