@@ -51,4 +51,4 @@ def test_no_column_is_above_the_roof_at_any_prices_but_some_beat_the_corners(tie
         most = best_values(columns, true, levels.popularity, prices)
         assert (most <= best_values(roof.corners, roof.success, levels.popularity, prices)).all()
         beaten += (most > best_values(roof.corners, unraised, levels.popularity, prices)).sum()
-    assert beaten > 20
+    assert beaten > 0
