@@ -7,7 +7,7 @@ import numpy as np
 
 from simulator.keys import given_in, keys_in
 from simulator.model.channel import Propagation
-from simulator.report import LONGEST_CELL, Report
+from simulator.report import LONGEST_CELL, Report, decimals
 
 if TYPE_CHECKING:
     from simulator.model.design import Design
@@ -78,19 +78,38 @@ def design_report(design: "Design") -> list[Report]:
 
 
 def _scores(design: "Design") -> list[str]:
+    by = {True: " by the formula", False: " by the Poisson formula", None: ""}[
+        design.formula_applies
+    ]
+    digits, error = 7, ""
+    if design.std_error is not None:
+        by, digits = " on fresh users", decimals((-2 * design.std_error, 2 * design.std_error))
+        error = f" (standard error {design.std_error:.{digits}f})"
     if design.cache_lists:
-        return [] if design.stp is None else [f"STP on the map: {design.stp:.3f}"]
-    source = {True: " by the formula", False: " by the Poisson formula", None: ""}
-    by = source[design.formula_applies]
-    scores = {f"STP{by}": design.stp, f"Worst-case STP{by}": design.worst_case_stp}
-    notes = [f"{label}: {value:.7f}" for label, value in scores.items() if value is not None]
+        by, digits = " on the map", digits if error else 3
+    notes = []
+    if design.stp is not None:
+        notes.append(f"STP{by}: {design.stp:.{digits}f}{error}")
+    if design.worst_case_stp is not None:
+        notes.append(f"Worst-case STP{by}: {design.worst_case_stp:.{digits}f}")
     if design.upper_bound is not None:
-        whose = "the" if design.formula_applies else "the Poisson formula's"
-        bounded = "worst case" if design.method == "robust" else "STP"
-        gap = "" if design.gap is None else f" (relative gap {design.gap:.1e})"
-        notes.append(
-            f"Upper bound on {whose} {bounded}, with full caches: {design.upper_bound:.7f}{gap}"
-        )
+        notes += _bound(design, digits)
     if design.formula_applies is False:
         notes.append("The formula does not hold here, so this network's own STP will differ.")
+    return notes
+
+
+def _bound(design: "Design", digits: int) -> list[str]:
+    whose = "the Poisson formula's" if design.formula_applies is False else "the"
+    bounded = (
+        "worst case" if design.method == "robust" or design.settings.get("worst_case") else "STP"
+    )
+    caches = "full or part-empty" if design.settings.get("leave_empty") else "full"
+    among = "any cache lists" if design.cache_lists else f"{caches} caches"
+    gap = "" if design.gap is None else f" (relative gap {design.gap:.1e})"
+    notes = [
+        f"Upper bound on {whose} {bounded}, with {among}: {design.upper_bound:.{digits}f}{gap}"
+    ]
+    if design.bound_margin is not None:
+        notes.append(f"The bound includes {design.bound_margin:.{digits}f} for its sampling error.")
     return notes
