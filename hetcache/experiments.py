@@ -120,9 +120,9 @@ def evaluate(
     stop = _stop(trials, precision) or Stop(trials=evaluating.DEFAULT_TRIALS)
     choices = choose(evaluating.default_methods(scenario) if designs is None else designs, options)
     check_integer("the number of designs", len(choices), 1, evaluating.MAX_DESIGNS)
-    past, future, unseen = scenario, scenario, None
+    past, future, change = scenario, scenario, dict[str, Any]()
     if holdout is not None:
-        past, future, unseen = evaluating.split(scenario, holdout)
+        past, future, change = evaluating.split(scenario, holdout)
     for name, choice in choices.items():
         given = isinstance(choice.design, Design)
         choice.check(future if given else past)
@@ -137,7 +137,7 @@ def evaluate(
         made = make_all(past, choices, seed, runner)
         fitted = {name: fit(design, future) for name, design in made.items()}
         result = evaluating.evaluate(future, fitted, seed, stop, runner)
-    return replace(result, holdout=holdout, unseen=unseen, inputs=inputs)
+    return replace(result, holdout=holdout, inputs=inputs, **change)
 
 
 def sweep(

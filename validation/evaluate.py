@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -29,14 +30,18 @@ def default_methods(scenario: Scenario) -> tuple[str, ...]:
     return ("per-station",) * scenario.on_map + ("optimal", "per-tier", "iid", "most-popular")
 
 
-def split(scenario: Scenario, holdout: float) -> tuple[Scenario, Scenario, float]:
-    """The scenario to design on, that to score on, and the share of its requests that are new."""
+def split(scenario: Scenario, holdout: float) -> tuple[Scenario, Scenario, dict[str, Any]]:
+    """The scenario to design on, that to score on, and an Evaluation's `unseen` and `drift`."""
     earlier, later = split_in_time(scenario.popularity, holdout)
     known = set(earlier.files)
     unseen = later.probabilities[[name not in known for name in later.files]].sum()
+    top = max(*scenario.cache_sizes, 1)  # the earlier files come in order of popularity
+    favourites = set(earlier.files[:top])
+    kept = later.probabilities[[name in favourites for name in later.files]].sum()
+    change = {"unseen": float(unseen), "drift": float(1 - kept / earlier.probabilities[:top].sum())}
     with located("in the requests before the holdout"):
         past = replace(scenario, popularity=earlier)
-    return past, replace(scenario, popularity=later), float(unseen)
+    return past, replace(scenario, popularity=later), change
 
 
 def evaluate(

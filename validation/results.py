@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from simulator.arrays import Floats, Ints
+from simulator.model.design import Design
 from simulator.report import Reported
 from validation.reports.evaluation import evaluation_report
+from validation.reports.replay import replay_report
 from validation.reports.sweep import sweep_report
 from validation.reports.validation import validation_report
 
@@ -145,6 +147,9 @@ class Evaluation(Reported):
     holdout, unseen : float or None
         The share of a log kept for scoring, and the share of those requests that ask for a file
         that the earlier ones did not.
+    drift : float or None
+        The fraction of their share of requests that the earlier favourites, as many as the largest
+        cache holds, have lost in the scored part.
     edge_bias : float or None
         On a map, an estimate of how much the best STP would fall if the map went on.
     interrupted, inputs
@@ -159,6 +164,7 @@ class Evaluation(Reported):
     engine: str = "network"
     holdout: float | None = None
     unseen: float | None = None
+    drift: float | None = None
     edge_bias: float | None = None
     interrupted: bool = False
     inputs: Mapping[str, Any] = field(default_factory=dict, repr=False)
@@ -212,3 +218,87 @@ class Sweep(Reported):
     inputs: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
     _report = sweep_report
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PolicyScore:
+    """How one policy, or one `static` design, did on the scored requests of a replay.
+
+    Attributes
+    ----------
+    stp, std_error, interval
+        The mean chance that the serving station gets through.
+    difference, difference_interval
+        This STP less that of the best, from the same requests and users.
+    hit_ratio : float
+        The share of requests for a file that the user's strongest station held.
+    misses : int
+        The number of the other requests, as a mean over the drops.
+    writes_per_request : float
+        A write is one file put into one cache.
+    stp_over_time : array
+        The STP in each of the replay's steps. NaN for a design before the scored part.
+    """
+
+    name: str
+    static: bool
+    stp: float
+    std_error: float
+    interval: tuple[float, float]
+    difference: float
+    difference_interval: tuple[float, float]
+    hit_ratio: float
+    misses: int
+    writes_per_request: float
+    stp_over_time: Floats = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Replay(Reported):
+    """Policies and designs on one stream of requests. `replay["lru"]` is that PolicyScore.
+
+    Attributes
+    ----------
+    policies : tuple of PolicyScore
+        The best first.
+    stream : str
+        "log", "counts" (drawn from a count table), "independent" or "shot-noise".
+    requests, unscored, scored : int
+        The stream's length, the requests before the scored part, and those scored in a drop.
+    drops : int
+        How often the stream was run, each time with new users and new random stations.
+    area_km2 : float
+        Where the requests came from.
+    steps, times : array
+        The request at which each step of time begins, and the end; and their times in seconds,
+        or None if the stream has none.
+    caches : mapping from name to Design
+        On a map, each policy's caches at the end of the first drop, and the static designs.
+        A saved result leaves them out: keep one with `save_design` or `export_cache_lists`.
+    interrupted, inputs
+        As in Validation. After Ctrl-C only the policies that had finished are listed.
+    """
+
+    policies: tuple[PolicyScore, ...]
+    stream: str
+    requests: int
+    unscored: int
+    scored: int
+    drops: int
+    area_km2: float
+    seed: int
+    steps: Ints = field(repr=False)
+    times: Floats | None = field(repr=False)
+    caches: Mapping[str, Design] = field(
+        default_factory=dict, repr=False, metadata={"saved": False}
+    )
+    interrupted: bool = False
+    inputs: Mapping[str, Any] = field(default_factory=dict, repr=False)
+
+    _report = replay_report
+
+    def __getitem__(self, name: str) -> PolicyScore:
+        scores = {score.name: score for score in self.policies}
+        if name not in scores:
+            raise KeyError(f"no policy {name!r}; there are {', '.join(scores)}")
+        return scores[name]

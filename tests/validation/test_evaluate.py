@@ -70,7 +70,8 @@ def test_a_holdout_scores_on_later_requests_where_new_files_miss():
     popularity = hetcache.Popularity(np.bincount(log), ["old", "rare", "new"], log=log)
     scenario = network(4, [(1, 40, 0, 2)], popularity)
     result = hetcache.evaluate(scenario, ["optimal", "plug-in"], holdout=0.2, trials=100_000, rng=1)
-    assert result.unseen == 0.75
+    assert result.unseen == result.drift == 0.75
+    assert "lost 75% of their share" in str(result)
     for score in result.designs:
         assert score.poisson_prediction == pytest.approx(0.25 * 0.560099, abs=1e-6)
         assert abs(score.simulated - 0.25 * 0.560099) < 3.9 * score.std_error

@@ -8,6 +8,8 @@ from simulator.report import INTERRUPTED, Report, decimals, number, span
 if TYPE_CHECKING:
     from validation.results import Evaluation
 
+MUCH_DRIFT = 0.15
+
 
 def evaluation_report(result: "Evaluation") -> list[Report]:
     digits = decimals(result.designs[0].interval)
@@ -37,6 +39,11 @@ def evaluation_report(result: "Evaluation") -> list[Report]:
         notes.append(
             f"Scored on the last {100 * result.holdout:g}% of the log, where "
             f"{result.unseen:.1%} of requests are for new files."
+        )
+    if result.drift is not None and result.drift > MUCH_DRIFT:
+        notes.append(
+            f"Popularity drifts: the earlier favourites lost {result.drift:.0%} of their share. "
+            "Caches that change may do better, as `hetcache replay` can show."
         )
     header = ["Design", "STP", "95% interval", "Against the best", *["Exact sum"] * exact]
     loads = [f"Load: {name}" for name in result.tiers if best.load is not None]
