@@ -30,21 +30,11 @@ def export_cache_lists(
     A tier's own cache lists are used where the design has them. Other stations draw theirs
     from the placement.
     """
-    area = check_scenario(scenario).area
-    mapped = {tier.name: tier.sites for tier in scenario.tiers if tier.sites is not None}
-    if area is None:
-        raise InputError("cache lists are for the stations of a map, and no tier here has sites")
+    geojson, in_degrees = check_exportable(scenario, path)
     fit(design, scenario, quiet=True)
-    geojson = check_writable(path, EXPORT_SUFFIXES).suffix.lower() == ".geojson"
-    in_degrees = all(sites.degrees is not None for sites in mapped.values())
-    if geojson and not in_degrees:
-        raise InputError(
-            "GeoJSON needs longitudes and latitudes, and these sites are in plain metres; "
-            "export to .csv, or give the sites their `crs`"
-        )
-    slots = sum(len(tier.sites or ()) * tier.cache_size for tier in scenario.tiers)
-    check_integer("the number of cache slots to export", slots, 0, MAX_EXPORTED)
-    seed = resolve_seed(rng)
+    area, seed = scenario.area, resolve_seed(rng)
+    assert area is not None
+    mapped = {tier.name: tier.sites for tier in scenario.tiers if tier.sites is not None}
     caches = {
         name: (sites, _held(design, name, sites, seed), area.contains(sites.positions_m))
         for name, sites in mapped.items()
@@ -56,6 +46,22 @@ def export_cache_lists(
     else:
         write_csv(path, _columns(design, caches, in_degrees))
     return seed
+
+
+def check_exportable(scenario: Scenario, path: PathLike) -> tuple[bool, bool]:
+    """Refuse now what cannot be exported. Say whether it is GeoJSON, and the sites have degrees."""
+    if not check_scenario(scenario).on_map:
+        raise InputError("cache lists are for the stations of a map, and no tier here has sites")
+    geojson = check_writable(path, EXPORT_SUFFIXES).suffix.lower() == ".geojson"
+    in_degrees = all(t.sites is None or t.sites.degrees is not None for t in scenario.tiers)
+    if geojson and not in_degrees:
+        raise InputError(
+            "GeoJSON needs longitudes and latitudes, and these sites are in plain metres; "
+            "export to .csv, or give the sites their `crs`"
+        )
+    slots = sum(len(tier.sites or ()) * tier.cache_size for tier in scenario.tiers)
+    check_integer("the number of cache slots to export", slots, 0, MAX_EXPORTED)
+    return geojson, in_degrees
 
 
 def _held(design: Design, tier: str, sites: Sites, seed: int) -> Ints:

@@ -13,17 +13,18 @@ from hetcache.files.reading.text import read_text
 from hetcache.files.writing import PathLike, check_writable, to_json, write_csv, write_json
 from simulator.arrays import Floats, Ints, read_only
 from simulator.errors import InputError, located
-from validation.results import Evaluation, Sweep, Validation
+from validation.results import Evaluation, Replay, Sweep, Validation
 
 FORMAT = 1
 RESULT_SUFFIXES = (".json", ".csv")
 MAX_BYTES = 1_000_000_000
 
-Result = Validation | Evaluation | Sweep
+Result = Validation | Evaluation | Sweep | Replay
 _KINDS: dict[str, type[Result]] = {
     "validation": Validation,
     "evaluation": Evaluation,
     "sweep": Sweep,
+    "replay": Replay,
 }
 
 
@@ -33,12 +34,12 @@ def result_to_dict(result: Result) -> dict[str, Any]:
         if isinstance(result, cls):
             return {**stamp(FORMAT), "kind": kind, **_plain(result)}
     raise InputError(
-        f"expected the result of validate, evaluate or sweep, not a {type(result).__name__}"
+        f"expected the result of validate, evaluate, sweep or replay, not a {type(result).__name__}"
     )
 
 
 def save_result(result: Result, path: PathLike) -> None:
-    """Save the result of `validate`, `evaluate` or `sweep`: whole as .json, or as a .csv table."""
+    """Save the result of an experiment, such as `evaluate`: whole as .json, or as a .csv table."""
     whole = result_to_dict(result)
     if check_writable(path, RESULT_SUFFIXES).suffix.lower() == ".json":
         write_json(path, whole)
@@ -60,13 +61,14 @@ def load_result(path: PathLike) -> Result:
         except (ValueError, LookupError, TypeError, RecursionError, OverflowError) as error:
             cause = f"{error} is missing" if isinstance(error, KeyError) else error
             raise InputError(
-                f"it is not a result of validate, evaluate or sweep saved as JSON ({cause})"
+                f"it is not a result of validate, evaluate, sweep or replay saved as JSON ({cause})"
             ) from None
 
 
 def _plain(value: Any) -> Any:
     if is_dataclass(value):
-        return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
+        saved = [field.name for field in fields(value) if field.metadata.get("saved", True)]
+        return {name: _plain(getattr(value, name)) for name in saved}
     nested = isinstance(value, tuple) and value and is_dataclass(value[0])
     return list(map(_plain, value)) if nested else value
 
@@ -100,6 +102,8 @@ def _typed(kind: Any, value: Any) -> Any:
 def _rows(result: Result) -> Iterator[dict[str, Any]]:
     if isinstance(result, Validation):
         rows = _validation_rows(result)
+    elif isinstance(result, Replay):
+        rows = _replay_rows(result)
     else:
         rows = _evaluation_rows(result) if isinstance(result, Evaluation) else _sweep_rows(result)
     for row in rows:
@@ -140,6 +144,15 @@ def _evaluation_rows(result: Evaluation) -> Iterator[dict[str, Any]]:
         for quantity, at, value, interval in values:
             row = {"quantity": quantity, "at": at, "value": value, "interval": interval}
             yield {"design": score.name, **row}
+
+
+def _replay_rows(result: Replay) -> Iterator[dict[str, Any]]:
+    """A row for each policy. The STP over time is in the JSON only."""
+    for score in result.policies:
+        row = _plain(score)
+        del row["stp_over_time"]
+        row["difference_low"], row["difference_high"] = row.pop("difference_interval")
+        yield {**row, "trials": result.scored * result.drops}
 
 
 def _sweep_rows(result: Sweep) -> Iterator[dict[str, Any]]:

@@ -29,7 +29,7 @@ class Progress:
                 desc=name,
                 initial=done,
                 unit="",
-                unit_scale=name == "trials",
+                unit_scale=name in ("trials", "requests"),
                 leave=False,
                 delay=0.5 if live else 5,
                 mininterval=0.1 if live else 10,

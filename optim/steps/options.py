@@ -15,6 +15,13 @@ class Option:
     high: float
     above: bool = False
 
+    def checked(self, name: str, value: object) -> float:
+        """`value` as a plain number in this range."""
+        if self.kind is int:
+            value = int(value) if isinstance(value, bool) and self.high == 1 else value
+            return check_integer(name, value, int(self.low), int(self.high))
+        return check_number(name, value, self.low, self.high, above=self.above)
+
 
 OPTIONS = {
     "iterations": Option("The most iterations to run.", int, 1, 1_000_000),
@@ -35,8 +42,4 @@ OPTIONS = {
 
 def checked(name: str, value: object) -> float:
     """`value` as a plain number in the range of the option `name`."""
-    option = OPTIONS[name]
-    if option.kind is int:
-        value = int(value) if isinstance(value, bool) and option.high == 1 else value
-        return check_integer(name, value, int(option.low), int(option.high))
-    return check_number(name, value, option.low, option.high, above=option.above)
+    return OPTIONS[name].checked(name, value)

@@ -9,7 +9,7 @@ from simulator.errors import check_integer
 Rng = int | np.integer | np.random.Generator | np.random.SeedSequence | None
 
 # The first key of every stream, so that no two uses of one seed share random numbers.
-TYPICAL_USER, NETWORK, DESIGN, SNAPSHOT, EXPORT, STUDY, RANKING = range(7)
+TYPICAL_USER, NETWORK, DESIGN, SNAPSHOT, EXPORT, STUDY, RANKING, REPLAY = range(8)
 
 
 def resolve_seed(rng: Rng) -> int:
