@@ -56,14 +56,15 @@ event.register("numba:compile", _Listener())
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile a function that Python calls. It may call compiled code of its own package only.
+    """Compile a function that Python calls.
 
+    It may call compiled code of its own package and of `simulator.runtime` only.
     numba notices an edit only in the file of the cached function itself. Its cache files are
-    named after the function, so a digest of the package in that name covers the other files.
+    named after the function, so a digest of those two in that name covers the other files.
     """
     source = Path(inspect.getfile(function))
     package = source.parents[function.__module__.count(".") - 1]
-    function.__qualname__ += f"_{fingerprint(package)}"
+    function.__qualname__ += f"_{fingerprint(package, Path(__file__).parent)}"
     compiled = numba.njit(nogil=True, error_model="numpy")(function)
     with suppress(RuntimeError):  # no folder can be written, so each process compiles for itself
         compiled._cache = _DiskCache(function)
