@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any, NamedTuple, Protocol, Self, runtime_checkable
 
 import numpy as np
@@ -130,11 +131,10 @@ class Popularity:
         if log is not None and periods is not None:
             raise InputError("give only one of log and periods")
         log = None if log is None else _positions("log", log, size)
-        ids = tuple(map(str, range(1, size + 1))) if files is None else files
         assign(
             self,
             weights=weights,
-            files=ids if files is None else distinct_names("file", ids, size),
+            files=_numbered(size) if files is None else distinct_names("file", files, size),
             probabilities=read_only(weights / weights.sum()),
             relative_error=relative_error,
             absolute_error=None if absolute_error is None else _errors(absolute_error, size),
@@ -236,6 +236,11 @@ def _errors(values: ArrayLike, size: int) -> Floats:
     if len(errors) not in (1, size) or errors.min() < 0:
         raise InputError(f"absolute_error must be one non-negative number, or {size:,} of them")
     return np.broadcast_to(errors, size)
+
+
+@lru_cache(1)  # the points of a sweep share them, which saves 60 MB each at a million files
+def _numbered(files: int) -> tuple[str, ...]:
+    return tuple(map(str, range(1, files + 1)))
 
 
 def _positions(name: str, values: ArrayLike, size: int) -> Ints:
