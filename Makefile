@@ -4,7 +4,7 @@ SCENARIO ?= paper
 SEED ?= 1
 BIN := .venv/bin
 
-.PHONY: run test lint examples install-check benchmarks
+.PHONY: run test lint examples install-check floors benchmarks
 
 run: .venv/.gp
 	@$(BIN)/hetcache design "$(SCENARIO)" -o results/design.json --figure results/design.png
@@ -31,8 +31,12 @@ examples: .venv/.dev
 install-check:
 	bash tools/check_install.sh $(PYTHON)
 
+# The tests, with each dependency at its lowest allowed version. TESTS=tests/cli runs a part.
+floors:
+	bash tools/check_floors.sh $(PYTHON) $(TESTS)
+
 benchmarks: .venv/.dev
-	for name in typical_user network optimisers reading cluster reach accuracy; do \
+	for name in typical_user network optimisers reading sweeps cluster reach accuracy; do \
 		$(BIN)/python -m benchmarks.$$name || exit 1; done
 
 $(BIN)/python:

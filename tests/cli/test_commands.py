@@ -143,6 +143,7 @@ def test_names_stay_text_in_tables_and_figures(run):
         ("sweep paper --vary popularity.zipf", "--vary"),
         ("sweep paper --vary popularity.zipf=1 --vary popularity.zipf=2", "twice"),
         ("sweep city --vary tier.macro.cache_size=5 --method per-station", "trials"),
+        ("design", "Missing argument"),
         ("validate paper --trails 5", "--trials"),
         ("validate paper --figure a.pdf --figure=a.png", "takes one file"),
         ("validate paper --method mine.csv", "--design"),
