@@ -122,14 +122,19 @@ def design(
     return made
 
 
-def make_design(scenario: Scenario, method: str, *, rng: Rng = None, **options: Any) -> Design:
-    """`design` without its warning, for callers that go on to score the design themselves."""
+def make_design(
+    scenario: Scenario, method: str, *, rng: Rng = None, quiet: bool = False, **options: Any
+) -> Design:
+    """`design` without its warning about the formula, for callers that score designs themselves.
+
+    If `quiet`, the method's own advice is left out too.
+    """
     check(scenario, method, **options)
     entry = _entry(method)
     settings = _settings(method, scenario, rng, options)
     solution = entry.solve(scenario, **settings)
     scores = _scores(scenario, solution)
-    if solution.advice:
+    if solution.advice and not quiet:
         warnings.warn(f"method {method!r} {solution.advice}", InputWarning, stacklevel=3)
     if settings.get("leave_empty") == entry.defaults.get("leave_empty") == 0:
         del settings["leave_empty"]  # checkpoints match on a given design's settings
@@ -166,7 +171,7 @@ def design_from_counts(
         start = starting_point(scenario, options["start"])
         options["start"] = start[:, [position[name] for name in counts.files]]
     counted = replace(scenario, popularity=counts)
-    made = make_design(counted, method, rng=stream.get("seed"), **options)
+    made = make_design(counted, method, rng=stream.get("seed"), quiet=True, **options)
     if made.cache_lists:
         raise InputError(f"the formula cannot score the cache lists of method {method!r}")
     solution = Solution(fit(made, scenario).placement)

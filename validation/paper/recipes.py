@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optim.methods import METHODS, design, design_from_counts, options_of, robust_gp
+from optim.methods import METHODS, design_from_counts, make_design, options_of, robust_gp
 from optim.steps.requests import USERS
 from simulator.arrays import Floats, Tally
 from simulator.model.popularity import Popularity
@@ -59,15 +59,15 @@ class Recipe(NamedTuple):
     def placement(self, seed: int) -> Floats:
         scenario = self.setting.scenario()
         if 0 in (self.iterations, self.slots):
-            return design(scenario, "uniform").placement
+            return make_design(scenario, "uniform").placement
         options: dict[str, int | None] = {}
         if "iterations" in options_of(self.method):
             options |= {"iterations": self.iterations, "tolerance": 0}
         if self.slots:
             options |= {"slots": self.slots, "users": self.users}
-        counts = self.slots and not METHODS[self.method].learns
-        make = design_from_counts if counts else design
-        return make(scenario, self.method, rng=seed, **options).placement
+        if self.slots and not METHODS[self.method].learns:
+            return design_from_counts(scenario, self.method, rng=seed, **options).placement
+        return make_design(scenario, self.method, rng=seed, quiet=True, **options).placement
 
 
 @dataclass(frozen=True)

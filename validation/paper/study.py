@@ -10,7 +10,7 @@ import numpy as np
 
 from optim.bounds.worst_case import error_bounds, least
 from optim.formula import Formula
-from optim.methods import design
+from optim.methods import make_design
 from simulator.arrays import Floats, Tally
 from simulator.engines.typical_user import TypicalUserJob
 from simulator.model.popularity import Popularity
@@ -57,7 +57,8 @@ class _Bound(NamedTuple):
     worst_case: bool
 
     def run(self) -> Tally:
-        best = design(self.setting.scenario(), "robust" if self.worst_case else "optimal")
+        method = "robust" if self.worst_case else "optimal"
+        best = make_design(self.setting.scenario(), method, quiet=True)
         return {"bound": np.array(best.upper_bound)}
 
 
