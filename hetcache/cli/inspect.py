@@ -14,6 +14,7 @@ from simulator.report import Report
 if TYPE_CHECKING:
     from hetcache.files.reading.requests import RequestCounts
     from hetcache.files.reading.sites import SiteList
+    from simulator.model.geography import Sectors
 
 FORMAT = 1
 _INIT = "hetcache init city"
@@ -47,7 +48,7 @@ Totals = Annotated[
         "--totals/--no-totals", help="Whether the last row is totals.", show_default=False
     ),
 ]
-Sheet = Annotated[str | None, flag("--sheet", "NAME", "A workbook's sheet, or a JSON file's key.")]
+Sheet = Annotated[str | None, flag("--sheet", "NAME", "A sheet, a map's layer, or a JSON key.")]
 
 
 @app.command(epilog=options.example(_INIT, _SITES))
@@ -57,10 +58,21 @@ def sites(
     where: Where = None,
     x: Annotated[str | None, _column("--x", "longitudes or eastings")] = None,
     y: Annotated[str | None, _column("--y", "latitudes or northings")] = None,
+    coordinates: Annotated[str | None, _column("--coordinates", "both coordinates")] = None,
+    order: Annotated[str | None, flag("--order", "ORDER", "lat,lon or lon,lat, in it.")] = None,
     id: Annotated[str | None, _column("--id", "station ids", "; 0 numbers them")] = None,
     crs: Annotated[
         str | None, flag("--crs", "CODE", "Such as EPSG:2154, or local for plain metres.")
     ] = None,
+    merge_m: Annotated[
+        float | None, flag("--merge-m", "METRES", "Rows this near are one station.")
+    ] = None,
+    azimuth: Annotated[str | None, _column("--azimuth", "sectors' bearings")] = None,
+    height: Annotated[str | None, _column("--height", "antennas' heights")] = None,
+    tilt: Annotated[str | None, _column("--tilt", "downward tilts")] = None,
+    power: Annotated[str | None, _column("--power", "transmit powers")] = None,
+    power_unit: Annotated[str | None, flag("--power-unit", "UNIT", "dBm, dBW or W.")] = None,
+    rules: Annotated[int | None, flag("--rules", "N", "1 reads it as release 0.1 did.")] = None,
     encoding: Encoding = None,
     separator: Separator = None,
     decimal: Decimal = None,
@@ -70,17 +82,21 @@ def sites(
     figure: options.FigureFile = None,
     as_json: options.Json = False,
 ) -> None:
-    """Show the stations in a site list. Each flag is also a key of `sites` in a scenario."""
+    """Show a site list's stations and sectors. Each flag is also a key of `sites` in a scenario."""
     from hetcache.files.reading.options import SiteOptions
     from hetcache.files.reading.sites import read_sites
 
     _check_figure(figure, file)
     keys = _given({**context.params, "where": _conditions(where)}, SiteOptions.model_fields)
     found = read_sites(file, **keys)
-    data = {"rows": found.rows, "stations": found.stations, "bounds": found.bounds}
+    data: dict[str, Any] = {"rows": found.rows, "stations": found.stations, "bounds": found.bounds}
     rows = [(side, f"{value:.8g}") for side, value in found.bounds.items()]
     title = f"{file}: {found.stations:,} stations from {found.rows:,} rows"
-    table = Report(title, ("bound", "metres" if found.degrees is None else "degrees"), rows)
+    notes: list[str] = []
+    if found.sectors is not None:
+        more, notes = _sectors(found.sectors, found.stations)
+        data |= more
+    table = Report(title, ("bound", "metres" if found.degrees is None else "degrees"), rows, notes)
     _report("sites", file, keys, found, {**data, "crs": found.crs}, table, as_json)
     if figure is not None:
         from hetcache.figures.inspection import MAP_INCHES, draw_sites
@@ -147,6 +163,29 @@ def requests(
         from hetcache.figures.style import new_figure, save_figure
 
         wrote(save_figure(draw_popularity(found, ax=new_figure()[1][0]).figure, figure))
+
+
+def _sectors(sectors: "Sectors", stations: int) -> tuple[dict[str, Any], list[str]]:
+    """The sectors' number and the range of each column, as JSON's keys and in words."""
+    import numpy as np
+
+    data: dict[str, Any] = {}
+    notes = []
+    if sectors.azimuth_deg is not None:
+        omni = int(np.isnan(sectors.azimuth_deg).sum())
+        data = {"sectors": len(sectors), "omnidirectional": omni}
+        notes.append(
+            f"Sectors: {len(sectors):,}, of which {omni:,} are omnidirectional. A station has "
+            f"{len(sectors) / stations:.1f} on average, and at most "
+            f"{np.bincount(sectors.station).max()}."
+        )
+    for key, unit in (("height_m", " m"), ("tilt_deg", "° down"), ("power_dbm", " dBm")):
+        if not np.isnan(values := getattr(sectors, key)).all():
+            low, middle, high = np.nanquantile(values, [0, 0.5, 1]).tolist()
+            data[key] = {"min": low, "median": middle, "max": high}
+            name = key.partition("_")[0].capitalize()
+            notes.append(f"{name}s: {low:.4g} to {high:.4g}{unit}, with a median of {middle:.4g}.")
+    return data, notes
 
 
 def _conditions(pairs: list[str] | None) -> dict[str, list[Any]] | None:

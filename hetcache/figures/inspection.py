@@ -1,7 +1,7 @@
 """Figures of what was read: a site list's stations, and popularity by rank."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,6 +9,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from hetcache.figures.style import COLOURS, axes_or_new, styled
 from hetcache.zipf_fit import fit_zipf
+from simulator.arrays import Floats
 from simulator.errors import InputError
 from simulator.model.geography import unwrapped
 from simulator.model.popularity import Popularity
@@ -24,7 +25,10 @@ _MOST_RANKS = 2_000  # evenly spread along the logarithmic axis
 
 
 def draw_sites(sites: "SiteList", *, ax: Axes | None = None) -> Axes:
-    """Draw the stations that `read_sites` found, with equal distances along both axes."""
+    """Draw the stations that `read_sites` found, with equal distances along both axes.
+
+    Each sector is a stroke along its azimuth, and a ring marks an omnidirectional one.
+    """
     if not hasattr(sites, "stations"):
         raise InputError(f"expected the result of read_sites, not a {type(sites).__name__}")
     if sites.degrees is None:
@@ -45,14 +49,40 @@ def draw_sites(sites: "SiteList", *, ax: Axes | None = None) -> Axes:
             linewidths=0,
             rasterized=len(x) > _MOST_VECTOR_POINTS,
         )
+        title = f"{len(x):,} station{'s' * (len(x) > 1)}"
+        if (sectors := sites.sectors) is not None and sectors.azimuth_deg is not None:
+            _draw_sectors(ax, x[sectors.station], y[sectors.station], sectors.azimuth_deg)
+            title += f", {len(sectors):,} sector{'s' * (len(sectors) > 1)}"
         ax.set_aspect(aspect, adjustable="datalim")
         for axis, label in zip((ax.xaxis, ax.yaxis), labels, strict=True):
             axis.set_label_text(label)
             axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         ax.ticklabel_format(useOffset=False, style="plain")
-        ax.set_title(f"{len(x):,} station{'s' * (len(x) > 1)}")
+        ax.set_title(title)
         ax.grid()
     return ax
+
+
+def _draw_sectors(ax: Axes, x: Floats, y: Floats, azimuths: Floats) -> None:
+    """Strokes of one length on the page, which is shorter the more there are."""
+    omni, angles = np.isnan(azimuths), np.radians(azimuths)
+    points = float(np.clip(110 / len(x) ** 0.5, 1.5, 10))
+    style: dict[str, Any] = {"rasterized": len(x) > _MOST_VECTOR_POINTS, "zorder": 0.9}
+    width = max(points / 10, 0.25)
+    if not omni.all():
+        ax.quiver(
+            *(values[~omni] for values in (x, y, np.sin(angles), np.cos(angles))),
+            units="inches",
+            scale=72 / points,
+            width=width / 72,
+            headwidth=1,
+            headlength=0,
+            headaxislength=0,
+            color=COLOURS[1],
+            **style,
+        )
+    ax.scatter(x[omni], y[omni], points**2, "none", edgecolors=COLOURS[1], lw=width, **style)
+    ax.margins(0.03 + points / 150)
 
 
 def draw_popularity(

@@ -1,7 +1,8 @@
 """A fixed map: where the stations stand, and where the users are."""
 
 import threading
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -146,6 +147,14 @@ class Sites:
         return len(self.ids)
 
 
+class UnplacedSites(Sites, ABC):
+    """Stations as a file gave them. A scenario puts them on one plane with its other tiers."""
+
+    @abstractmethod
+    def _place(self, tiers: Mapping[str, Sites], area: Any) -> tuple[dict[str, Sites], "Area"]:
+        """Every mapped tier's stations, and the users' area, on one plane."""
+
+
 @dataclass(frozen=True, eq=False, init=False)
 class Area:
     """Where users are on a map: evenly over some ground, or as `Area.populated` weighs it.
@@ -164,6 +173,8 @@ class Area:
     km2 : float
     even : bool
         False if a population says where in the area the users are.
+    plane : str or None
+        The map's projection as a PROJ string, if it was made from site lists on Earth.
 
     Examples
     --------
@@ -175,6 +186,7 @@ class Area:
     outline_m: Floats = field(repr=False)
     km2: float
     even: bool = field(repr=False)
+    plane: str | None = field(repr=False)
     _patches: Patches = field(repr=False)
 
     def __init__(self, outline_m: ArrayLike | Any) -> None:
@@ -193,7 +205,8 @@ class Area:
         patches = Patches.fan(outline) if shape.boundary.geom_type == "LineString" else None
         patches = patches or Patches.of(np.array([shape]), np.ones(1))
         km2 = float(patches.swept[-1] / M2_PER_KM2)
-        assign(self, shape=shape, outline_m=outline, km2=km2, even=True, _patches=patches)
+        assign(self, shape=shape, outline_m=outline, km2=km2, even=True)
+        assign(self, plane=None, _patches=patches)
 
     @classmethod
     def box(cls, *, west: float, south: float, east: float, north: float) -> Self:

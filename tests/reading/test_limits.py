@@ -11,7 +11,7 @@ import pytest
 from hetcache.files.reading import document, requests, sites, source
 from hetcache.files.reading.forms import workbook as workbooks
 from hetcache.files.reading.requests import read_requests
-from hetcache.files.reading.sites import read_sites
+from hetcache.files.reading.sites import placing, read_sites
 from hetcache.files.scenarios import load_scenario
 from simulator.errors import InputError, InputWarning
 from tests.files.samples import LOG, SITES
@@ -69,7 +69,7 @@ def test_a_workbook_that_unpacks_past_the_limit(monkeypatch):
     ("module", "limit", "read", "content", "message"),
     [
         (requests, "MAX_FILES", read_requests, LOG, "limit of 2 different ids"),
-        (sites, "MAX_ROWS", read_sites, SITES, "limit of 2 rows.*`where`"),
+        (placing, "MAX_ROWS", read_sites, SITES, "limit of 2 rows.*`where`"),
         (sites, "MAX_SITES", read_sites, SITES, "6 stations are past the limit of 2"),
         (workbooks, "MAX_CELLS", read_requests, workbook(a=[["file"], [1], [2]]), "2 cells"),
     ],

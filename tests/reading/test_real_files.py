@@ -8,7 +8,7 @@ from simulator.errors import InputWarning
 from simulator.model.popularity import Popularity, split_in_time
 from tests.support import SHARED, needs_shared
 
-pytestmark = needs_shared
+pytestmark = [needs_shared, pytest.mark.filterwarnings("ignore:.*stand within 10 m")]
 SITES, REQUESTS = SHARED / "data" / "sites", SHARED / "data" / "requests"
 
 
@@ -33,6 +33,16 @@ def test_france_in_lambert_93():
         sites = read_sites(SITES / "arcep_france_2018_lambert93.csv", crs="EPSG:2154")
     assert (sites.rows, sites.stations, sites.skipped) == (77_148, 70_818, 1)
     assert list(sites.bounds.values()) == pytest.approx([-5.1, 41.4, 9.55, 51.1], abs=0.1)
+
+
+def test_one_operators_sectors_in_sao_paulo():
+    with pytest.warns(InputWarning, match="skipped 9 rows"):
+        sites = read_sites(
+            SITES / "anatel_sao_paulo_sectors.csv",
+            where={"NomeEntidade": "TIM"},
+            azimuth="Azimute_(Median)",
+        )
+    assert (sites.rows, sites.stations, len(sites.sectors)) == (15_735, 2135, 5976)
 
 
 def test_swiss_metres_agree_with_the_files_own_degrees():

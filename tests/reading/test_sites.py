@@ -140,7 +140,7 @@ def test_skipped_rows_have_their_lines():
 
 
 def test_an_id_at_two_positions_stays_unique():
-    content = "id,x,y\nA,0,0\nA,1,0\nA#2,2,0\n,3,0\n"
+    content = "id,x,y\nA,0,0\nA,100,0\nA#2,200,0\n,300,0\n"
     assert read(content, crs="local").ids == ("A", "A#3", "A#2", "row 4")
 
 

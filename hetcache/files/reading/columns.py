@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from simulator.errors import InputError, unknown
 
 _UNITS = re.compile(r"\s*[(\[].*[)\]]\s*$")
+_PIECE_OF_RECORD = re.compile(r"""["']: ?\S""")
 
 
 def plain(name: str) -> str:
@@ -69,7 +70,7 @@ class Vocabulary:
         return sum(
             self.was_asked(cell) or any(role.fits(cell) for role in self.roles)
             for cell in set(cells)
-            if cell and len(cell) < 200
+            if cell and len(cell) < 200 and not _PIECE_OF_RECORD.search(cell)
         )
 
 

@@ -11,6 +11,9 @@ from simulator.errors import InputError
 TITLE_ROWS = 40  # how far down a header is looked for
 
 _VALUE = re.compile(r"[-+−(\[]?[.,]?\d[-+−\d\s.,:/'\"°′″%)\]TZeENSW]*")
+_GEOMETRY = re.compile(
+    r"""(?is)(srid=\d+;)?(multi)?(point|polygon|linestring)[ zm]*\([(\s]*-?\d.*|\{\s*["'].*\}"""
+)
 _WORDS = re.compile(r"#?\s*[^\W\d]+([ -][^\W\d]+)*:?")
 _MISSING = re.compile(r"(?i)#[\w/]+[!?]?|n/?a|nan|null|none|-?inf(inity)?|-+|\?")
 _UNIT = re.compile(r"[(\[].*[)\]]")
@@ -30,8 +33,8 @@ class Row(NamedTuple):
 
 
 def is_value(cell: str) -> bool:
-    """Whether a cell looks like a number, a date or an angle, and so not like a name."""
-    return bool(_VALUE.fullmatch(cell))
+    """Whether a cell looks like a number, date, angle or geometry, and so not like a name."""
+    return bool(_VALUE.fullmatch(cell) or _GEOMETRY.fullmatch(cell))
 
 
 def value_columns(rows: Sequence[Sequence[str]]) -> set[int]:

@@ -1,6 +1,6 @@
 """The keys that say how to read a file. Scenario files and `inspect` share them."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, StrictInt, StrictStr, field_validator
 
@@ -62,19 +62,62 @@ class RequestOptions(TableOptions):
     )
 
 
-class SiteOptions(TableOptions):
-    """How to read a site list."""
+def _column(holding: str) -> Any:
+    return Field(None, description=f"The column of {holding}: its name, or its number from 1.")
+
+
+class PlaceOptions(TableOptions):
+    """How to read a table of places."""
 
     where: Conditions | None = Field(None, description=_WHERE)
-    x: Column | None = Field(
-        None, description="The column of longitudes or eastings: its name, or its number from 1."
-    )
-    y: Column | None = Field(
-        None, description="The column of latitudes or northings: its name, or its number from 1."
+    x: Column | None = _column("longitudes or eastings")
+    y: Column | None = _column("latitudes or northings")
+    coordinates: Column | None = _column("both coordinates, as a pair, WKT or GeoJSON")
+    order: Literal["lat,lon", "lon,lat"] | None = Field(
+        None, description='Which comes first in one column: "lat,lon" or "lon,lat".'
     )
     id: Column | None = Field(
         None, description="The column of station ids, or 0 to number the stations."
     )
     crs: StrictStr | StrictInt | None = Field(
         None, description="The coordinates' system, such as EPSG:2154, or local for plain metres."
+    )
+
+
+class SiteOptions(PlaceOptions):
+    """How to read a site list."""
+
+    merge_m: Annotated[float, Field(strict=True, ge=0, le=10_000)] | None = Field(
+        None, description="Rows within this many metres, up to 10,000, are one station."
+    )
+    azimuth: Column | None = _column("sectors' bearings, in degrees clockwise from north")
+    height: Column | None = _column("antennas' heights")
+    tilt: Column | None = _column("tilts, in degrees downwards")
+    power: Column | None = _column("transmit powers")
+    power_unit: Literal["dBm", "dBW", "W"] | None = Field(
+        None, description='The unit of `power`: "dBm", "dBW" or "W".'
+    )
+    rules: Literal[1, 2] | None = Field(
+        None, description="1 reads the stations as release 0.1 did; 2 is the default."
+    )
+
+    @field_validator("power_unit", mode="before")
+    @classmethod
+    def _any_case(cls, unit: object) -> object:
+        spellings = {"dbm": "dBm", "dbw": "dBW", "w": "W", "watt": "W", "watts": "W"}
+        return spellings.get(str(unit).lower(), unit)
+
+
+class ShapeOptions(PlaceOptions):
+    """How to read a file that may hold polygons."""
+
+
+class PopulationOptions(ShapeOptions):
+    """How to read where people are."""
+
+    weight: Column | None = Field(
+        None, description="The column of each place's people, or 0 if all weigh the same."
+    )
+    spread_m: Annotated[float, Field(strict=True, ge=0, le=100_000)] | None = Field(
+        None, description="Users stand within this many metres of a point, up to 100,000."
     )

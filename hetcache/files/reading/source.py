@@ -17,6 +17,7 @@ from simulator.errors import InputError
 
 BLOCK_BYTES = 2_000_000
 MAX_BYTES = 10_000_000_000  # unpacked, for the forms that are read a block at a time
+LAYERS = "zip, as layers of a map"  # a packing that is left to the reader of such layers
 _SURE_AFTER_BLOCKS = 8  # blocks read before a file is refused on an estimate of its size
 _MARGIN = 1.25  # how far past a limit that estimate must be
 
@@ -101,6 +102,11 @@ def too_large(limit: int) -> InputError:
     )
 
 
+def archived(archive: zipfile.ZipFile) -> list[str]:
+    """The names of an archive's own files."""
+    return [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
+
+
 def _unpacked(raw: io.BufferedReader, stack: ExitStack) -> tuple[str | None, IO[bytes]]:
     start = raw.peek(16)
     for magic, (name, unpack) in _UNPACKERS.items():
@@ -108,8 +114,13 @@ def _unpacked(raw: io.BufferedReader, stack: ExitStack) -> tuple[str | None, IO[
             return name, stack.enter_context(unpack(raw))
     if start.startswith(b"PK\x03\x04"):
         archive = stack.enter_context(zipfile.ZipFile(raw))
-        names = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
+        names = archived(archive)
+        if any(name.lower().endswith((".shp", ".gpkg")) for name in names):
+            raw.seek(0)
+            return LAYERS, raw
         if _WORKBOOK_PARTS.isdisjoint(names):
+            # A KMZ holds icons beside its KML.
+            names = [name for name in names if name.lower().endswith(".kml")] or names
             if len(names) != 1:
                 raise InputError(f"this archive holds {len(names)} files; unpack the one you need")
             return "zip", stack.enter_context(archive.open(names[0]))

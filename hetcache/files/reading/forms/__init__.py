@@ -16,7 +16,10 @@ from hetcache.files.reading.forms import (
     frames,
     geojson,
     json_lines,
+    kml,
+    layers,
     oracle_general,
+    overpass,
     parquet,
     records,
     squid,
@@ -33,11 +36,14 @@ Options = TypeVar("Options", bound=TableOptions)
 
 # Each reader returns None for a file that is not of its form. They are tried in this order.
 FORMS: tuple[Callable[[Document], Table | None], ...] = (
+    layers.read,
     workbook.read,
     parquet.read,
     oracle_general.read,
-    json_lines.read,
+    kml.read,
     geojson.read,
+    overpass.read,
+    json_lines.read,
     records.read,
     w3c_log.read,
     squid.read,

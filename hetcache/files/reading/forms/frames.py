@@ -1,4 +1,4 @@
-"""Data frames of Polars and pandas, which stand in for a file."""
+"""Data frames of Polars, pandas and GeoPandas, which stand in for a file."""
 
 import itertools
 import math
@@ -28,6 +28,9 @@ BLOCK_ROWS = 500_000
 def table_of(frame: object) -> Table:
     """The table in a frame or a series. Its rows are numbered from 1."""
     pandas = sys.modules.get("pandas")
+    geopandas = sys.modules.get("geopandas")
+    if geopandas is not None and isinstance(frame, geopandas.GeoDataFrame | geopandas.GeoSeries):
+        return _geopandas_table(frame, geopandas, pandas)
     if pandas is not None and isinstance(frame, pandas.DataFrame | pandas.Series):
         return _pandas_table(pandas.DataFrame(frame), pandas)
     if not isinstance(frame, pl.DataFrame | pl.LazyFrame | pl.Series):
@@ -125,6 +128,16 @@ def _pandas_table(frame: Any, pandas: Any) -> Table:
     whole = pl.DataFrame({str(n): column for n, column in enumerate(series)})
     table = polars_table(whole.lazy(), "Form: pandas frame.")
     table.names, table.nested = names, len(names) - len(columns)
+    return table
+
+
+def _geopandas_table(frame: Any, geopandas: Any, pandas: Any) -> Table:
+    if isinstance(frame, geopandas.GeoSeries):
+        frame = geopandas.GeoDataFrame(geometry=frame)
+    table = _pandas_table(frame.to_wkb(hex=True), pandas)
+    if (name := frame.active_geometry_name) is not None:
+        table.roles = {"coordinates": table.names.index(str(name))}
+        table.crs = frame.crs and frame.crs.to_wkt()
     return table
 
 

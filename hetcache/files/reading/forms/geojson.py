@@ -1,43 +1,66 @@
-"""GeoJSON: a row for each point, with its feature's properties as the other columns."""
+"""GeoJSON (RFC 7946), whole or with a feature on each line (RFC 8142)."""
 
+import json
 import re
 from typing import Any
 
-import polars as pl
-
 from hetcache.files.reading.document import Document
-from hetcache.files.reading.forms.records import cell, is_json, keys_of, table_of
-from hetcache.files.reading.json_text import parse
+from hetcache.files.reading.forms.features import as_columns, feature_table, wants_shapes
+from hetcache.files.reading.forms.records import cell
+from hetcache.files.reading.json_text import parse, without_preamble
+from hetcache.files.reading.projections import WGS84
 from hetcache.files.reading.table import Table
 from simulator.errors import InputError
 
-_FEATURE = re.compile(r'"type"\s*:\s*"(Feature(Collection)?|Point)"')
+_FEATURE = re.compile(r'"type"\s*:\s*"Feature(Collection)?"')
+_POINT = re.compile(r'"type"\s*:\s*"Point"')
+_LINES = re.compile(r"(\{[^\r\n]*\}),?\s*[\r\n]\s*\{")
+_BARE = re.compile(r'\{[^{]*"type"\s*:\s*"((Multi)?(Point|Polygon)|GeometryCollection)"')
+_RECORD_MARK = "\x1e"
 
 
 def read(document: Document) -> Table | None:
-    if not is_json(document) or not _FEATURE.search(document.start):
+    start = without_preamble(document.start.replace(_RECORD_MARK, " "))
+    if document.options.separator is not None or not start.startswith(("{", "[")):
         return None
-    root = parse(document.whole())
-    features = root.get("features", [root]) if isinstance(root, dict) else root
-    if not isinstance(features, list) or not any(_member(f, "geometry") for f in features):
+    lines = _LINES.match(start)
+    first = lines[1] if lines else start
+    is_feature = _FEATURE.search(first) or (_POINT.search(first) and '"properties"' in first)
+    if not (is_feature or (wants_shapes(document) and _BARE.match(first))):
+        return None
+    text = document.whole().replace(_RECORD_MARK, " ")
+    roots = _by_line(text) if lines else [parse(text)]
+    features = [feature for root in roots for feature in _features(root)]
+    if not any(_member(feature, "geometry") for feature in features):
         raise InputError("the GeoJSON holds no features with a geometry")
+    spell = json.dumps if wants_shapes(document) else _point
+    geometry = [spell(g) if (g := _member(feature, "geometry")) else "" for feature in features]
     properties = [_member(feature, "properties") for feature in features]
-    keys = keys_of(properties)
-    points = [_point(_member(feature, "geometry")) for feature in features]
+    columns = as_columns([{cell(k): cell(v) for k, v in given.items()} for given in properties])
     ids = [cell(feature.get("id")) if isinstance(feature, dict) else "" for feature in features]
-    own_ids = ["id"] if any(ids) and "id" not in keys else []
-    rows = [
-        [*point, *[name] * len(own_ids), *map(values.get, keys)]
-        for point, name, values in zip(points, ids, properties, strict=True)
-    ]
-    table = table_of(["geometry x", "geometry y", *own_ids, *keys], rows, "Form: GeoJSON.")
-    table.skips.unit = "feature"
-    no_point = pl.col("cells").list.first() == ""
-    kept = [table.skips.drop(block, no_point, "not a point") for block in table.blocks]
-    table.blocks = (block for block in kept if len(block))
-    table.roles = {"x": 0, "y": 1}
-    table.crs = cell(_member(_member(root, "crs"), "properties").get("name")) or "EPSG:4326"
-    return table
+    if any(ids) and "id" not in columns:
+        columns = {"id": ids, **columns}
+    crs = cell(_member(_member(roots[0], "crs"), "properties").get("name")) or WGS84
+    form = "GeoJSON" if len(roots) == 1 else "GeoJSON, a feature on each line"
+    return feature_table(document, form, geometry, columns, crs)
+
+
+def _by_line(text: str) -> list[Any]:
+    roots = []
+    for number, line in enumerate(re.split(r"\r\n?|\n", text), 1):
+        try:
+            if without_preamble(line):
+                roots.append(parse(line.rstrip().removesuffix(",")))
+        except InputError as error:
+            raise InputError(str(error).replace("line 1", f"line {number:,}", 1)) from None
+    return roots
+
+
+def _features(root: object) -> list[Any]:
+    if isinstance(root, dict):
+        bare = "coordinates" in root or "geometries" in root
+        root = root.get("features", [{"geometry": root} if bare else root])
+    return root if isinstance(root, list) else []
 
 
 def _member(value: object, key: str) -> dict[str, Any]:
@@ -45,9 +68,10 @@ def _member(value: object, key: str) -> dict[str, Any]:
     return member if isinstance(member, dict) else {}
 
 
-def _point(geometry: dict[str, Any]) -> list[object]:
+def _point(geometry: dict[str, Any]) -> str:
     point = geometry.get("coordinates")
     if geometry.get("type") == "MultiPoint" and isinstance(point, list) and len(point) == 1:
         point = point[0]
-    valid = isinstance(point, list) and len(point) >= 2 and all(map(cell, point[:2]))
-    return point[:2] if isinstance(point, list) and valid else [None, None]
+    if not isinstance(point, list) or [type(axis) for axis in point[:2]] != [str, str]:
+        return ""
+    return f"POINT ({point[0]} {point[1]})"

@@ -1,13 +1,15 @@
 """Parquet. Only the columns that are used are unpacked, a block of rows at a time."""
 
 import io
+import json
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import polars as pl
 
 from hetcache.files.reading.document import MAX_WHOLE_BYTES, Document
 from hetcache.files.reading.forms.frames import polars_table
+from hetcache.files.reading.projections import WGS84
 from hetcache.files.reading.table import Table
 from simulator.errors import InputError
 
@@ -21,8 +23,20 @@ def read(document: Document) -> Table | None:
     with _damage():
         frame = pl.scan_parquet(file, glob=False, hive_partitioning=False)
         table = polars_table(frame, "Form: Parquet.")
+        if about := pl.read_parquet_metadata(file).get("geo"):
+            _find_geometry(table, about)
     table.blocks = _guarded(table.blocks)
     return table
+
+
+def _find_geometry(table: Table, about: str) -> None:
+    """GeoParquet names its column of geometry, and the system unless that is WGS 84."""
+    with suppress(ValueError, LookupError, TypeError, AttributeError):
+        geo = json.loads(about)
+        name = geo["primary_column"]
+        table.roles = {"coordinates": table.names.index(name)}
+        crs = geo["columns"][name].get("crs", WGS84)
+        table.crs = json.dumps(crs) if isinstance(crs, dict) else crs
 
 
 def _guarded(blocks: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:

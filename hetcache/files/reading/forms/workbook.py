@@ -4,12 +4,14 @@ import io
 import re
 import zipfile
 import zlib
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import polars as pl
 
 from hetcache.files.reading.columns import listed, plain
 from hetcache.files.reading.document import MAX_WHOLE_BYTES, Document
+from hetcache.files.reading.forms.features import MAX_CELLS
 from hetcache.files.reading.grid import first_rows, grid_table, trimmed
 from hetcache.files.reading.header import TITLE_ROWS
 from hetcache.files.reading.source import too_large
@@ -19,7 +21,7 @@ from simulator.errors import InputError
 if TYPE_CHECKING:
     from fastexcel import ExcelReader
 
-MAX_CELLS = 30_000_000  # in the rectangle that a sheet's cells span
+_FILLED = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>\s*<(?:\w+:)?(?:v|is|f)\b')
 
 
 def read(document: Document) -> Table | None:
@@ -46,10 +48,28 @@ def _check_size(content: bytes) -> None:
         for name in archive.namelist():
             if name.startswith("xl/worksheets/"):
                 with archive.open(name) as part:
-                    span = re.search(rb'dimension ref="\w+:([A-Z]+)(\d+)"', part.read(4096))
-                letters, rows = (span[1][::-1], int(span[2])) if span else (b"", 0)
-                if rows * sum((c - 64) * 26**n for n, c in enumerate(letters)) > MAX_CELLS:
-                    raise InputError(f"a sheet spans more than the limit of {MAX_CELLS:,} cells")
+                    start = part.read(4096)
+                    span = re.search(rb'dimension ref="\w+:([A-Z]+)(\d+)"', start)
+                    if span and _cells([span.groups()]) > MAX_CELLS:
+                        _check_filled(start + part.read())
+
+
+def _check_filled(sheet: bytes) -> None:
+    """A sheet's stated size counts empty cells that only have a format, and those cost nothing."""
+    if (cells := _cells(found.groups() for found in _FILLED.finditer(sheet))) > MAX_CELLS:
+        raise InputError(
+            f"a sheet's filled cells span {cells:,}, which is past the limit of {MAX_CELLS:,} "
+            "cells; delete any stray ones far from the table"
+        )
+
+
+def _cells(places: Iterable[tuple[bytes, ...]]) -> int:
+    """The cells from A1 to the last row and column among these, such as (b"C", b"7")."""
+    rows, columns = 0, {b""}
+    for letters, row in places:
+        rows = max(rows, int(row))
+        columns.add(letters)
+    return rows * max(sum((c - 64) * 26**n for n, c in enumerate(name[::-1])) for name in columns)
 
 
 def _choose(book: "ExcelReader", document: Document) -> tuple[str, pl.DataFrame]:

@@ -1,7 +1,8 @@
-"""Site lists, read into stations with their own ids and coordinates."""
+"""Site lists, read into stations with their own ids, coordinates and sectors."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -10,44 +11,40 @@ from hetcache.files.reading.columns import Vocabulary
 from hetcache.files.reading.doubts import warn_of
 from hetcache.files.reading.forks import fork_safe
 from hetcache.files.reading.forms import checked_options, open_table
-from hetcache.files.reading.numbers import Numbers
+from hetcache.files.reading.forms.frames import FileOrFrame
 from hetcache.files.reading.options import Conditions, SiteOptions
-from hetcache.files.reading.projections import LOCAL, UNKNOWN, on_earth, transform
-from hetcache.files.reading.sites import opencellid
-from hetcache.files.reading.sites.angles import joined, read_axis
-from hetcache.files.reading.sites.columns import (
-    ROLES,
-    SiteColumns,
-    find_columns,
-    find_id,
-    is_coarse,
-    settle_crs,
-)
-from hetcache.files.reading.skips import SkippedLine, Skips, unreadable
+from hetcache.files.reading.projections import LOCAL, WGS84, plane_around, transform
+from hetcache.files.reading.sites import merging, opencellid
+from hetcache.files.reading.sites.columns import find_columns, find_id
+from hetcache.files.reading.sites.names import ROLES
+from hetcache.files.reading.sites.placing import Selection, too_many
+from hetcache.files.reading.sites.sectors import FIELDS, SectorReader, sector_columns
+from hetcache.files.reading.sites.systems import is_coarse
+from hetcache.files.reading.skips import SkippedLine
 from hetcache.files.reading.table import Table
-from hetcache.files.reading.where import Where
-from hetcache.files.writing import PathLike
-from simulator.arrays import Floats, read_only
-from simulator.errors import InputError
-from simulator.model.geography import MAX_SITES
+from simulator.arrays import Ints, assign
+from simulator.model.geography import MAX_SITES, Area, Sites, UnplacedSites
 
-MAX_ROWS = 5_000_000  # that pass `where`
 SIDES = ("west", "south", "east", "north")
 
 
-@dataclass(frozen=True, eq=False)
-class SiteList:
-    """The stations in a site list, in the order of their first rows.
+@dataclass(frozen=True, eq=False, init=False)
+class SiteList(UnplacedSites):
+    """The stations in a site list, in the order of their first rows. A `Tier` takes it as `sites`.
 
     Attributes
     ----------
     ids : tuple of str
-        The stations' own ids. An id at a second position gets "#2", and so on.
+        The stations' own ids. An id at a second station gets "#2", and so on.
         Without ids, a station has the number of its row among the file's rows of data.
     coordinates : array of shape (S, 2)
-        x and y as the file gives them.
+        x and y as the file gives them, with the one to the east first.
     degrees : array of shape (S, 2), or None
         WGS 84 longitude and latitude. None when `crs` is "local".
+    positions_m : array of shape (S, 2)
+        Metres east and north of the middle of `bounds`, or `coordinates` when `crs` is "local".
+    sectors : Sectors or None
+        What the columns `azimuth`, `height`, `tilt` and `power` give, if any is named.
     crs : str
         The system of `coordinates`. It is "unknown" if only the file's degree columns place them.
     rows : int
@@ -60,15 +57,13 @@ class SiteList:
         What reading it warned of.
     """
 
-    ids: tuple[str, ...] = field(repr=False)
-    coordinates: Floats = field(repr=False)
-    degrees: Floats | None = field(repr=False)
     crs: str
     rows: int
     skipped: int
     skipped_lines: tuple[SkippedLine, ...] = field(repr=False)
     notes: tuple[str, ...] = field(repr=False)
     doubts: tuple[str, ...] = field(repr=False)
+    _lines: Ints = field(repr=False)  # of the rows that were used
 
     @property
     def stations(self) -> int:
@@ -80,12 +75,25 @@ class SiteList:
         points = self.coordinates if self.degrees is None else self.degrees
         return dict(zip(SIDES, np.r_[points.min(axis=0), points.max(axis=0)].tolist(), strict=True))
 
+    def _place(self, tiers: Mapping[str, Sites], area: Any) -> tuple[dict[str, Sites], Area]:
+        from hetcache.files.maps import build_map
 
-def read_sites(path: PathLike, **options: object) -> SiteList:
-    """Read the stations of a site list, to look at. A scenario reads one by its `sites.file`.
+        return build_map(tiers, area_m=area)[:2]
 
-    `options` are `where`, `x`, `y`, `id` and `crs`, and for an unclear table `encoding`,
-    `separator`, `decimal`, `header`, `totals` and `sheet`. `docs/real-data.md` explains them.
+
+def read_sites(path: FileOrFrame, **options: object) -> SiteList:
+    """Read the stations of a site list or a data frame, to look at or to give to a `Tier`.
+
+    `options` are the keys of `sites` in a scenario, such as `where`, `x`, `y`, `id`, `crs`,
+    `merge_m` and `azimuth`. `docs/sites.md` explains them.
+
+    Examples
+    --------
+    >>> import polars as pl
+    >>> masts = pl.DataFrame({"x": [0, 0, 500], "y": [0, 0, 0], "bearing": [60, 180, 0]})
+    >>> sites = read_sites(masts, crs="local", azimuth="bearing")
+    >>> sites.stations, len(sites.sectors)
+    (2, 3)
     """
     keys = checked_options(SiteOptions, options)
     (sites,) = scan_sites(path, keys, [keys.where or {}])
@@ -94,15 +102,19 @@ def read_sites(path: PathLike, **options: object) -> SiteList:
 
 
 @fork_safe
-def scan_sites(path: PathLike, keys: SiteOptions, filters: Sequence[Conditions]) -> list[SiteList]:
+def scan_sites(
+    path: FileOrFrame, keys: SiteOptions, filters: Sequence[Conditions]
+) -> list[SiteList]:
     """A site list for each of `filters`, in place of `where`, in one pass and without warnings."""
-    asked = [keys.x, keys.y, keys.id, *(name for conditions in filters for name in conditions)]
+    asked = [getattr(keys, key) for key in ("x", "y", "coordinates", "id", *FIELDS)]
+    asked += [name for conditions in filters for name in conditions]
     with open_table(path, keys, Vocabulary(ROLES, asked)) as table:
         cells = opencellid.cell_columns(table)
         columns = find_columns(table, keys)
-        wanted = columns.axes | columns.parts
+        wanted = columns.wanted
         if keys.id is not None or not cells:
             wanted |= find_id(table, keys)
+        wanted |= sector_columns(table, keys)
         table.notes += [f"{key}: {table.label(n)}." for key, n in wanted.items()]
         if cells and keys.id is not None:
             table.doubts.append("with `id` given, the LTE cells of one station are not merged")
@@ -111,133 +123,80 @@ def scan_sites(path: PathLike, keys: SiteOptions, filters: Sequence[Conditions])
             table.notes.append(
                 "OpenCelliD cells: those of one LTE station count once, at their median."
             )
-        selections = [_Selection(table, columns, keys, conditions) for conditions in filters]
+        selections = [Selection(table, columns, keys, conditions) for conditions in filters]
         for selection in selections:
             wanted |= selection.where.columns
-        total = 0
         for rows in table.read(wanted, keys.totals):
-            numbered = rows.with_row_index("number", total + 1)
-            total += len(rows)
             for selection in selections:
-                selection.add(numbered)
-        return [selection.site_list(total) for selection in selections]
+                selection.add(rows)
+        return [_site_list(table, keys, selection) for selection in selections]
 
 
-class _Selection:
-    """Collects the usable rows that pass one filter."""
+def _site_list(table: Table, keys: SiteOptions, selection: Selection) -> SiteList:
+    """The stations, once all the rows of the table have been added."""
+    rows, crs = selection.placed("stations")
+    skips, doubts, notes = selection.skips, selection.doubts, selection.notes
+    rows = _with_stations(rows, keys, selection)
+    stations = rows.unique("station", keep="first", maintain_order=True)
+    if len(stations) > MAX_SITES:
+        raise too_many(f"{len(stations):,} stations are past the limit of {MAX_SITES:,}")
+    if "cell" in rows.columns:
+        doubts += opencellid.unmerged(stations["id"])
+    elif crs == WGS84 and _rounding_merges(rows):
+        doubts.append(
+            "the coordinates are rounded to about a kilometre or more, which merges "
+            f"{len(rows):,} rows into {len(stations):,} stations; export more decimals"
+        )
+    if keys.merge_m is None:
+        doubts += merging.close_doubts(stations)
+    if len(stations) < len(rows):
+        notes.append(f"Merged: {len(rows):,} rows are {len(stations):,} stations.")
+    reader = SectorReader(table, keys, rows, selection.numbers.decimal)
+    given = stations["x", "y"].to_numpy()
+    degrees = None if crs == LOCAL else stations["lon", "lat"].to_numpy()
+    sites = SiteList(
+        given if degrees is None else transform(degrees, WGS84, plane_around(degrees)),
+        _unique(stations["id"].to_list()),
+        coordinates=given,
+        degrees=degrees,
+        sectors=reader.sectors(),
+    )
+    assign(
+        sites,
+        crs=crs,
+        rows=selection.total + table.skips.count,
+        skipped=skips.count,
+        skipped_lines=skips.lines,
+        notes=(*table.all_notes(), *notes, *reader.notes),
+        doubts=(*doubts, *reader.doubts, *skips.doubts()),
+        _lines=rows["line"].to_numpy(),
+    )
+    return sites
 
-    def __init__(
-        self, table: Table, columns: SiteColumns, keys: SiteOptions, conditions: Conditions
-    ) -> None:
-        self.where = Where(conditions, table.names)
-        self._table = table
-        self._columns = columns
-        self._skips = Skips(table.skips.unit)
-        fractions = ".," if columns.in_degrees else "." if table.decimal_point else ""
-        self._numbers = Numbers(keys.decimal, table.skips.unit, fractions=fractions)
-        self._kept: list[pl.DataFrame] = []
-        self._are_cells = False
 
-    def add(self, rows: pl.DataFrame) -> None:
-        rows, axes = self.where.filter(rows), list(self._columns.axes)
-        if self.where.passed > MAX_ROWS:
-            raise _too_many(f"more than the limit of {MAX_ROWS:,} rows would be kept")
+def _with_stations(rows: pl.DataFrame, keys: SiteOptions, selection: Selection) -> pl.DataFrame:
+    """`rows`, each with an `id` and the number of its `station`."""
+    merge_m = 0 if keys.merge_m is None and keys.rules == 1 else keys.merge_m
+    name = pl.col("number").cast(pl.String)
+    if "cell" in rows.columns:
+        rows = rows.with_columns(id=opencellid.station_id())
+        rows = selection.skips.drop(rows, pl.col("id").is_null(), "no mcc, net or cell number")
         if rows.is_empty():
-            return
-        rows = joined(rows, axes)
-        rows = _with_coordinates(rows, axes, self._numbers, self._skips)
-        self._are_cells = "cell" in rows.columns
-        if self._are_cells:
-            rows = rows.with_columns(id=opencellid.station_id())
-            rows = self._skips.drop(rows, pl.col("id").is_null(), "no mcc, net or cell number")
-        name = pl.col("number").cast(pl.String)
-        if "id" in rows.columns:
-            name = pl.when(pl.col("id") != "").then("id").otherwise("row " + name)
-        self._kept.append(rows.select("line", *axes, id=name))
-
-    def site_list(self, total: int) -> SiteList:
-        """The stations, once all `total` rows of the table have been added."""
-        table, skips, where = self._table, self._skips, self.where
-        skips.include(table.skips)
-        if total and not where.passed:
-            raise where.no_match()
-        if not any(map(len, self._kept)):
-            raise skips.nothing_left("stations")
-        rows, doubts = pl.concat(self._kept), list(table.doubts)
-        given = rows.select("x", "y").to_numpy()
-        crs = settle_crs(table, self._columns, given, doubts)
-        rows = _placed(rows, crs, skips)
-        stations = _stations(rows, by_id=self._are_cells)
-        if len(stations) > MAX_SITES:
-            raise _too_many(f"{len(stations):,} stations are past the limit of {MAX_SITES:,}")
-        doubts += where.unused()
-        if self._are_cells:
-            doubts += opencellid.unmerged(stations["id"])
-        elif len(stations) < len(rows) and self._columns.in_degrees and is_coarse(given):
-            doubts.append(
-                "the coordinates are rounded to about a kilometre or more, which merges "
-                f"{len(rows):,} rows into {len(stations):,} stations; export more decimals"
-            )
-        notes = [*table.all_notes(), *self._numbers.notes(), f"Coordinate system: {crs}."]
-        if where.columns:
-            notes.append(f"Rows that pass `where`: {where.passed:,}.")
-        if len(stations) < len(rows):
-            notes.append(f"Merged: {len(rows):,} rows are {len(stations):,} stations.")
-
-        def pairs(*names: str) -> Floats:
-            return read_only(stations.select(names).to_numpy(order="c"))
-
-        return SiteList(
-            ids=_unique(stations["id"].to_list()),
-            coordinates=pairs("x", "y"),
-            degrees=None if crs == LOCAL else pairs("lon", "lat"),
-            crs=crs,
-            rows=total + table.skips.count,
-            skipped=skips.count,
-            skipped_lines=skips.lines,
-            notes=tuple(notes),
-            doubts=(*doubts, *skips.doubts()),
-        )
-
-
-def _with_coordinates(
-    rows: pl.DataFrame, axes: list[str], numbers: Numbers, skips: Skips
-) -> pl.DataFrame:
-    """`rows` with the columns `axes` as numbers, less those in which one cannot be read."""
-    numbers.settle(pl.concat([rows[axis] for axis in axes]), pl.concat([rows["line"]] * len(axes)))
-    for axis, kind in zip(axes, "xyxy", strict=False):
-        rows = rows.with_columns(
-            value=read_axis(
-                kind, rows.select("line", pl.col(axis).alias(kind)), numbers, skips.unit
-            )
-        )
-        rows = skips.drop(rows, pl.col("value").is_null(), unreadable("coordinate", axis))
-        rows = rows.with_columns(pl.col("value").alias(axis))
-    return rows
-
-
-def _placed(rows: pl.DataFrame, crs: str, skips: Skips) -> pl.DataFrame:
-    """`rows` with `lon` and `lat`, less those that are nowhere on Earth."""
-    if crs == LOCAL:
-        rows = skips.drop(rows, pl.max_horizontal(pl.col("x", "y").abs()) > 1e9, "too far away")
+            raise selection.skips.nothing_left("stations")
+        rows = opencellid.at_stations(rows, selection.doubts, anywhere=keys.rules == 1)
+    elif "id" in rows.columns:
+        rows = rows.with_columns(id=pl.when(pl.col("id") != "").then("id").otherwise("row " + name))
     else:
-        if crs != UNKNOWN:
-            lon, lat = transform(rows.select("x", "y").to_numpy(), crs).T
-            rows = rows.with_columns(lon=lon, lat=lat)
-        rows = rows.with_columns(valid=on_earth(rows.select("lon", "lat").to_numpy()))
-        outside = pl.format("{}, {} is not a place on Earth", "x", "y")
-        rows = skips.drop(rows, ~pl.col("valid"), outside)
-        unset = (pl.col("x") == 0) & (pl.col("y") == 0)
-        rows = skips.drop(rows, unset, "0, 0 stands for an unknown position")
-    if rows.is_empty():
-        raise skips.nothing_left("stations")
-    return rows.drop("line", "valid", strict=False)
+        rows = rows.with_columns(id=name)
+    first = merging.first_rows(rows, merge_m, selection.doubts)
+    return rows.with_columns(station=np.unique(first, return_inverse=True)[1])
 
 
-def _stations(rows: pl.DataFrame, by_id: bool) -> pl.DataFrame:
-    if by_id:
-        rows = rows.group_by("id", maintain_order=True).median()
-    return rows.unique(["x", "y"], keep="first", maintain_order=True)
+def _rounding_merges(rows: pl.DataFrame) -> bool:
+    """Whether coarse degrees put rows with different ids at one position."""
+    return is_coarse(rows["x", "y"].to_numpy()) and (
+        rows.n_unique(["x", "y"]) < rows.n_unique(["id", "x", "y"])
+    )
 
 
 def _unique(ids: list[str]) -> tuple[str, ...]:
@@ -249,7 +208,3 @@ def _unique(ids: list[str]) -> tuple[str, ...]:
             copies[name] += 1
         names.append(name if copies[name] == 1 else f"{name}#{copies[name]}")
     return tuple(names)
-
-
-def _too_many(problem: str) -> InputError:
-    return InputError(f"{problem}; choose one operator or region with `where`")

@@ -1,55 +1,27 @@
-"""Which columns of a site list hold the positions, and in which coordinate system."""
+"""Which columns of a site list hold the positions and the ids."""
 
 import re
 from dataclasses import dataclass
 
-import numpy as np
+import polars as pl
 
 from hetcache.files.reading.columns import Role, is_none, plain
-from hetcache.files.reading.options import SiteOptions
-from hetcache.files.reading.projections import (
-    LOCAL,
-    UNKNOWN,
-    WGS84,
-    crs_name,
-    is_projected,
-    on_earth,
-    share_in_region,
+from hetcache.files.reading.geometry import declared_crs, is_shape, points_in
+from hetcache.files.reading.options import PlaceOptions, SiteOptions
+from hetcache.files.reading.projections import crs_name, is_projected
+from hetcache.files.reading.sites.names import (
+    COORDINATES,
+    EASTING,
+    FIRST_ID,
+    ID,
+    LATITUDE,
+    LONGITUDE,
+    NORTHING,
+    angle_part,
 )
 from hetcache.files.reading.table import Table
-from simulator.arrays import Floats
 from simulator.errors import InputError
 
-_OWNER = "site|station|tower|mast|antenna|bs|enb|enodeb|gnb|node"
-_BEFORE = f"({_OWNER}|cell|gps|geo|wgs84|coord|coordinate|coordonnee|pos|position|point|utm)?"
-_DEGREES = r"(wgs84|wgs|etrs89|4326|deg|degrees|dec|decimal|dd|dms)*"
-_METRES = r"(m|coord|coordinate|utm\d*|lv\d\d|l93|lambert\d*|epsg\d+|\d{4,5}|wgs84)*"
-
-LONGITUDE = Role(
-    "x",
-    "longitudes",
-    f"{_BEFORE}(lon|lng|long|longitude?|longitudine|langengrad|laengengrad){_DEGREES}",
-    r"(?!.*latitude)\w*longitude\w*",
-)
-LATITUDE = Role(
-    "y",
-    "latitudes",
-    f"{_BEFORE}(lat|latitude?|latitudine|breitengrad){_DEGREES}",
-    r"(?!.*longitude)\w*latitude\w*",
-)
-EASTING = Role("x", "eastings", f"{_BEFORE}(x|e|east|easting|rechtswert){_METRES}")
-NORTHING = Role("y", "northings", f"{_BEFORE}(y|n|north|northing|hochwert){_METRES}")
-ID = Role(
-    "id",
-    "station ids",
-    f"({_OWNER})(id|code|number|no|ref)|id({_OWNER})",
-    "id",
-    f"{_OWNER}|cellid",
-    f"({_OWNER})?name|fid|objectid",
-)
-ROLES = (LONGITUDE, LATITUDE, EASTING, NORTHING, ID)
-_BACKWARDS = r"(?i)[(\[_ ]°?(w|west|s|south)[)\]]?$"
-_NOT_METRES = r"(?i)[(\[_ ](km|ft|feet|mi|miles)[)\]]?$"
 _PARTS = {
     "minutes": "min(utes?)?",
     "seconds": "sec(onds?)?",
@@ -61,10 +33,11 @@ Pair = tuple[int, int]
 
 @dataclass(frozen=True)
 class SiteColumns:
-    """`position` is the columns of x and y, and `in_degrees` what their names or the crs say.
+    """`position` is the columns of x and y, which may be one and the same.
 
-    `degrees` is the file's other pair of columns, for a position whose system is not given.
-    `parts` are columns of minutes, seconds and hemispheres, under keys such as "x minutes".
+    `in_degrees` is what their names or the crs say. `degrees` is the file's other pair of
+    columns, for a position whose system is not given. `parts` are columns of minutes, seconds
+    and hemispheres, under keys such as "x minutes".
     """
 
     position: Pair
@@ -74,31 +47,34 @@ class SiteColumns:
     parts: dict[str, int]
 
     @property
-    def axes(self) -> dict[str, int]:
+    def joined(self) -> bool:
+        return self.position[0] == self.position[1]
+
+    @property
+    def axes(self) -> list[str]:
+        return ["x", "y", "lon", "lat"][: 4 if self.degrees else 2]
+
+    @property
+    def wanted(self) -> dict[str, int]:
+        if self.joined:
+            return {"coordinates": self.position[0]}
         columns = (*self.position, *(self.degrees or ()))
-        return dict(zip(("x", "y", "lon", "lat"), columns, strict=False))
+        return dict(zip(self.axes, columns, strict=True)) | self.parts
 
 
-def find_columns(table: Table, options: SiteOptions) -> SiteColumns:
+def find_columns(table: Table, options: PlaceOptions, *, shapes: bool = False) -> SiteColumns:
+    """With `shapes`, a column of geometry wins over a pair of columns with the usual names."""
     given = table.crs if options.crs is None else options.crs
     crs = None if given is None else crs_name(given)
-    if is_none(options.x) or is_none(options.y):
-        raise InputError("`x` and `y` cannot be 0: columns are numbered from 1")
-    kinds = [(LONGITUDE, LATITUDE), (EASTING, NORTHING)]
-    if crs is not None and is_projected(crs):
-        kinds.reverse()
-    pairs = (_pair(table, options, *roles) for roles in kinds)
-    position = next(filter(None, pairs), None)
-    if position is None:
-        raise InputError(
-            f"no pair of columns has the usual names of coordinates. {table.outline()}. Choose "
-            "them with `x` (longitude or easting) and `y` (latitude or northing), by name or "
-            "by number from 1"
-        )
+    position = _position(table, options, crs, shapes)
     if position[0] == position[1]:
-        raise InputError(f"`x` and `y` are both {table.label(position[0])}")
+        if crs is None and (declared := declared_crs(_sample(table, position[0]))):
+            crs = crs_name(declared)
+        return SiteColumns(position, crs is not None and not is_projected(crs), crs, None, {})
     names = [table.names[n] for n in position]
-    named_degrees = all(LONGITUDE.fits(name) or LATITUDE.fits(name) for name in names)
+    split = {} if getattr(options, "rules", None) == 1 else _split_angles(table.names)
+    in_parts = position == (split.get("x degrees"), split.get("y degrees"))
+    named_degrees = in_parts or all(LONGITUDE.fits(name) or LATITUDE.fits(name) for name in names)
     degrees = None
     if crs is None and not named_degrees:
         found = [role.candidates(table.names) for role in (LONGITUDE, LATITUDE)]
@@ -106,68 +82,93 @@ def find_columns(table: Table, options: SiteOptions) -> SiteColumns:
         if degrees and set(degrees) & set(position):
             raise InputError("`x` and `y` must both be in degrees or both in metres; give both")
     in_degrees = named_degrees if crs is None else not is_projected(crs)
-    parts = _parts(table.names, position) if in_degrees else {}
-    return SiteColumns(position, in_degrees, crs, degrees, parts)
+    parts = {key: n for key, n in split.items() if in_parts and n not in position}
+    parts |= _parts(table.names, position)
+    return SiteColumns(position, in_degrees, crs, degrees, parts if in_degrees else {})
 
 
 def find_id(table: Table, options: SiteOptions) -> dict[str, int]:
-    """Ids only label the stations, so among several usual names the first will do."""
-    usual = next(iter(ID.candidates(table.names)), None)
-    column = usual if options.id is None else table.column(ID, options.id)
+    """Among several usual names of ids, the first will do."""
+    usual = (FIRST_ID if options.rules == 1 else ID).candidates(table.names)
+    column = table.roles.get("id", next(iter(usual), None))
+    if options.id is not None:
+        column = table.column(ID, options.id)
     return {} if column is None else {"id": column}
 
 
-def settle_crs(table: Table, columns: SiteColumns, points: Floats, doubts: list[str]) -> str:
-    """The system of `points`, once it is checked that they make sense in it."""
-    x, y = (table.label(n) for n in columns.position)
-    typical = points[np.argsort(points[:, 0])[len(points) // 2]]
-    example = f"{x} and {y} hold values such as {typical[0]:.10g} and {typical[1]:.10g}"
-    first, second = columns.position
-    swap = f"if the two are swapped, set x = {second + 1} and y = {first + 1}"
-    fits, fits_swapped = (on_earth(pairs).mean() > 0.5 for pairs in (points, points[:, ::-1]))
-    crs = columns.crs
-    if crs is None and columns.degrees is not None:
-        return UNKNOWN
-    if crs is None or not is_projected(crs):
-        if not fits and fits_swapped and (columns.in_degrees or _like_degrees(points)):
-            raise InputError(f"{example}, but a latitude is at most 90; {swap}")
-        if not fits or not (columns.in_degrees or _like_degrees(points)):
-            doubt = "may or may not be" if fits else "are not"
-            raise InputError(
-                f"{example}, which {doubt} degrees. Name their system with `crs`, such as "
-                f'"EPSG:2154", "{WGS84}" for degrees, or "local" for plain metres'
-            )
-        names = [table.names[n] for n in columns.position]
-        if LATITUDE.fits(names[0]) and LONGITUDE.fits(names[1]) and fits_swapped:
-            doubts.append(f"`x` is {x} and `y` is {y}, but x is the longitude and y the latitude")
-        if crs is None and not columns.in_degrees:
-            doubts.append(
-                f"{example}, which are taken for longitude and latitude; set crs = "
-                f'"{WGS84}" to confirm that, or crs = "local" if they are metres'
-            )
-        for name, value in zip(names, typical, strict=True):
-            if value > 0 and re.search(_BACKWARDS, name):
-                doubts.append(f"{name!r} is read as east or north; write west and south negative")
-        return crs or WGS84
-    if crs == LOCAL and re.search(_NOT_METRES, table.names[first]):
-        raise InputError(f'crs = "local" is for metres, and {x} is not; convert it to metres')
-    if fits and _like_degrees(points) and (crs != LOCAL or LONGITUDE.fits(table.names[first])):
-        raise InputError(f"{example}, which look like degrees, but `crs` is {crs}; remove `crs`")
-    if crs != LOCAL and share_in_region(points, crs) < 0.5:
-        problem = f"{example}, which lie outside the region that {crs} is made for"
-        if share_in_region(points[:, ::-1], crs) > 0.5:
-            raise InputError(f"{problem}; {swap}")
-        doubts.append(f"{problem}; check `crs`")
-    return crs
+def _position(table: Table, options: PlaceOptions, crs: str | None, shapes: bool) -> Pair:
+    if any(map(is_none, (options.x, options.y, options.coordinates))):
+        raise InputError("`x`, `y` and `coordinates` cannot be 0: columns are numbered from 1")
+    free = options.x is None and options.y is None
+    if options.coordinates is not None and not free:
+        raise InputError("give either `coordinates`, or `x` and `y`")
+    one = None
+    if options.coordinates is not None or (free and "coordinates" in table.roles):
+        one = table.column(COORDINATES, options.coordinates)
+    elif free and shapes:
+        one = _joined(table, pairs=False)
+    if one is not None:
+        return one, one
+    kinds = [(LONGITUDE, LATITUDE), (EASTING, NORTHING)]
+    if crs is not None and is_projected(crs):
+        kinds.reverse()
+    split = _split_angles(table.names)
+    in_parts = free and {"x degrees", "y degrees", "x minutes", "y minutes"} <= set(split)
+    try:
+        position = next(filter(None, (_pair(table, options, *roles) for roles in kinds)), None)
+    except InputError:  # several columns could be the longitudes, as an angle's parts could
+        if not in_parts:
+            raise
+        position = None
+    if position is None and in_parts:
+        position = split["x degrees"], split["y degrees"]
+    if position is None and free and (one := _joined(table, pairs=True)) is not None:
+        position = one, one
+    if position is None:
+        raise InputError(
+            f"no pair of columns has the usual names of coordinates. {table.outline()}. Choose "
+            "them with `x` (longitude or easting) and `y` (latitude or northing), by name or "
+            "by number from 1, or with `coordinates` if one column holds both"
+        )
+    return position
 
 
-def _pair(table: Table, options: SiteOptions, east: Role, north: Role) -> Pair | None:
+def _pair(table: Table, options: PlaceOptions, east: Role, north: Role) -> Pair | None:
     x, y = table.column(east, options.x), table.column(north, options.y)
     return None if x is None or y is None else (x, y)
 
 
+def _sample(table: Table, column: int) -> pl.Series:
+    return pl.Series([row[column] for row in table.sample if row[column]], dtype=pl.String)
+
+
+def _joined(table: Table, pairs: bool) -> int | None:
+    """The column most of whose first cells are geometry or, with `pairs`, two coordinates."""
+    ranks = {}
+    for n, name in enumerate(table.names[:200]):
+        cells, usual = _sample(table, n), COORDINATES.fits(name)
+        cells = cells.filter(cells.str.contains(r"\d.*\d"))
+        if cells.is_empty():
+            continue
+        points = points_in(cells)
+        is_point = points["x"].is_not_null()
+        stated = (is_point & ~points["unordered"]).sum()
+        # Under another name, two short numbers could be bands or tilts.
+        precise = usual | cells.str.contains(r"\d[.,]\d{3}.*\d[.,]\d{3}")
+        found = is_shape(cells) | (is_point & (precise | ~points["unordered"]) & pairs)
+        if found.sum() > len(cells) / 2:
+            ranks[n] = (is_point.any() == pairs, stated > 0, usual)
+    return max(ranks, key=ranks.__getitem__, default=None)
+
+
+def _split_angles(names: list[str]) -> dict[str, int]:
+    """Columns that hold the parts of angles, under keys such as "x degrees"."""
+    found = [(part, n) for n, name in enumerate(names) if (part := angle_part(name))]
+    return {" ".join(part): n for part, n in reversed(found)}
+
+
 def _parts(names: list[str], position: Pair) -> dict[str, int]:
-    """Columns such as lat_min, lat_sec and lat_dir, which complete a column lat_deg."""
+    """Columns such as y_min, y_sec and y_dir, which complete a column y_deg."""
     parts = {}
     for axis, column in zip("xy", position, strict=True):
         stem, in_parts = re.subn("deg(rees?)?$", "", plain(names[column]))
@@ -176,14 +177,3 @@ def _parts(names: list[str], position: Pair) -> dict[str, int]:
             if stem and found and (in_parts or part == "side"):
                 parts[f"{axis} {part}"] = found[0]
     return parts
-
-
-def is_coarse(degrees: Floats) -> bool:
-    """Whether at least half of the values have two decimals or fewer."""
-    return bool((np.abs(degrees * 100 - np.rint(degrees * 100)) > 1e-6).mean() <= 0.5)
-
-
-def _like_degrees(points: Floats) -> bool:
-    """Degrees that place a station have many decimals, and a network spans few of them."""
-    low, high = np.quantile(points, [0.1, 0.9], axis=0, method="nearest")
-    return bool(not is_coarse(points) and (high - low).max() < 20)

@@ -1,9 +1,15 @@
 """OpenCelliD exports, which list cells: several to a station, each at its own estimated place."""
 
+import numpy as np
 import polars as pl
 
-from hetcache.files.reading.columns import plain
+from hetcache.files.reading.columns import plain, shown
+from hetcache.files.reading.sites.merging import metres
 from hetcache.files.reading.table import Table
+from simulator.errors import InputError
+
+FARTHEST_M = 50_000  # between two cells of one station
+MAX_CELLS = 5_000  # rows with one station's number, when they have to be sorted out
 
 _NAMES = (
     "radio mcc net area cell unit lon lat range samples changeable created updated averageSignal"
@@ -30,6 +36,34 @@ def cell_columns(table: Table) -> dict[str, int]:
             "cannot be merged, so each counts as a station; use the whole export"
         )
     return {} if missing else {key: names.index(key) for key in _KEYS}
+
+
+def at_stations(rows: pl.DataFrame, doubts: list[str], *, anywhere: bool) -> pl.DataFrame:
+    """`rows`, each moved to the median position of its station's cells.
+
+    Numbers are reused and estimates go astray. So unless cells may be `anywhere`, those of one
+    `id` are split into groups in which no two are more than 50 km apart.
+    """
+    points, part = metres(rows), np.zeros(len(rows), int)
+    spread = pl.DataFrame(points).with_columns(rows["id"]).with_row_index("n")
+    axes = pl.exclude("id", "n")
+    spread = spread.group_by("id", maintain_order=True).agg("n", axes.max() - axes.min())
+    wide = spread.filter(pl.sum_horizontal(axes**2) > FARTHEST_M**2, not anywhere)
+    split = []
+    for name, members in wide["id", "n"].iter_rows():
+        from scipy.cluster.hierarchy import fcluster, linkage
+
+        if len(members) > MAX_CELLS:
+            raise InputError(f"{len(members):,} rows are cells of station {name}; check `cell`")
+        part[members] = fcluster(linkage(points[members], "complete"), FARTHEST_M, "distance")
+        split += [name] * bool(part[members].max() > 1)
+    if split:
+        doubts.append(
+            f"the cells of {len(split):,} of its stations, such as {shown(split[0])}, lie more "
+            f"than {FARTHEST_M / 1000:g} km apart, and count as a station in each place"
+        )
+    places = [axis for axis in ("x", "y", "lon", "lat") if axis in rows.columns]
+    return rows.with_columns(part=part).with_columns(pl.col(places).median().over("id", "part"))
 
 
 def unmerged(ids: pl.Series) -> list[str]:
