@@ -249,7 +249,8 @@ def test_an_example_overwrites_nothing_without_force(taken):
 
 @needs_shared
 def test_geneva():
-    scenario = load_scenario(SHARED / "scenarios" / "geneva.toml")
+    with pytest.warns(InputWarning, match="stand within 10 m"):
+        scenario = load_scenario(SHARED / "scenarios" / "geneva.toml")
     assert [len(tier.sites) for tier in scenario.tiers] == [800, 87]
     assert scenario.densities_per_km2 * scenario.area.km2 == pytest.approx([107, 36])
     assert scenario.area.km2 == pytest.approx(12.87, abs=0.005)

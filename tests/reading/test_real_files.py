@@ -1,5 +1,7 @@
 """Real files, against readings that were made apart from this project."""
 
+import warnings
+
 import pytest
 
 from hetcache.files.reading.requests import read_requests
@@ -8,8 +10,13 @@ from simulator.errors import InputWarning
 from simulator.model.popularity import Popularity, split_in_time
 from tests.support import SHARED, needs_shared
 
-pytestmark = [needs_shared, pytest.mark.filterwarnings("ignore:.*stand within 10 m")]
+pytestmark = needs_shared
 SITES, REQUESTS = SHARED / "data" / "sites", SHARED / "data" / "requests"
+
+
+@pytest.fixture(autouse=True)
+def _operators_share_masts(_quiet_folder):
+    warnings.filterwarnings("ignore", ".*stand within 10 m")
 
 
 @pytest.mark.parametrize(
@@ -30,7 +37,7 @@ def test_site_lists(name, rows, stations, inside):
 
 def test_france_in_lambert_93():
     with pytest.warns(InputWarning, match="line 77149: '#N/A'"):
-        sites = read_sites(SITES / "arcep_france_2018_lambert93.csv", crs="EPSG:2154")
+        sites = read_sites(SITES / "arcep_france_2018_lambert93.csv", crs="EPSG:2154", merge_m=0)
     assert (sites.rows, sites.stations, sites.skipped) == (77_148, 70_818, 1)
     assert list(sites.bounds.values()) == pytest.approx([-5.1, 41.4, 9.55, 51.1], abs=0.1)
 
@@ -41,6 +48,7 @@ def test_one_operators_sectors_in_sao_paulo():
             SITES / "anatel_sao_paulo_sectors.csv",
             where={"NomeEntidade": "TIM"},
             azimuth="Azimute_(Median)",
+            merge_m=0,
         )
     assert (sites.rows, sites.stations, len(sites.sectors)) == (15_735, 2135, 5976)
 
