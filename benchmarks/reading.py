@@ -12,11 +12,13 @@ import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import polars as pl
+import zstandard
 
 from benchmarks.timing import hardware, peak_megabytes
 from hetcache.files.reading.requests import read_requests
@@ -35,6 +37,15 @@ FORMS = {
         _STAMP("%d/%b/%Y:%H:%M:%S"),
         "file",
     ),
+    "w3c": pl.format("{} {} GET /video/{} 200", _STAMP("%Y-%m-%d %H:%M:%S"), "user", "file"),
+    "squid": pl.format(
+        "{}.000 5 {} TCP_HIT/200 1024 GET /video/{} - HIER_NONE/- video/mp4", "time", "user", "file"
+    ),
+}
+HEADERS = {
+    "csv": b"user,file,time\n",
+    "quoted": b"user,file,time\n",
+    "w3c": b"#Fields: date time c-ip cs-method cs-uri-stem sc-status\n",
 }
 
 
@@ -43,7 +54,7 @@ def write_log(path: Path, form: str, lines: int) -> None:
     rng = np.random.default_rng(0)
     cumulative = np.cumsum(np.arange(1, FILES + 1) ** -0.8)
     with path.open("wb") as stream:
-        stream.write(b"" if form == "clf" else b"user,file,time\n")
+        stream.write(HEADERS.get(form, b""))
         for start in range(0, lines, BLOCK):
             size = min(BLOCK, lines - start)
             columns = {
@@ -53,6 +64,16 @@ def write_log(path: Path, form: str, lines: int) -> None:
             }
             rows = pl.DataFrame(columns).select(FORMS[form])
             rows.write_csv(stream, include_header=False, quote_style="never")
+
+
+def convert(path: Path, target: Path, form: str) -> None:
+    """The CSV log at `path` in another form, written with that form's usual settings."""
+    if form == "parquet":
+        pl.scan_csv(path).sink_parquet(target)
+        return
+    pack = partial(gzip.open, compresslevel=1) if form == "csv, gzip" else zstandard.open
+    with path.open("rb") as plain, pack(target, "wb") as stream:
+        shutil.copyfileobj(plain, stream)
 
 
 def measure(path: Path, in_order: bool) -> tuple[int | float, int, float, float]:
@@ -68,7 +89,7 @@ def apart(job: Callable[..., Any], *arguments: object) -> Any:
         return pool.submit(job, *arguments).result()
 
 
-def report(name: str, path: Path, lines: int, in_order: bool) -> None:
+def report(name: str, path: Path, lines: int, in_order: bool) -> float:
     requests, files, seconds, peak = apart(measure, path, in_order)
     if requests != lines:
         raise SystemExit(f"{name}: read {requests:,} of {lines:,} requests")
@@ -77,6 +98,7 @@ def report(name: str, path: Path, lines: int, in_order: bool) -> None:
         f"{1e6 * seconds / lines:9.2f}{peak:9.0f}",
         flush=True,
     )
+    return seconds
 
 
 def main(lines: int) -> None:
@@ -85,17 +107,19 @@ def main(lines: int) -> None:
         f"{'log':10}{'in order':>9}{'lines':>13}{'files':>11}{'s':>9}{'µs/line':>9}{'peak MB':>9}"
     )
     with tempfile.TemporaryDirectory() as folder:
-        path, packed = Path(folder, "log"), Path(folder, "log.gz")
-        for size in (lines // 4, lines // 2, lines):
+        path, other = Path(folder, "log"), Path(folder, "other")
+        seconds = {}
+        for size in (lines // 4, lines):
             apart(write_log, path, "csv", size)
-            for in_order in (False, True):
-                report("csv", path, size, in_order)
-        with path.open("rb") as plain, gzip.open(packed, "wb", compresslevel=1) as stream:
-            shutil.copyfileobj(plain, stream)
-        report("csv, gzip", packed, lines, True)
-        for form in ("quoted", "clf"):
-            apart(write_log, path, form, lines)
-            report(form, path, lines, True)
+            seconds["csv"] = report("csv", path, size, True)
+        report("csv", path, lines, False)
+        for form in ("parquet", "csv, gzip", "csv, zstd"):
+            apart(convert, path, other, form)
+            seconds[form] = report(form, other, lines, True)
+        for form in ("quoted", "clf", "w3c", "squid"):
+            apart(write_log, path, form, lines // 4)
+            report(form, path, lines // 4, True)
+    print(f"Parquet takes {seconds['parquet'] / seconds['csv']:.2f} of the time of CSV.")
 
 
 if __name__ == "__main__":

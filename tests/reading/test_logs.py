@@ -5,6 +5,7 @@ import io
 import json
 import struct
 
+import numpy as np
 import polars as pl
 import pytest
 import zstandard
@@ -113,6 +114,7 @@ def test_many_failed_requests_are_warned_of():
     with pytest.warns(InputWarning, match="2 of the 7 rows are requests that failed"):
         read_requests(log)
     assert read_requests(log, where={"status": "*"}).requests == 7
+    assert read_requests(log, where={"status": ["!1*", "!4*", "!5*"]}).requests == 5
 
 
 def trace(never=-1):
@@ -225,3 +227,13 @@ def test_an_unused_column_is_warned_of_until_a_key_settles_it(content, message, 
 def test_a_header_that_does_not_fit_is_refused(content, message):
     with pytest.raises(InputError, match=f"the header, line 1, has {message}"):
         read_requests(saved(content))
+
+
+@pytest.mark.parametrize("unit", [1, 0.001, 1_000, 1e15])
+def test_times_are_sorted_stably_whatever_their_grain(unit):
+    times = np.random.default_rng(0).integers(-50, 50, size=3_000) * float(unit)
+    ids = np.arange(3_000)
+    found = read_requests(pl.DataFrame({"file": ids // 2, "time": times}), in_order=True)
+    order = np.argsort(times, kind="stable")
+    assert np.array_equal(np.array(found.files, dtype=int)[found.log], order // 2)
+    assert np.array_equal(found.times, times[order])

@@ -62,7 +62,7 @@ class Where:
             f"no row matches {shown(value)} in `{key}`; check its spelling"
             for key, wanted in self._where.items()
             for k, value in enumerate(wanted)
-            if (key, k) not in self._found
+            if (key, k) not in self._found and not (_is_ban(value) and "*" in str(value))
         ]
 
     def no_match(self) -> InputError:

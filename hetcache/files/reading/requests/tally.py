@@ -28,7 +28,9 @@ class Tally:
     def add(self, ids: pl.Series, weights: Floats | float) -> None:
         if (ids.str.len_bytes() != ids.str.len_chars()).any():
             ids = ids.str.normalize("NFC")
-        codes = ids.cast(self._anchor.dtype).to_physical().to_numpy()
+        # This look-up is most of the work for Parquet. In a frame, it runs on every core.
+        numbered = ids.to_frame().select(pl.first().cast(self._anchor.dtype).to_physical())
+        codes = numbered.to_series().to_numpy()
         size = self.files = max(self.files, int(codes.max()) + 1 if len(codes) else 0)
         if size > len(self.counts):
             self.counts.resize(size + size // 8, refcheck=False)

@@ -1,6 +1,7 @@
 """Request times in any common spelling, read into seconds."""
 
 import itertools
+import math
 import re
 from array import array
 
@@ -15,6 +16,7 @@ from simulator.errors import InputError
 CLOCK = r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?( ?[AaPp][Mm])?"
 
 _RANGES = 16
+_PART = 250_000  # times that are converted at once
 _ORDERS = {"day-first": "%d %m %Y", "month-first": "%m %d %Y"}
 # Machine-written stamps, which Polars reads far faster than the general pattern below.
 _STAMPS = (
@@ -90,12 +92,10 @@ class Times:
         buffers = {id(times): times for times in self._readings.values()}.values()
         kept = sorted(map(np.frombuffer, buffers), key=np.ptp)
         self._readings = {}
-        orders = [_order(times) for times in kept]
+        orders = [_sort(times) for times in kept]
         if len(orders) > 1 and not np.array_equal(np.asarray(orders[0]), np.asarray(orders[1])):
             raise self._ambiguous(self._example)
         times = kept[0]
-        if orders[0] is not None:
-            times.sort()
         if self._numeric:
             _to_seconds(times)
         else:
@@ -179,10 +179,30 @@ class Times:
         )
 
 
-def _order(times: Floats) -> Ints | None:
-    """A stable argsort in 32 bits, one range of times after another to keep its memory small."""
+def _sort(times: Floats) -> Ints | None:
+    """Sort in place, and return the stable order in 32 bits, or None if nothing had to move."""
     if (times[1:] >= times[:-1]).all():
         return None
+    start, bits = times.min(), len(times).bit_length()
+    parts = [slice(n, n + _PART) for n in range(0, len(times), _PART)]
+    unit = 1000.0 ** max(0, math.ceil(math.log(np.ptp(times) / 2 ** (62 - bits), 1000)))
+    if any((np.rint(times[part] / unit) * unit != times[part]).any() for part in parts):
+        order = _order(times)
+        times.sort()
+        return order
+    # Whole ticks and the row's number fit one integer, and integers sort three times as fast.
+    keys, order = times.view(np.int64), np.arange(len(times), dtype=np.int32)
+    for part in parts:
+        keys[part] = np.rint((times[part] - start) / unit).astype(np.int64) << bits | order[part]
+    keys.sort()
+    for part in parts:
+        order[part] = keys[part] & (2**bits - 1)
+        times[part] = start + unit * (keys[part] >> bits)
+    return order
+
+
+def _order(times: Floats) -> Ints:
+    """A stable argsort, one range of times after another to keep its memory small."""
     sample = np.sort(times[:: 1 + len(times) // 1000])
     edges = [-np.inf, *sample[:: 1 + len(sample) // _RANGES], np.inf]
     order, done = np.empty(len(times), dtype=np.int32), 0

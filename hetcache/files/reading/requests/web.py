@@ -85,8 +85,8 @@ class WebFields:
             return []
         return [
             f"{self.failed:,} of the {rows:,} rows are requests that failed (status 400 or "
-            'above), and they count too; set where = { status = "2*" } to keep those that '
-            'succeeded, or where = { status = "*" } to keep all'
+            'above), and they count too; set where = { status = ["!4*", "!5*"] } to leave '
+            'them out, or where = { status = "*" } to keep them'
         ]
 
 
