@@ -1,11 +1,12 @@
 """Saving and loading designs."""
 
+import os
 import re
 import unicodedata
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,6 +17,9 @@ from hetcache.files.writing import PathLike, check_writable, write_csv, write_js
 from simulator.errors import InputError, InputWarning, check_number, located
 from simulator.model.design import CacheLists, Design, check_design
 from simulator.model.scenario import Scenario
+
+if TYPE_CHECKING:
+    from hetcache.files.reading.forms.frames import FileOrFrame
 
 FORMAT = 1
 DESIGN_SUFFIXES = (".json", ".csv")
@@ -65,12 +69,12 @@ def save_design(design: Design, path: PathLike) -> None:
     write_csv(path, {label: design.files, **dict(zip(design.tiers, design.placement, strict=True))})
 
 
-def load_design(path: PathLike, scenario: Scenario | None = None, **options: object) -> Design:
+def load_design(path: "FileOrFrame", scenario: Scenario | None = None, **options: object) -> Design:
     """Read a design from JSON, or from a table of probabilities or of cache lists.
 
     Parameters
     ----------
-    path : path
+    path : path, or a pandas or Polars frame
         Its name is the design's `method`, unless the file gives one.
     scenario : Scenario, optional
         Its tiers' names help to read a table, and cache lists need them. The design is not
@@ -78,11 +82,12 @@ def load_design(path: PathLike, scenario: Scenario | None = None, **options: obj
     **options
         For a table, the keys of `read_sites` that settle an unclear one, such as `decimal`.
     """
-    stem = Path(re.sub(r"(?i)\.(gz|bz2|xz|zip)$", "", str(path))).stem
-    if re.match(r'\{\s*("|\}|$)', without_preamble(read_start(path))):
+    file = os.fspath(path) if isinstance(path, str | os.PathLike) else None
+    stem = "frame" if file is None else Path(re.sub(r"(?i)\.(gz|bz2|xz|zst|zip)$", "", file)).stem
+    if file is not None and re.match(r'\{\s*("|\}|$)', without_preamble(read_start(file))):
         if options:
             raise InputError(f"{path}: `{next(iter(options))}` is for tables, and this is JSON")
-        design = _read_json(path, stem)
+        design = _read_json(file, stem)
     else:
         from hetcache.files.reading.designs import read_design
 

@@ -1,5 +1,6 @@
 """A design: what each tier, or each station, caches."""
 
+import re
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -251,6 +252,13 @@ def _positions(design: Design, scenario: Scenario, quiet: bool) -> Ints:
         return np.arange(len(library))
     index = {name: n for n, name in enumerate(library)}
     position = np.array([index.get(name, -1) for name in design.files])
+    taken = set(position.tolist())
+    for n in np.flatnonzero(position < 0):
+        # Spreadsheets and pandas save the id 7 as 7.0.
+        whole = re.fullmatch(r"(\d+)[.,]0+", design.files[n])
+        if whole and whole[1] in index and index[whole[1]] not in taken:
+            position[n] = index[whole[1]]
+            taken.add(position[n])
     cached = design.placement.any(axis=0)
     strangers = np.flatnonzero(cached & (position < 0))
     if len(strangers):

@@ -167,3 +167,13 @@ def test_cache_lists_need_a_map(plain):
     with pytest.raises(InputError, match="no tier here has sites"):
         export_cache_lists(load_scenario(plain), DESIGN, "lists.csv")
     assert not Path("lists.csv").exists()
+
+
+def test_ids_saved_as_floats_match_when_nothing_else_does():
+    paper = load_scenario("paper")
+    table = "file,macro,micro,pico\n2.0,1,0,0\n3.00,0.5,0,0\n"
+    assert fit(load_design(saved(table)), paper).placement[0, :4].tolist() == [0, 1, 0.5, 0]
+    both = changed(paper, {"popularity.weights": [1] * 90, "popularity.ids": ["2.0", *range(89)]})
+    assert fit(load_design(saved(table)), both).placement[0, :5].tolist() == [1, 0, 0, 0, 0.5]
+    with pytest.raises(InputError, match=r"such as '2\.0'"):
+        fit(load_design(saved(table + "2,0.5,0,0\n")), paper)

@@ -7,7 +7,7 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from hetcache import InputError, InputWarning, read_requests, read_sites
+from hetcache import InputError, InputWarning, load_design, read_requests, read_sites
 from hetcache.files.reading import document, source
 from hetcache.files.reading.forms import frames
 from tests.reading.saving import saved
@@ -58,6 +58,12 @@ def test_a_site_list_keeps_every_digit(kind):
     assert read_sites(kind(columns), where={"band": "!900"}).degrees.tolist() == [
         [6.123456789012345, 46.123]
     ]
+
+
+@KINDS
+def test_a_design(kind):
+    design = load_design(kind({"file": [7.0, 8.0], "macro": [1, 0], "small": [1e-7, 0.125]}))
+    assert (design.files, design.placement.tolist()) == (("7", "8"), [[1, 0], [1e-7, 0.125]])
 
 
 def test_a_pandas_index_and_nameless_columns():

@@ -1,5 +1,6 @@
 """Designs as tables: wide, transposed, long, or a list of each station's files."""
 
+import os
 import re
 from collections.abc import Sequence
 
@@ -10,12 +11,12 @@ from hetcache.files.reading.columns import Role, Vocabulary, listed, plain, show
 from hetcache.files.reading.doubts import warn_of
 from hetcache.files.reading.forks import fork_safe
 from hetcache.files.reading.forms import checked_options, open_table
+from hetcache.files.reading.forms.frames import FileOrFrame
 from hetcache.files.reading.numbers import Numbers
 from hetcache.files.reading.options import TableOptions
 from hetcache.files.reading.requests.columns import ITEM
 from hetcache.files.reading.table import Table, is_total
 from hetcache.files.reading.text import read_start
-from hetcache.files.writing import PathLike
 from simulator.arrays import Floats, Ints
 from simulator.errors import InputError
 from simulator.model.design import CacheLists, Design, shares_held
@@ -31,7 +32,7 @@ _VOCABULARY = Vocabulary((ITEM, _TIER, _PROBABILITY, _STATION), headed=True)
 
 
 def read_design(
-    path: PathLike, tiers: Sequence[str] | None, method: str, **options: object
+    path: FileOrFrame, tiers: Sequence[str] | None, method: str, **options: object
 ) -> Design:
     """The design in a table. `tiers` are the scenario's, if there is one."""
     design, doubts = _scan(path, tiers, method, checked_options(TableOptions, options))
@@ -41,9 +42,10 @@ def read_design(
 
 @fork_safe
 def _scan(
-    path: PathLike, tiers: Sequence[str] | None, method: str, keys: TableOptions
+    path: FileOrFrame, tiers: Sequence[str] | None, method: str, keys: TableOptions
 ) -> tuple[Design, list[str]]:
-    if keys.separator is None and re.match(_SAVED_HERE, read_start(path)):
+    start = read_start(path) if isinstance(path, str | os.PathLike) else ""
+    if keys.separator is None and re.match(_SAVED_HERE, start):
         keys = keys.model_copy(update={"separator": ",", "header": keys.header or 1})
     with open_table(path, keys, _VOCABULARY) as table:
         rows = table.all_rows()
