@@ -64,7 +64,8 @@ class Popularity:
     ----------
     weights : array of shape (N,), or the result of `read_requests`
         Probabilities, or any non-negative weights. They are scaled to sum to 1. The result of
-        `read_requests` brings its own `files`, `log`, `times` and `periods`.
+        `read_requests` brings its own `files`, and with `in_order=True` its `log`, `times` and
+        `periods` too.
     files : sequence of str, optional
         The files' ids. By default "1" to "N".
     relative_error : float, optional
@@ -197,7 +198,8 @@ def split_in_time(popularity: Popularity, holdout: float) -> tuple[Popularity, P
     else:
         raise InputError(
             "holdout needs requests in time order: give [popularity] a log as its file, or a "
-            "count table with a column of times, which `time` names"
+            "count table whose rows add up over the times that `time` names. With "
+            "read_requests, set in_order=True"
         )
     if not 0 < cut < len(rows) or holdout == 1:
         raise InputError(

@@ -98,6 +98,12 @@ def test_w3c_fields_last_from_block_to_block(monkeypatch):
     assert (found.files, found.counts.tolist()) == (("/a.mp4", "/é.mp4", "/login"), [12, 8, 4])
 
 
+@pytest.mark.parametrize("spelling", ['"{}"', "{},"])
+def test_a_w3c_log_from_a_spreadsheet_is_refused(spelling):
+    with pytest.raises(InputError, match="spreadsheet"):
+        stream("\n".join(map(spelling.format, LOGS["CloudFront"].splitlines())))
+
+
 def test_nested_fields_by_dotted_name(monkeypatch):
     monkeypatch.setattr(source, "BLOCK_BYTES", 400)
     log = saved(LOGS["nested JSON Lines"])

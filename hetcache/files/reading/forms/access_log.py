@@ -13,7 +13,7 @@ _NAMES = ["time", "method", "path", "status"]
 _STAMP = r"\[[0-9]{1,2}/[^/ ]+/[0-9]{4}:[0-9:.]+[^\]]*\]|\[[0-9]{4}-[0-9]{2}-[0-9]{2}T[^\]]*\]"
 _ENTRY = rf'(?:{_STAMP}) [^"]*"[A-Z-]+ +[^" ](?:[^"\\]|\\.)*"(?: +[0-9]{{3}})?'
 # Before the time, commas and quotes may only be those of a list of proxies. Others show a table.
-_LINE = re.compile(rf'(?:[^",;]|, ?[\w:]|"[\w.:, -]*")*? (?:{_STAMP}) [^",;\t]*"')
+_LINE = re.compile(rf'(?:[^",;]|, ?[\w:\[-]|"[\w.:, -]*")*? (?:{_STAMP}) [^",;\t]*"')
 
 
 def read(document: Document) -> Table | None:

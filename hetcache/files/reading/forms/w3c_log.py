@@ -17,7 +17,7 @@ from hetcache.files.reading.skips import Skips
 from hetcache.files.reading.table import Table
 from simulator.errors import InputError
 
-_FIELDS = re.compile(r"(?i)(?:^|[\r\n])[ \t\0\ufeff]*#Fields:([^\r\n]*)")
+_FIELDS = re.compile(r"(?i)(?:^|[\r\n])[ \t\0\ufeff]*(\"?#Fields:[^\r\n]*)")
 _FIELD = r'"(?:[^"]|"")*"(?:\s|$)|\S+'
 _FILES = ("cs-uri-stem", "cs-uri", "cs-uri-path", "cs-url")  # the first that a log has is the id
 _TEXT, _CELLS = pl.col("text"), pl.col("cells")
@@ -26,8 +26,10 @@ _TEXT, _CELLS = pl.col("text"), pl.col("cells")
 def read(document: Document) -> Table | None:
     directives = _FIELDS.findall(document.start)
     # Some programs put such a line above a table with commas.
-    if document.options.separator or not directives or "," in directives[0]:
+    if document.options.separator or not directives or re.search(r",\s*\w", directives[0]):
         return None
+    if re.search(r'^"|[,;]\s*$', directives[0]):
+        raise InputError("a spreadsheet has saved this W3C log again; use the server's own file")
     names = list(dict.fromkeys(name for fields in directives for name in _names(fields)))
     if not 0 < len(names) <= MAX_KEYS:
         raise InputError(f"`#Fields:` must name from 1 to {MAX_KEYS:,} fields, not {len(names):,}")
@@ -44,8 +46,8 @@ def read(document: Document) -> Table | None:
     )
 
 
-def _names(fields: str) -> list[str]:
-    return fields.lower().split()
+def _names(directive: str) -> list[str]:
+    return directive.partition(":")[2].lower().split()
 
 
 def _entries(
@@ -72,7 +74,7 @@ def _stretches(block: pl.DataFrame) -> Iterator[tuple[int, int, list[str] | None
     """The runs of rows with one list of fields. The first has that of the block before."""
     directives = block.with_row_index("row").filter(_TEXT.str.contains("^#(?i:Fields):"))
     directives = directives.filter(_TEXT.ne_missing(_TEXT.shift()))
-    fields = [None, *(_names(text.partition(":")[2]) for text in directives["text"])]
+    fields = [None, *map(_names, directives["text"])]
     edges = itertools.pairwise([0, *directives["row"], len(block)])
     return ((start, end, names) for (start, end), names in zip(edges, fields, strict=True))
 

@@ -73,7 +73,7 @@ def read_requests(path: FileOrFrame, *, in_order: bool = False, **options: objec
         log has the order of its lines, and a count table has none.
     **options
         `item`, `count`, `time`, `date_format`, `where` and `combine`, and the keys of
-        `read_sites` for an unclear table. `docs/real-data.md` explains them.
+        `read_sites` for an unclear table. `docs/requests.md` explains them.
 
     Examples
     --------
