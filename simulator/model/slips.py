@@ -1,5 +1,6 @@
-"""Values that are allowed, but that look like slips of unit."""
+"""Values that are allowed, but that look like slips."""
 
+import itertools
 import math
 import warnings
 from collections.abc import Iterator
@@ -26,7 +27,7 @@ def warn_of_slips(scenario: "Scenario") -> None:
     messages = list(_propagation(scenario.channel))
     for tier in scenario.tiers:
         messages += [f"tier {tier.name!r}: {text}" for text in (*_tier(tier), *_propagation(tier))]
-    for message in messages or _noise(scenario):
+    for message in [*(messages or _noise(scenario)), *_shared_stations(scenario)]:
         warnings.warn(message, InputWarning, stacklevel=4)
 
 
@@ -74,6 +75,23 @@ def _noise(scenario: "Scenario") -> Iterator[str]:
             f"noise_dbm leaves almost nobody covered: even with no interference, about {heard:.1%} "
             "of users would reach the threshold. Check the units of the noise, losses and powers"
         )
+
+
+def _shared_stations(scenario: "Scenario") -> Iterator[str]:
+    """A site list's row that passes two tiers' filters gives both one id at one position."""
+    tiers = zip(scenario.tiers, radios_of(scenario), strict=True)
+    mapped = [(t.name, t.sites, radio.frequency_ghz) for t, radio in tiers if t.sites is not None]
+    for (first, a, carrier), (second, b, other) in itertools.combinations(mapped, 2):
+        if carrier != other:
+            continue
+        places = (sites.positions_m @ np.array([1, 1j]) for sites in (a, b))
+        _, here, there = np.intersect1d(*places, return_indices=True)
+        if both := [a.ids[i] for i, j in zip(here, there, strict=True) if a.ids[i] == b.ids[j]]:
+            yield (
+                f"tiers {first!r} and {second!r} share a frequency and {len(both):,} of their "
+                f"stations, such as {both[0]!r}, so those interfere with themselves. Let each row "
+                "pass one tier's `where` only, or give each tier its own frequency_ghz"
+            )
 
 
 def _dbm(watts: float) -> float:

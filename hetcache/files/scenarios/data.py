@@ -2,12 +2,13 @@
 
 import hashlib
 import json
+import os
 from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hetcache.files.reading.options import RequestOptions, SiteOptions
+from hetcache.files.reading.options import RequestOptions, ShapeOptions, SiteOptions
 from hetcache.files.reading.source import MAX_BYTES, open_source, too_large
 from hetcache.files.scenarios.keys import Keys
 from simulator.errors import InputError, located
@@ -15,8 +16,18 @@ from simulator.errors import InputError, located
 if TYPE_CHECKING:
     from hetcache.files.reading.requests import RequestCounts
     from hetcache.files.reading.sites import SiteList
+    from hetcache.files.reading.sites.population import Places
 
 _REMEMBERED = 8
+
+
+def path_of(table: Keys, folder: Path) -> Path:
+    """Where the `file` of a table of keys is."""
+    written = table["file"]
+    path = folder / (Path(written).expanduser() if written.startswith("~/") else written)
+    if not os.path.lexists(path) and "\\" in written:  # a path typed on Windows
+        return folder / written.replace("\\", "/")
+    return path
 
 
 def check_exists(path: Path, written: str) -> None:
@@ -50,6 +61,14 @@ def sites_in(path: Path, options: Keys, filters: Sequence[Keys]) -> tuple[list["
     return _sites(path, digest, json.dumps(options, sort_keys=True), json.dumps(filters)), digest
 
 
+def places_in(
+    path: Path, kind: type[ShapeOptions], options: Keys, fallback: str | None
+) -> tuple["Places", str]:
+    """A file's points and polygons, and its SHA-256. `fallback` is the map's own system."""
+    digest = _digest(path)
+    return _places(path, digest, kind, json.dumps(options, sort_keys=True), fallback), digest
+
+
 @lru_cache(_REMEMBERED)
 def _requests(path: Path, digest: str, options: str) -> "RequestCounts":
     from hetcache.files.reading.requests import scan_requests
@@ -66,6 +85,17 @@ def _sites(path: Path, digest: str, options: str, filters: str) -> list["SiteLis
     lists = scan_sites(path, SiteOptions(**json.loads(options)), json.loads(filters))
     _check_unchanged(path, digest)
     return lists
+
+
+@lru_cache(_REMEMBERED)
+def _places(
+    path: Path, digest: str, kind: type[ShapeOptions], options: str, fallback: str | None
+) -> "Places":
+    from hetcache.files.reading.sites.population import scan_places
+
+    places = scan_places(path, kind(**json.loads(options)), fallback)
+    _check_unchanged(path, digest)
+    return places
 
 
 def _digest(path: Path) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hetcache.files.scenarios.keys import FORMAT, Keys
-from hetcache.files.scenarios.settings import ERROR_BOUNDS
+from hetcache.files.scenarios.settings import ERROR_BOUNDS, FILES
 from simulator.keys import given_in, keys_in
 from simulator.model.geography import Area, Sites
 from simulator.model.popularity import MAX_ZIPF, Popularity
@@ -46,7 +46,8 @@ def keys_of(scenario: Scenario, *, digests: bool = False) -> Keys:
             tier["sites"] = remembered(source["sites"][tier["name"]])
     users = {name.removeprefix("user_"): value for name, value in given_in(scenario).items()}
     if scenario.area is not None:
-        users |= source.get("area") or {"area_m": _box(scenario.area) or scenario.area}
+        given = source.get("area") or {"area_m": _box(scenario.area) or scenario.area}
+        users |= {key: remembered(t) if key in FILES else t for key, t in given.items()}
     return {
         "format": FORMAT,
         "channel": _fields(scenario.channel),

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import MISSING, fields
 from typing import Annotated, Any, get_args
 
@@ -9,7 +10,12 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, WrapValidator, create_model
 
 from hetcache.files.formats import check_format
-from hetcache.files.reading.options import RequestOptions, SiteOptions
+from hetcache.files.reading.options import (
+    PopulationOptions,
+    RequestOptions,
+    ShapeOptions,
+    SiteOptions,
+)
 from simulator.errors import InputError, unknown
 from simulator.keys import keys_in
 from simulator.model.geography import Area, Sites
@@ -85,9 +91,19 @@ class BoxKeys(_Table):
 _BOX = "Write { west = ..., south = ..., east = ..., north = ... }."
 
 
+class AreaFileKeys(ShapeOptions):
+    file: str = _key('Give the path of a file of polygons, such as "district.geojson".')
+
+
+class PopulationKeys(PopulationOptions):
+    file: str = _key('Give the path of a file of points or polygons, such as "people.csv".')
+
+
 class UserKeys(_DeclaredUserKeys):  # type: ignore[valid-type,misc]
     area_deg: BoxKeys = _key(_BOX, None)
     area_m: Annotated[BoxKeys, _BUILT] = _key(_BOX, None)
+    area_file: AreaFileKeys = _key('Write area_file = "district.geojson".', None)
+    population: PopulationKeys = _key('Write { file = "people.csv", weight = "residents" }.', None)
 
 
 class _LibraryKeys(_Table):
@@ -119,6 +135,20 @@ class ScenarioKeys(_Table):
     popularity: PopularityKeys = _key(
         "Write a table [popularity] with `files` and `zipf`, with `weights`, or with `file`."
     )
+
+
+@contextmanager
+def at(path: KeyPath) -> Iterator[None]:
+    """Tie an InputError to the first key of the table at `path` that it names, else to `path`."""
+    try:
+        yield
+    except BadKeyError:
+        raise
+    except InputError as error:
+        words = re.findall(r"\w+", re.sub(r"'[^']*'", "", str(error)))
+        is_table = path[-1] in ("channel", "users", "popularity") or isinstance(path[-1], int)
+        named = [word for word in words if is_table and word in names_in(path)]
+        raise BadKeyError((*path, *named[:1]), error) from None
 
 
 def check_keys(keys: Keys) -> None:

@@ -14,7 +14,7 @@ from hetcache.files.scenarios.building import build
 from hetcache.files.scenarios.description import keys_of
 from hetcache.files.scenarios.keys import BadKeyError, KeyPath, Keys
 from hetcache.files.scenarios.parsing import key_lines, parse_toml
-from hetcache.files.scenarios.settings import AREAS, applied, on_map
+from hetcache.files.scenarios.settings import BOXES, PLACES, applied, on_map, spelt_out
 from hetcache.files.writing import PathLike
 from simulator.arrays import assign
 from simulator.errors import InputError, InputWarning, located, unknown
@@ -74,7 +74,7 @@ class Draft:
         path = _find(source)
         text = read_text(path)
         with located(source):
-            keys = parse_toml(text)
+            keys = spelt_out(parse_toml(text))
         return cls(keys, path.parent, None, path.absolute(), os.fspath(source), key_lines(text))
 
     @classmethod
@@ -95,6 +95,14 @@ class Draft:
         for path in names:
             if path[-1] == "file" and "where" not in path:
                 _anchor(new, path, self.folder)
+            elif path[-1] == "population" and "population" in new.get("users", {}):
+                _anchor(new, (*path, "file"), self.folder)
+        was_chosen = self.scenario is not None and self.scenario.source.get("area_is_chosen")
+        if was_chosen and "population" in new.get("users", {}):
+            asked = {path[1:2] for path in names}  # a box that was only a guess must not cut it
+            new["users"] = {
+                k: v for k, v in new["users"].items() if k not in BOXES or (k,) in asked
+            }
         lines = self.lines
         if _count(new) < _count(self.keys):
             # The lines of tiers are known by position, which a removed tier shifts.
@@ -135,9 +143,10 @@ def _find(source: PathLike) -> Path:
 def _with_area(keys: Keys, earlier: Scenario) -> Keys:
     """`keys` with the area of `earlier`, if they have a map and would leave its area to choose."""
     users = keys.get("users", {})
-    if not on_map(keys) or not isinstance(users, dict) or any(key in users for key in AREAS):
+    if not on_map(keys) or not isinstance(users, dict) or any(key in users for key in PLACES):
         return keys
-    return {**keys, "users": {**users, **(earlier.source.get("area") or {})}}
+    boxes = {key: box for key, box in (earlier.source.get("area") or {}).items() if key in BOXES}
+    return {**keys, "users": {**users, **boxes}}
 
 
 def _shared(new: Any, old: Any) -> Any:
@@ -165,7 +174,7 @@ def _anchor(keys: Any, path: KeyPath, folder: Path) -> None:
     """
     for step in path[:-1]:
         keys = keys.get(step, {}) if isinstance(keys, dict) else keys[step]
-    written = keys.get("file")
+    written = keys.get("file") if isinstance(keys, dict) else None
     if not isinstance(written, str) or not os.path.lexists(written):
         return
     there, here = os.path.realpath(folder / written), os.path.realpath(written)

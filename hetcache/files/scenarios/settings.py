@@ -20,7 +20,10 @@ from simulator.radio.antennas import AIMING, PATTERNS
 from simulator.radio.path_loss import PATH_LOSSES
 from simulator.radio.path_loss.function import OwnFunction
 
-AREAS = ("area_deg", "area_m")
+BOXES = ("area_deg", "area_m")
+AREAS = (*BOXES, "area_file")
+FILES = ("area_file", "population")  # keys of [users] that take a path, or a table with `file`
+PLACES = (*AREAS, "population")
 ERROR_BOUNDS = ("relative_error", "absolute_error", "confidence")
 SOURCES = (("zipf", "files"), ("weights", "ids"), ("file", *RequestOptions.model_fields))
 
@@ -52,7 +55,16 @@ def applied(keys: Keys, settings: Mapping[str, Any]) -> tuple[Keys, dict[KeyPath
                     _warn_if_data(result, rival, name)
                     result = _with(result, rival, None)
             result = _with(result, path, value)
-    return _tidied(keys, result, names)
+    return _tidied(keys, spelt_out(result), names)
+
+
+def spelt_out(keys: Keys) -> Keys:
+    """`keys` with a table in place of each bare path under [users]."""
+    users = keys.get("users")
+    bare = [key for key in FILES if isinstance(users, dict) and isinstance(users.get(key), str)]
+    for key in bare:
+        keys = _with(keys, ("users", key), {"file": keys["users"][key]})
+    return keys
 
 
 def _paths(name: str, value: object, tiers: list[Any]) -> list[KeyPath]:
@@ -62,9 +74,11 @@ def _paths(name: str, value: object, tiers: list[Any]) -> list[KeyPath]:
     if head == "tier" and rest:
         positions, rest = _tiers(rest, value, tiers)
         starts = [("tier", n) for n in positions]
-    where, column = "sites.where.", rest.removeprefix("sites.where.")
-    if rest.startswith(where):
-        parts = ["sites", "where", column.strip("\"'")]
+    table, where, column = rest.partition(".where.")
+    if where and table in ("sites", *FILES):
+        parts = [table, "where", column.strip("\"'")]
+    elif head == "users" and rest in FILES and value is not None and not isinstance(value, dict):
+        parts = [rest, "file"]
     else:
         parts = rest.split(".") if rest else []
     check_path((head, *parts))
@@ -170,7 +184,7 @@ def _tidied(before: Keys, keys: Keys, names: dict[KeyPath, str]) -> tuple[Keys, 
         if path[0] != "tier" or len(path) == 1 or path[:2] in moved
     }
     if on_map(before) and not on_map(keys) and isinstance(keys.get("users"), dict):
-        for area in AREAS:
+        for area in PLACES:
             if not any(path[:2] == ("users", area) for path in names):
                 keys = _with(keys, ("users", area), None)
     return keys, names

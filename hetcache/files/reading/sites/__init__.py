@@ -22,7 +22,7 @@ from hetcache.files.reading.sites.sectors import FIELDS, SectorReader, sector_co
 from hetcache.files.reading.sites.systems import is_coarse
 from hetcache.files.reading.skips import SkippedLine
 from hetcache.files.reading.table import Table
-from simulator.arrays import Ints, assign
+from simulator.arrays import assign
 from simulator.model.geography import MAX_SITES, Area, Sites, UnplacedSites
 
 SIDES = ("west", "south", "east", "north")
@@ -63,7 +63,6 @@ class SiteList(UnplacedSites):
     skipped_lines: tuple[SkippedLine, ...] = field(repr=False)
     notes: tuple[str, ...] = field(repr=False)
     doubts: tuple[str, ...] = field(repr=False)
-    _lines: Ints = field(repr=False)  # of the rows that were used
 
     @property
     def stations(self) -> int:
@@ -76,9 +75,9 @@ class SiteList(UnplacedSites):
         return dict(zip(SIDES, np.r_[points.min(axis=0), points.max(axis=0)].tolist(), strict=True))
 
     def _place(self, tiers: Mapping[str, Sites], area: Any) -> tuple[dict[str, Sites], Area]:
-        from hetcache.files.maps import build_map
+        from hetcache.files.scenarios.mapping import join
 
-        return build_map(tiers, area_m=area)[:2]
+        return join(tiers, area)
 
 
 def read_sites(path: FileOrFrame, **options: object) -> SiteList:
@@ -169,7 +168,6 @@ def _site_list(table: Table, keys: SiteOptions, selection: Selection) -> SiteLis
         skipped_lines=skips.lines,
         notes=(*table.all_notes(), *notes, *reader.notes),
         doubts=(*doubts, *reader.doubts, *skips.doubts()),
-        _lines=rows["line"].to_numpy(),
     )
     return sites
 
