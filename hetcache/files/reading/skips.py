@@ -60,5 +60,5 @@ def unreadable(what: str, column: str) -> pl.Expr:
     return (
         pl.when(cell == "")
         .then(pl.lit(f"no {what}"))
-        .otherwise(pl.format(f"'{{}}' is not a {what}", cell))
+        .otherwise("'" + cell + f"' is not a {what}")  # pl.format panics here before Polars 2.1
     )
