@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from optim.bounds.worst_case import worst_case
-from optim.formula import uncovered, warn_if_uncovered
+from optim.bounds.worst_case import least
+from optim.formula import Formula, uncovered, warn_if_uncovered
 from simulator.arrays import Tally
 from simulator.errors import InputError, InputWarning, located
 from simulator.model.scenario import Scenario, check_scenario
@@ -60,8 +60,9 @@ class _Row:
         with located(self.point):
             design = self.choice.make(scenario, self.seed)
         analytic, worst = poisson_prediction(scenario, design), None
-        if analytic is not None and scenario.popularity.lower is not None:
-            worst = worst_case(scenario, design).stp
+        lower, upper = scenario.popularity.lower, scenario.popularity.upper
+        if analytic is not None and lower is not None and upper is not None:
+            worst = least(Formula.of(scenario).per_file(design.placement), lower, upper).stp
         # A given design's own bound belongs to the scenario that it was made for.
         bound = design.upper_bound if isinstance(self.choice.design, str) else None
         scores = np.array([analytic, worst, bound], dtype=float)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from optim.formula import Formula
+from optim.formula import Formula, warn_if_uncovered
 from simulator.arrays import Floats, read_only
 from simulator.errors import InputError
 from simulator.model.design import Design, fit
@@ -36,6 +36,7 @@ def worst_case(scenario: Scenario, design: Design) -> WorstCase:
             f"design {design.method!r} has a cache list for each station, which the Poisson "
             "formula does not describe, so the formula gives no worst case for it"
         )
+    warn_if_uncovered(scenario, "Use `evaluate`", stacklevel=2)
     return least(Formula.of(scenario).per_file(placement), lower, upper)
 
 

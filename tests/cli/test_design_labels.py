@@ -31,3 +31,13 @@ def test_python_warns_unless_it_goes_on_to_simulate():
     with warnings.catch_warnings(action="error"):
         assert hetcache.design(one_tier(4)).formula_applies is True
         hetcache.evaluate(hexagons, "optimal", trials=100, rng=1)
+
+
+def test_a_worst_case_is_not_passed_off_either():
+    hexagons = hetcache.load_scenario("paper", set={"tier.macro.layout": "hexagonal"})
+    design = hetcache.design(hetcache.load_scenario("paper"), "uniform")
+    with pytest.warns(hetcache.InputWarning, match="hexagonal layout"):
+        hetcache.worst_case(hexagons, design)
+    with warnings.catch_warnings(action="error"):
+        result = hetcache.sweep(hexagons, {"popularity.zipf": [1]}, design, trials=100, rng=1)
+    assert "Poisson formula  Its worst case" in str(result)

@@ -15,7 +15,9 @@ def sweep_report(result: "Sweep") -> list[Report]:
     applies = all(row.formula_applies for row in result.rows)
     columns = {
         "Formula" if applies else "Poisson formula": [number(row.analytic, 5) for row in shown],
-        "Worst case": [number(row.worst_case_stp, 5) for row in shown],
+        "Worst case" if applies else "Its worst case": [
+            number(row.worst_case_stp, 5) for row in shown
+        ],
         "Simulated": [number(row.simulated, 5) for row in shown],
         "95% interval": [span(row.interval, 5) if row.interval else "-" for row in shown],
     }
