@@ -19,6 +19,7 @@ from hetcache.cli import (
     sweep,
     validate,
 )
+from hetcache.cli.interrupts import ctrl_c_without_echo
 from hetcache.cli.output import BAD_INPUT, FAILED, INTERRUPTED, tell
 from hetcache.cli.streams import unbreakable_streams
 from hetcache.version import __version__
@@ -71,7 +72,12 @@ def main(arguments: list[str] | None = None) -> None:
             tell(f"Warning: {message}")
 
     try:
-        with unbreakable_streams(), warnings.catch_warnings(), COMPILING.announced(tell):
+        with (
+            ctrl_c_without_echo(),
+            unbreakable_streams(),
+            warnings.catch_warnings(),
+            COMPILING.announced(tell),
+        ):
             warnings.simplefilter("always", InputWarning)
             warnings.showwarning = show_warning
             options.refuse_repeated_outputs(sys.argv[1:] if arguments is None else arguments)

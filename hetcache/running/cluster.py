@@ -51,8 +51,10 @@ class Cluster:
         self.client = client
         try:  # Each task checks too, for the workers that join later.
             client.run(_check_build, BUILD)
-        except (ImportError, AttributeError):
-            raise InputError(f"a worker has another hetcache, or none; {_SAME_CODE}") from None
+        except InputError:
+            raise
+        except Exception as error:  # Dask gives a failed import no narrower type
+            raise InputError(f"a worker cannot run this hetcache ({error}); {_SAME_CODE}") from None
         self._cores, self._counted = sum(client.nthreads().values()), time.monotonic()
         if not self._cores:
             message = "the cluster has no workers yet, so the run waits for them"

@@ -5,6 +5,7 @@ import errno
 import json
 import os
 import shutil
+import signal
 import sys
 from contextlib import redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
@@ -77,6 +78,22 @@ def test_ctrl_c_saves_a_marked_table_beside_a_finished_one(run, monkeypatch):
     partial = rows("result.partial.csv")[0]
     assert partial["interrupted"] == "True"
     assert 0 < int(partial["trials"]) < 1e6
+
+
+def test_a_ctrl_c_that_arrives_twice_still_gives_the_estimate(run, monkeypatch):
+    def press(self, name="trials", done=1, total=None):
+        if name == "trials" and done:
+            signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(progress.Progress, "__call__", press)
+    monkeypatch.setattr(progress.Progress, "close", press)
+    monkeypatch.setattr(os, "_exit", sys.exit)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        outcome = run(f"{VALIDATE} --json")
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert (outcome.status, json.loads(outcome.out)["interrupted"]) == (130, True)
 
 
 def test_a_file_that_is_held_for_a_moment_is_written(run, monkeypatch):
