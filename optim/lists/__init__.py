@@ -1,0 +1,1 @@
+"""Cache lists for the stations of a map: the users to fit to, their cells, and the search."""

@@ -1,0 +1,194 @@
+"""Better cache lists, by best responses with annealing.
+
+Given the other stations' caches, a station's best cache is the K files that add most to the STP.
+Stations take that choice in turn. While they cool, each gain gets Gumbel noise, so that neighbours
+can leave an arrangement that no one of them could improve alone.
+
+Stations move in 32 groups, whose members share few users. A group moves at once, from the caches
+as they were before it, so the threads that share it out cannot change the result.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from optim.lists import kernels
+from optim.lists.cells import Cells
+from optim.lists.kernels import BLOCK
+from simulator.arrays import Bools, Floats, Ints
+from simulator.runtime.seeds import DESIGN, stream
+from simulator.runtime.simd.vectors import WIDTH
+
+GROUPS = 32
+NOISE = 12  # the key of the noise's streams
+NOISE_TABLE = 2**18
+TASK = 2**13  # cells in a task for a thread: about a third of a millisecond
+
+
+class Search:
+    """The lists of all sites, and the moves that change them.
+
+    Parameters
+    ----------
+    cells : Cells
+    popularity : array of shape (N,)
+    caches : array of shape (S, K)
+        The files that each site starts with, where -1 is an empty slot.
+    placement : array of shape (M, N), optional
+        What the stations without a list hold. By default nothing.
+    movable : array of shape (S,), optional
+        Which sites may change. By default all.
+    change_cost : float
+        The STP that a site must gain by a file that it did not start with.
+    share : callable
+        `map`, or one from `sharing`.
+    """
+
+    def __init__(
+        self,
+        cells: Cells,
+        popularity: Floats,
+        caches: Ints,
+        *,
+        placement: Floats | None = None,
+        movable: Bools | None = None,
+        change_cost: float = 0.0,
+        share: Callable[..., Iterable[Any]] = map,
+    ) -> None:
+        if placement is None:
+            placement = np.zeros((cells.unlisted.shape[1], len(popularity)))
+        self._files = _candidates(cells, popularity, caches, placement)
+        self._columns = np.full(len(popularity) + 1, -1, dtype=np.int32)
+        self._columns[self._files] = np.arange(len(self._files))
+        padding = (0, -len(self._files) % BLOCK)
+        self._problem = kernels.Problem(
+            cells.weights,
+            cells.ends,
+            cells.sites,
+            cells.kinds,
+            *cells.by_site,
+            cells.cache_sizes,
+            np.pad(popularity[self._files], padding).astype(np.float32),
+            np.pad(cells.misses(placement[:, self._files]), ((0, 0), padding)).astype(np.float32),
+            len(self._files),
+        )
+        self._unlisted_stp = cells.unlisted_stp(popularity, placement)
+        self._change_cost, self._share = change_cost, share
+        self.caches = caches
+        self._start = self._held.copy() if change_cost else self._held
+        sites = np.flatnonzero((cells.cache_sizes > 0) & (True if movable is None else movable))
+        group = kernels.groups_of(self._problem, sites, GROUPS)
+        work = np.diff(cells.by_site[0])
+        self._groups = [
+            np.array_split(own, min(work[own].sum() // TASK + 1, len(own), 64))
+            for number in range(GROUPS)
+            if len(own := np.flatnonzero(group == number))
+        ]
+
+    @property
+    def caches(self) -> Ints:
+        """Each site's files by falling popularity, and then -1."""
+        sizes = self._problem.cache_sizes
+        lists = np.full((len(sizes), sizes.max()), -1, dtype=np.int32)
+        kernels.list_bits(self._held, self._files, lists)
+        return lists
+
+    @caches.setter
+    def caches(self, lists: Ints) -> None:
+        shape = len(self._problem.popularity) // BLOCK, len(lists), WIDTH
+        spare = np.zeros(np.prod(shape) + WIDTH, dtype=np.int32)  # so that vectors can be aligned
+        self._held = spare[-spare.ctypes.data % 64 // 4 :][: np.prod(shape)].reshape(shape)
+        kernels.set_bits(self._columns[lists], self._held)
+
+    def value(self) -> float:
+        """The STP of the cells' users, less the cost of the changes."""
+        problem, held = self._problem, self._held
+        blocks = int(np.flatnonzero(held.any(axis=(1, 2))).max(initial=-1)) + 1
+        cells = np.arange(len(problem.weights), dtype=np.int32)
+
+        def added(first: int) -> float:
+            successes = kernels.listed_successes(problem, held, cells[first : first + TASK], blocks)
+            return float((successes.astype(float) * problem.popularity).sum())
+
+        stp = self._unlisted_stp + sum(self._share(added, range(0, len(cells), TASK)))
+        if not self._change_cost:
+            return stp
+        writes = np.bitwise_count((held & ~self._start).view(np.uint32)).sum()
+        return stp - self._change_cost * int(writes)
+
+    def cool(self, heats: Floats, seed: int, done: int = 0) -> Iterator[int]:
+        """Make a noisy round at each of the `heats` after those `done`, and yield their count."""
+        size = NOISE_TABLE + len(self._problem.popularity)
+        noise = stream(seed, DESIGN, NOISE).gumbel(size=size).astype(np.float32)
+        for number in range(done, len(heats)):
+            rng = stream(seed, DESIGN, NOISE, number)
+            self._round(heats[number], noise, rng.integers(NOISE_TABLE, size=self._held.shape[1]))
+            yield number + 1
+
+    def settle(self, rounds: int, tolerance: float) -> Iterator[float]:
+        """Make plain rounds until one gains at most this share, and yield the value after each."""
+        value = self.value()
+        for _ in range(rounds):
+            before, earlier = self._held.copy(), value
+            self._round(0.0, np.empty(0, dtype=np.float32), np.empty(0, dtype=np.int64))
+            value = self.value()
+            if value < earlier * (1 - 1e-6):  # two sites of one group got in each other's way
+                self._held[:], value = before, earlier
+            yield value
+            if value - earlier <= tolerance * value:
+                return
+
+    def _round(self, heat: float, noise: Floats, offsets: Ints) -> None:
+        def respond(sites: Ints) -> Ints:
+            chosen = np.empty((len(sites), len(self._held), WIDTH), dtype=np.int32)
+            moves = float(self._change_cost), float(heat), noise, offsets
+            kernels.respond(self._problem, self._held, sites, self._start, *moves, chosen)
+            return chosen
+
+        for tasks in self._groups:
+            share = self._share if len(tasks) > 1 else map
+            for sites, chosen in zip(tasks, list(share(respond, tasks)), strict=True):
+                self._held[:, sites] = chosen.swapaxes(0, 1)
+
+
+def improve(
+    cells: Cells,
+    popularity: Floats,
+    caches: Ints,
+    *,
+    change_cost: float = 0.0,
+    rounds: int = 20,
+    tolerance: float = 1e-4,
+    placement: Floats | None = None,
+    threads: int = 1,
+) -> tuple[Ints, list[float]]:
+    """The lists after plain rounds of `Search`, and the value at the start and after each."""
+    with sharing(threads) as share:
+        search = Search(
+            cells, popularity, caches, placement=placement, change_cost=change_cost, share=share
+        )
+        history = [search.value(), *search.settle(rounds, tolerance)]
+    return search.caches, history
+
+
+@contextmanager
+def sharing(threads: int) -> Iterator[Callable[..., Iterable[Any]]]:
+    """A `map` that shares its calls among threads."""
+    if threads == 1:
+        yield map
+    else:
+        with ThreadPoolExecutor(threads) as pool:
+            yield pool.map
+
+
+def _candidates(cells: Cells, popularity: Floats, caches: Ints, placement: Floats) -> Ints:
+    """The files worth a look, by falling popularity: as many as the largest cell could hold."""
+    longest = int(np.diff(cells.ends).max(initial=0))
+    order = np.argsort(-popularity, kind="stable")
+    room = int(cells.cache_sizes.max()) * (longest + 1) + int((placement > 0.5).any(axis=0).sum())
+    wanted = np.zeros(len(popularity) + 1, dtype=bool)
+    wanted[order[: room + 1]] = wanted[caches] = True
+    return order[wanted[order]].astype(np.int32)
