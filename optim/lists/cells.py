@@ -15,7 +15,6 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from simulator.arrays import Floats, Ints
-from simulator.model.scenario import Scenario
 from simulator.runtime.jit import kernel
 
 Rankings = Any
@@ -51,12 +50,13 @@ class Cells:
     cache_sizes: Ints  # of each site
 
     @classmethod
-    def of(cls, scenario: Scenario, drops: Iterable[Rankings], rng: np.random.Generator) -> Self:
-        """The cells of users who all weigh the same."""
-        return cls.joined(scenario, (sets_of(scenario, drop, rng) for drop in drops))
+    def of(cls, rankings: Rankings, cache_sizes: Ints, rng: np.random.Generator) -> Self:
+        """The cells of one drop's users. The sites are the rows from M on, one for each size."""
+        sets = sets_of(rankings, len(cache_sizes), rng)
+        return cls.joined([sets], cache_sizes, rankings.row_tiers.max() + 1)
 
     @classmethod
-    def joined(cls, scenario: Scenario, parts: Iterable[Sets]) -> Self:
+    def joined(cls, parts: Iterable[Sets], cache_sizes: Ints, tiers: int) -> Self:
         """The cells of the parts' mean."""
         waiting: list[Sets] = []
         count = 0
@@ -66,7 +66,7 @@ class Cells:
             # Merging whenever the waiting sets double keeps both the time and the memory linear.
             if sum(len(sets.keys) for sets in waiting) > 2 * len(waiting[0].keys):
                 waiting = [_sum(waiting)]
-        sets, tiers = _sum(waiting), len(scenario.tiers)
+        sets = _sum(waiting)
         del waiting
 
         listed = sets.rows >= tiers
@@ -82,10 +82,12 @@ class Cells:
         # One kind after another, and within it the cells around one station together.
         order = np.lexsort((sets.rows[sets.ends[:-1]], kinds))
         bounds = sets.ends - np.searchsorted(others, sets.ends)
-        ends, sites = _gathered(sets.rows[listed] - tiers, bounds[order], bounds[order + 1])
-        sizes = np.repeat(scenario.cache_sizes, [len(tier.sites or ()) for tier in scenario.tiers])
-        weights = (sets.weights[order] / count).astype(np.float32)
-        return cls(weights, ends, sites, kinds[order].astype(np.int32), unlisted, sizes)
+        ends, sites = _gathered(
+            sets.rows[listed] - np.int32(tiers), bounds[order], bounds[order + 1]
+        )
+        weights, kinds = (sets.weights[order] / count).astype(np.float32), kinds[order]
+        sizes = np.array(cache_sizes, dtype=np.int64)
+        return cls(weights, ends, sites, kinds.astype(np.int32), unlisted, sizes)
 
     @cached_property
     def by_site(self) -> tuple[Ints, Ints]:
@@ -117,8 +119,8 @@ class Cells:
 
 
 def sets_of(
-    scenario: Scenario,
     rankings: Rankings,
+    sites: int,
     rng: np.random.Generator,
     shares: Floats | None = None,
     *,
@@ -130,11 +132,10 @@ def sets_of(
     kept, with weights raised to match, so that no STP is biased. With `best_serves`, a request
     goes to the holder with the best chance, and no weight is negative.
     """
-    ends, tiers = rankings.ends, len(scenario.tiers)
+    ends, tiers = rankings.ends, rankings.row_tiers.max() + 1
     shares = np.full(len(ends) - 1, 1 / (len(ends) - 1)) if shares is None else shares
     names = rankings.row_tiers.astype(np.int32)
-    listed = np.arange(tiers, tiers + sum(len(tier.sites or ()) for tier in scenario.tiers))
-    names[listed] = listed
+    names[tiers : tiers + sites] = np.arange(tiers, tiers + sites)
     rows, chances = names[rankings.rows], rankings.chances.astype(float)
     if best_serves:
         _sort_by_chance(ends, rows, chances)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.spatial import KDTree
 
-from hetcache import Area, Channel, Popularity, Scenario, Sites, Tier
+from hetcache import Area
 from optim.bounds.lists import upper_bound
 from optim.lists import cells as folding
 from optim.lists import search as searching
@@ -23,16 +23,10 @@ def every_set_is_kept(monkeypatch):
     monkeypatch.setattr(folding, "DETAIL", 1e12)
 
 
-def made_up(sites, size, files, users=60, seed=0, zipf=0.6):
+def made_up(sites, size, files, users=60, seed=0):
     """Users who rank some sites and up to 3 stations of a random tier, with chances in no order."""
     rng = np.random.default_rng(seed)
-    common = {"power_dbm": 30, "sir_threshold_db": 0, "cache_size": size}
-    tiers = [
-        Tier(name="map", sites=Sites(rng.random((sites, 2))), **common),
-        Tier(name="random", density_per_km2=1, **common),
-    ]
-    weights = rng.permutation(np.arange(1, files + 1) ** -zipf)
-    scenario = Scenario(tiers=tiers, channel=Channel(4), popularity=Popularity(weights), area=BOX)
+    popularity = rng.permutation(np.arange(1, files + 1) ** -0.6)
     rows = [2 + rng.permutation(sites + 3)[: rng.integers(1, 7)] for _ in range(users)]
     rankings = SimpleNamespace(
         ends=np.cumsum([0, *map(len, rows)]),
@@ -42,7 +36,7 @@ def made_up(sites, size, files, users=60, seed=0, zipf=0.6):
     )
     placement = np.array([np.zeros(files), rng.dirichlet(np.ones(files)) * min(size, 1.0)])
     caches = np.array([rng.permutation(files)[:size] for _ in range(sites)], dtype=np.int32)
-    return scenario, rankings, placement, caches
+    return rankings, popularity / popularity.sum(), placement, caches
 
 
 def plain_successes(rankings, placement, caches):
@@ -60,17 +54,15 @@ def plain_successes(rankings, placement, caches):
     return total / (len(rankings.ends) - 1)
 
 
-def cells_of(scenario, rankings, **options):
-    return Cells.joined(
-        scenario, [sets_of(scenario, rankings, np.random.default_rng(1), **options)]
-    )
+def cells_of(rankings, caches, rng=None, copies=1, **options):
+    sets = sets_of(rankings, len(caches), np.random.default_rng(rng or 1), **options)
+    return Cells.joined([sets] * copies, [caches.shape[1]] * len(caches), 2)
 
 
 @pytest.mark.parametrize(("size", "files"), [(2, 7), (300, 1300), (20, 5000)])
 def test_the_search_ends_where_no_site_can_do_better_by_the_plain_sum(size, files):
-    scenario, rankings, placement, start = made_up(6, size, files)
-    popularity = scenario.popularity.probabilities
-    cells = Cells.of(scenario, [rankings] * 3, np.random.default_rng(1))
+    rankings, popularity, placement, start = made_up(6, size, files)
+    cells = cells_of(rankings, start, copies=3)
     caches, history = improve(cells, popularity, start, placement=placement, tolerance=0)
     successes = plain_successes(rankings, placement, caches)
     assert history[0] == pytest.approx(plain_successes(rankings, placement, start) @ popularity)
@@ -86,8 +78,8 @@ def test_the_search_ends_where_no_site_can_do_better_by_the_plain_sum(size, file
 
 
 def test_a_change_must_pay_its_cost():
-    scenario, rankings, _, start = made_up(8, 30, 600)
-    cells, popularity = cells_of(scenario, rankings), scenario.popularity.probabilities
+    rankings, popularity, _, start = made_up(8, 30, 600)
+    cells = Cells.of(rankings, [30] * 8, np.random.default_rng(1))
     writes = []
     for cost in (0, 2e-4, 1):
         caches, history = improve(cells, popularity, start, change_cost=cost)
@@ -100,11 +92,10 @@ def test_a_change_must_pay_its_cost():
 
 def test_threads_do_not_change_the_lists(monkeypatch):
     monkeypatch.setattr(searching, "TASK", 10)
-    scenario, rankings, placement, start = made_up(200, 5, 40, users=2000)
-    cells, found = cells_of(scenario, rankings), []
+    rankings, popularity, placement, start = made_up(200, 5, 40, users=2000)
+    cells, found = cells_of(rankings, start), []
     for threads in (1, 3):
         with sharing(threads) as share:
-            popularity = scenario.popularity.probabilities
             search = Search(cells, popularity, start, placement=placement, share=share)
             list(search.cool(np.linspace(0.2, 0.1, 3), seed=1))
             found.append((list(search.settle(3, 0)), search.caches.tolist()))
@@ -112,11 +103,11 @@ def test_threads_do_not_change_the_lists(monkeypatch):
 
 
 def test_sampling_the_long_sets_biases_nothing(monkeypatch):
-    scenario, rankings, placement, caches = made_up(20, 5, 40, users=300)
-    popularity, whole = scenario.popularity.probabilities, cells_of(scenario, rankings)
+    rankings, popularity, placement, caches = made_up(20, 5, 40, users=300)
+    whole = cells_of(rankings, caches)
     monkeypatch.setattr(folding, "DETAIL", 2)
     rng = np.random.default_rng(1)
-    samples = [Cells.of(scenario, [rankings], rng) for _ in range(60)]
+    samples = [cells_of(rankings, caches, rng) for _ in range(60)]
     values = [Search(cells, popularity, caches, placement=placement).value() for cells in samples]
     truth = plain_successes(rankings, placement, caches) @ popularity
     error = np.std(values) / len(values) ** 0.5
@@ -128,9 +119,8 @@ def test_sampling_the_long_sets_biases_nothing(monkeypatch):
 @pytest.mark.parametrize("files", [5, 300])
 def test_no_lists_beat_the_bound(seed, files):
     """With 300 files the bound works on knots. Three sites need only the 3 best of each set."""
-    scenario, rankings, placement, _ = made_up(3, 1, files, users=12, seed=seed)
-    popularity = scenario.popularity.probabilities
-    bound = upper_bound(cells_of(scenario, rankings, best_serves=True), popularity, placement)
+    rankings, popularity, placement, start = made_up(3, 1, files, users=12, seed=seed)
+    bound = upper_bound(cells_of(rankings, start, best_serves=True), popularity, placement)
     worth = {
         holders: popularity
         * plain_successes(rankings, placement, [range(files * own) for own in holders])
@@ -146,10 +136,10 @@ def test_no_lists_beat_the_bound(seed, files):
 
 
 def test_the_bound_is_met_where_one_site_serves_each_user():
-    scenario, rankings, _, _ = made_up(4, 100, 3000)
+    rankings, popularity, _, start = made_up(4, 100, 3000)
     rankings.ends, rankings.rows = np.arange(5), np.arange(2, 6, dtype=np.int32)
-    rankings.chances, popularity = np.full(4, 0.5), scenario.popularity.probabilities
-    bound = upper_bound(cells_of(scenario, rankings), popularity, np.zeros((2, 3000)))
+    rankings.chances = np.full(4, 0.5)
+    bound = upper_bound(cells_of(rankings, start), popularity, np.zeros((2, 3000)))
     assert 1 <= bound / (np.sort(popularity)[-100:].sum() / 2) < 1.002
 
 
