@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from hetcache.files.scenarios.earlier import as_saved
 from simulator.engines import drop
 from simulator.model.design import Design
 from simulator.model.scenario import Scenario
@@ -47,6 +48,7 @@ def simulate_drop(
     """
     drop.check_drop(scenario, side_m=side_m, users=users)
     (choice,) = choose([design], options).values()
+    scenario = as_saved(scenario, [design])
     seed = resolve_seed(rng)
     made = choice.make(scenario, seed)
     if scenario.on_map:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hetcache.files.scenarios import describe
+from hetcache.files.scenarios.earlier import as_saved, first_rules
 from hetcache.files.scenarios.grids import Grid
 from hetcache.files.scenarios.parsing import MAX_ROWS
 from hetcache.files.writing import PathLike, to_json
@@ -120,6 +121,7 @@ def evaluate(
     stop = _stop(trials, precision) or Stop(trials=evaluating.DEFAULT_TRIALS)
     choices = choose(evaluating.default_methods(scenario) if designs is None else designs, options)
     check_integer("the number of designs", len(choices), 1, evaluating.MAX_DESIGNS)
+    scenario = as_saved(scenario, [choice.design for choice in choices.values()], checkpoint)
     past, future, change = scenario, scenario, dict[str, Any]()
     if holdout is not None:
         past, future, change = evaluating.split(scenario, holdout)
@@ -175,6 +177,10 @@ def sweep(
     """
     stop, choices = _stop(trials, precision), choose(designs, options)
     grid = Grid(scenario, vary, set or {})
+    if earlier := first_rules(
+        grid.base, [choice.design for choice in choices.values()], checkpoint
+    ):
+        grid = Grid(scenario, vary, {**(set or {}), **earlier})
     check_integer("the number of rows in a sweep", grid.size * len(choices), 1, MAX_ROWS)
     points = sweeping.checked(grid, grid.at, choices, stop is not None)
     inputs = {**_inputs("sweep", grid.base, choices, stop), **grid.inputs()}

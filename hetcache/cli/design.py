@@ -34,6 +34,7 @@ def design(
     from hetcache.files import designs as design_files
     from hetcache.files.cache_lists import EXPORT_SUFFIXES, export_cache_lists
     from hetcache.files.scenarios import describe
+    from hetcache.files.scenarios.earlier import as_saved
     from hetcache.files.writing import FIGURE_SUFFIXES, write_json
     from optim.formula import warn_if_uncovered
     from optim.methods import rescore
@@ -46,6 +47,7 @@ def design(
     if cache_lists is not None and not scenario.on_map:
         raise InputError("--cache-lists is for the stations of a map, and no tier here has sites")
     chosen = options.design_of(scenario, method, design_file)
+    scenario = as_saved(scenario, [chosen])
     (choice,) = choose(chosen, options.parsed("--option", option)).values()
     seed = resolve_seed(seed)
     made = choice.make(scenario, seed)

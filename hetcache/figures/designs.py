@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from hetcache.figures.style import COLOURS, DASHES, axes_or_new, plain, styled
+from hetcache.files.scenarios.earlier import as_saved
 from simulator.model.design import Design, fit
 from simulator.model.scenario import Scenario, check_scenario
 
@@ -11,7 +12,7 @@ from simulator.model.scenario import Scenario, check_scenario
 def draw_design(scenario: Scenario, design: Design, *, ax: Axes | None = None) -> Axes:
     """Draw the share of each tier's stations that cache a file, against its popularity rank."""
     order = np.argsort(-check_scenario(scenario).popularity.probabilities, kind="stable")
-    placement = fit(design, scenario).placement[:, order]
+    placement = fit(design, as_saved(scenario, [design])).placement[:, order]
     last = int(np.flatnonzero((placement > 1e-9).any(axis=0)).max(initial=0))
     shown = min(int(1.1 * last) + 2, len(order))
     with styled():

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hetcache.files.formats import stamp
+from hetcache.files.scenarios.earlier import as_saved
 from hetcache.files.writing import PathLike, check_writable, write_csv, write_json
 from simulator.arrays import Bools, Ints
 from simulator.errors import InputError, InputWarning, check_integer
@@ -31,6 +32,7 @@ def export_cache_lists(
     from the placement.
     """
     geojson, in_degrees = check_exportable(scenario, path)
+    scenario = as_saved(scenario, [design])
     fit(design, scenario, quiet=True)
     area, seed = scenario.area, resolve_seed(rng)
     assert area is not None

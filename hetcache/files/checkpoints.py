@@ -10,6 +10,7 @@ import time
 import warnings
 import zipfile
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -108,11 +109,30 @@ class Checkpoint(dict[str, Tally]):
     def _match(self, about: Mapping[str, Any]) -> None:
         seed = about["seed"] if self.seed is None else self.seed
         saved, given = {**about["inputs"], "seed": about["seed"]}, {**self.inputs, "seed": seed}
+        if "builds" not in about:  # release 0.1 had one way to read a map, and no key for it
+            given = _without_rules(given)
         if difference := _difference(saved, given):
             raise InputError(
                 f"it belongs to another run: {difference}. Repeat that run's settings to resume "
                 "it, or name another file"
             )
+
+
+def has_first_rules(path: PathLike) -> bool:
+    """Whether there is a checkpoint here whose map was read as release 0.1 read it."""
+    try:
+        with Path(path).expanduser().open("rb") as stream, np.lib.npyio.NpzFile(stream) as archive:
+            about = json.loads(archive["about"].tobytes())
+        return "builds" not in about or _without_rules(about["inputs"]) != about["inputs"]
+    except (OSError, zipfile.BadZipFile, ValueError, LookupError, TypeError, EOFError):
+        return False  # opening it as a Checkpoint says what is wrong
+
+
+def _without_rules(value: Any) -> Any:
+    if isinstance(value, dict):
+        kept = {k: v for k, v in value.items() if (k, v) != ("rules", 1) or "sha256" not in value}
+        return {key: _without_rules(item) for key, item in kept.items()}
+    return list(map(_without_rules, value)) if isinstance(value, list) else value
 
 
 def _portable(value: Any) -> Any:
