@@ -115,24 +115,32 @@ def test_sampling_the_long_sets_biases_nothing(monkeypatch):
     assert len(samples[0].sites) < len(whole.sites) / 2
 
 
-@pytest.mark.parametrize("seed", range(6))
-@pytest.mark.parametrize("files", [5, 300])
-def test_no_lists_beat_the_bound(seed, files):
-    """With 300 files the bound works on knots. Three sites need only the 3 best of each set."""
-    rankings, popularity, placement, start = made_up(3, 1, files, users=12, seed=seed)
-    bound = upper_bound(cells_of(rankings, start, best_serves=True), popularity, placement)
+def best_of_three(rankings, popularity, placement):
+    """The optimum of three sites with a slot each. They need only each set's three best files."""
     worth = {
         holders: popularity
-        * plain_successes(rankings, placement, [range(files * own) for own in holders])
+        * plain_successes(rankings, placement, [range(len(popularity) * own) for own in holders])
         for holders in itertools.product((0, 1), repeat=3)
     }
     nothing = worth[0, 0, 0]
     useful = {int(n) for values in worth.values() for n in np.argsort(nothing - values)[:3]}
-    best = nothing.sum() + max(
+    return nothing.sum() + max(
         sum(worth[tuple(int(n == own) for own in held)][n] - nothing[n] for n in set(held))
         for held in itertools.product(useful, repeat=3)
     )
-    assert best <= bound < 1.35 * best
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("files", [5, 300])  # 300 share knots, which a random tier ignores
+def test_no_lists_beat_the_bound(seed, files):
+    rankings, popularity, placement, start = made_up(3, 1, files, users=12, seed=seed)
+    bound = upper_bound(cells_of(rankings, start, best_serves=True), popularity, placement)
+    assert best_of_three(rankings, popularity, placement) <= bound
+    order = np.lexsort((-rankings.chances, np.repeat(np.arange(12), np.diff(rankings.ends))))
+    rankings.rows, rankings.chances = rankings.rows[order], rankings.chances[order]
+    relaxed = best_of_three(rankings, popularity, placement)
+    assert relaxed <= bound
+    assert files == 300 or bound < 1.001 * relaxed
 
 
 def test_the_bound_is_met_where_one_site_serves_each_user():
