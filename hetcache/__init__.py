@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     from simulator.engines.drop import Drop
     from simulator.errors import InputError, InputWarning, SolverError
     from simulator.model.design import Design
-    from simulator.model.geography import Area, Sites
+    from simulator.model.geography import Area, Sectors, Sites
     from simulator.model.popularity import Popularity
     from simulator.model.scenario import Channel, Scenario, Tier
     from validation.results import Evaluation, Sweep, Validation
@@ -71,7 +71,7 @@ _HOMES = {
     "simulator.model.design": "Design",
     "simulator.engines.drop": "Drop",
     "simulator.errors": "InputError InputWarning SolverError",
-    "simulator.model.geography": "Area Sites",
+    "simulator.model.geography": "Area Sectors Sites",
     "simulator.model.popularity": "Popularity",
     "simulator.model.scenario": "Channel Scenario Tier",
     "validation.results": "Evaluation Sweep Validation",
@@ -88,6 +88,7 @@ __all__ = [
     "Learner",
     "Popularity",
     "Scenario",
+    "Sectors",
     "Sites",
     "SolverError",
     "Sweep",

@@ -3,7 +3,7 @@
 # ruff: noqa: RUF009  (`key` makes a dataclass field)
 
 from collections.abc import Mapping, Sequence
-from dataclasses import MISSING, dataclass, field
+from dataclasses import MISSING, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +15,7 @@ from simulator.keys import check_values, key
 from simulator.layouts import layout_of
 from simulator.model.channel import Channel as Channel
 from simulator.model.channel import Propagation
-from simulator.model.geography import Area, Sites
+from simulator.model.geography import Area, Sites, UnplacedSites
 from simulator.model.popularity import MAX_FILES, Popularity
 from simulator.model.radios import KeyedError, check_radios
 from simulator.model.reports import scenario_report
@@ -47,7 +47,7 @@ class Tier(Propagation):
         "clustered" (with the mean `cluster_size`, and `cluster_radius_m`, the standard
         deviation of a station's offset along each axis).
     sites : Sites, optional
-        Fixed positions.
+        Fixed positions, such as those that `read_sites` returns.
     height_m : float, optional
         The masts' height. By default 0, or the usual one of a 3GPP model.
     bias_db : float, optional
@@ -93,8 +93,7 @@ class Tier(Propagation):
                 layout_of(self)
             elif not isinstance(self.sites, Sites):
                 raise InputError(
-                    "sites must be Sites(positions_m), in metres. A site list joins a scenario "
-                    "through load_scenario, as the tier's sites.file"
+                    "sites must be what read_sites returns, or Sites(positions_m) in metres"
                 )
             elif self.layout != "poisson" or any(
                 (self.min_distance_m, self.cluster_size, self.cluster_radius_m)
@@ -115,7 +114,8 @@ class Scenario(Reported):
         Users do not load the stations, so this changes no probability: only how many users
         share one drop of the network.
     area : Area, optional
-        Where the users are. A scenario with `sites` needs one.
+        Where the users are. A scenario with `sites` needs one. With site lists from `read_sites`
+        it may be keys of [users], such as `{"area_file": "district.geojson"}`.
     user_height_m : float, optional
         By default 0, or 1.5 outdoors in the 3GPP models.
     indoor_share, high_loss_share : float, optional
@@ -155,12 +155,22 @@ class Scenario(Reported):
             check_values(self)
         except InputError as error:
             raise KeyedError(error, "users") from None
+        self._place_sites()
         if self.on_map and self.area is None:
             raise InputError("a scenario with sites needs an area for its users")
         if self.area is not None and not self.on_map:
             raise InputError("an area applies only on a map: remove it, or give a tier sites")
         check_radios(self)
         warn_of_slips(self)
+
+    def _place_sites(self) -> None:
+        sites = {tier.name: tier.sites for tier in self.tiers if tier.sites is not None}
+        if unplaced := [s for s in sites.values() if isinstance(s, UnplacedSites)]:
+            placed, area = unplaced[0]._place(sites, self.area)
+            tiers = (replace(t, sites=placed[t.name]) if t.sites else t for t in self.tiers)
+            assign(self, tiers=tuple(tiers), area=area)
+        if self.area is not None:
+            check_type(self.area, Area, "Area.box(west=..., ...) makes one, in metres")
 
     @property
     def on_map(self) -> bool:

@@ -2,16 +2,18 @@
 
 import json
 import pickle
+from dataclasses import replace
 from pathlib import Path
 
 import geopandas
 import numpy as np
+import polars as pl
 import pytest
 import shapely
 from pyproj import Geod
 
 import hetcache
-from hetcache import InputError, InputWarning
+from hetcache import Area, InputError, InputWarning
 from hetcache.files.scenarios import changed, describe
 from tests.support import SHARED, needs_shared
 
@@ -150,6 +152,39 @@ def test_an_area_shows_that_x_is_the_easting_after_all():
     with pytest.warns(InputWarning, match="only if X is the easting"):
         scenario = load(box, "X,Y\n636548.4,486767.5\n", ", crs = 2180")
     assert scenario.tiers[0].sites.degrees[0] == pytest.approx([21, 52.23], abs=0.01)
+
+
+def built(area, *frames, **options):
+    keys = {"power_dbm": 46, "sir_threshold_db": 0, "cache_size": 1}
+    tiers = [
+        hetcache.Tier(name=str(n), sites=hetcache.read_sites(frame, **options), **keys)
+        for n, frame in enumerate(frames)
+    ]
+    popularity = hetcache.Popularity.zipf(3, 1)
+    return hetcache.Scenario(
+        tiers=tiers, channel=hetcache.Channel(4), popularity=popularity, area=area
+    )
+
+
+def test_site_lists_go_straight_into_tiers_and_share_a_plane():
+    masts = pl.read_csv(MASTS.encode())
+    square = Area.box(west=-500, south=-500, east=500, north=500)
+    for area in (square, {"area_file": SHAPES}, {"population": SHAPES}):
+        scenario = built(area, masts[:2], masts[2:])
+        first, second = (tier.sites.positions_m[0] for tier in scenario.tiers)
+        metres = GEOD.line_length([10.001, 10.201], [60.001] * 2)
+        assert np.hypot(*(first - second)) == pytest.approx(metres, rel=1e-5)
+    assert square.plane is None
+    # The area keeps its place on Earth when a tier's list is replaced.
+    tier = replace(scenario.tiers[0], sites=hetcache.read_sites(masts))
+    again = replace(scenario, tiers=[tier])
+    assert again.tiers[0].sites.positions_m[2] == pytest.approx(second)
+    assert east_share(again) == near(0.75)
+    assert "rings_m" in describe(again)["users"]["area_m"]
+    local = built(square, pl.DataFrame({"x": [0, 900], "y": [0, 0]}), crs="local")
+    assert local.densities_per_km2.tolist() == [1]
+    with pytest.raises(InputError, match="metres from the stations' middle"):
+        built(Area.box(west=7e5, south=6e6, east=8e5, north=7e6), masts)
 
 
 @needs_shared
