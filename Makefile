@@ -6,7 +6,7 @@ BIN := .venv/bin
 
 .PHONY: run test lint examples install-check floors benchmarks
 
-run: .venv/.gp
+run: .venv/.gp,gis
 	@$(BIN)/hetcache design "$(SCENARIO)" -o results/design.json --figure results/design.png
 	@echo
 	@$(BIN)/hetcache validate "$(SCENARIO)" --design results/design.json --seed $(SEED) \

@@ -1,4 +1,4 @@
-"""Make the synthetic files of the `city` example. Run: python tools/make_city.py [FOLDER]
+"""Make the synthetic files of the `city` examples. Run: python tools/make_city.py [FOLDER]
 
 Nothing in them is real: the city lies in the open Atlantic, and the operators are invented.
 """
@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial import KDTree
 
-from hetcache.files.reading.projections import transform
+from hetcache.files.reading.projections import WGS84, transform
 from hetcache.files.writing import write_csv
 from simulator.arrays import Floats
 
@@ -61,10 +61,40 @@ def requests(rng: np.random.Generator) -> dict[str, list[object]]:
     return {"time": (START_S + seconds).tolist(), "file": [f"syn{n + 1:04}" for n in files]}
 
 
+def sectors(rng: np.random.Generator, masts: dict[str, list[object]]) -> dict[str, list[object]]:
+    """Three sectors on most macro masts, which are taller and tilted less out of town."""
+    rows = []
+    for site, operator, kind, lon, lat in zip(*masts.values(), strict=True):
+        if operator != "Aurora Mobile" or kind != "macro":
+            continue
+        km = np.hypot(*transform(np.array([(lon, lat)]), WGS84, PLANE)[0]) / 1000
+        height, first = round(rng.uniform(20, 32) + km), 10 * rng.integers(12)
+        for n in range(rng.choice([2, 3], p=[0.1, 0.9])):
+            azimuth = (first + 120 * n + 10 * rng.integers(-1, 2)) % 360
+            tilt = max(2, round(rng.normal(9 - 0.6 * km, 1)))
+            rows.append((site, lon, lat, azimuth, height, tilt, rng.choice([20, 40, 40, 60])))
+    names = ("site_id", "longitude", "latitude", "azimuth", "height_m", "tilt", "power_w")
+    return dict(zip(names, map(list, zip(*rows, strict=True)), strict=True))
+
+
+def population(rng: np.random.Generator, masts: dict[str, list[object]]) -> dict[str, list[object]]:
+    """A 250 m grid out to 3 km, with most residents near small stations and none in a park."""
+    places = np.column_stack([masts["longitude"], masts["latitude"]])
+    small = transform(places[np.array(masts["type"]) == "small"], WGS84, PLANE)
+    grid = 250.0 * (np.indices((25, 25)).reshape(2, -1).T - 12)
+    grid = grid[(np.hypot(*grid.T) <= 3_000) & (np.hypot(*(grid - (900, -1_100)).T) > 600)]
+    near = KDTree(small).query_ball_point(grid, 400, return_length=True)
+    residents = rng.poisson((150 + 120 * near) * np.exp(-np.hypot(*grid.T) / 4_000))
+    lon, lat = np.round(transform(grid, PLANE), 6).T
+    return {"longitude": lon.tolist(), "latitude": lat.tolist(), "residents": residents.tolist()}
+
+
 def main(folder: Path) -> None:
     rng = np.random.default_rng(SEED)
-    write_csv(folder / "city_sites.csv", sites(rng))
+    write_csv(folder / "city_sites.csv", masts := sites(rng))
     write_csv(folder / "city_requests.csv", requests(rng))
+    write_csv(folder / "city_sectors.csv", sectors(rng, masts))
+    write_csv(folder / "city_population.csv", population(rng, masts))
 
 
 if __name__ == "__main__":

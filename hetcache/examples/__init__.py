@@ -1,6 +1,7 @@
 """The bundled scenarios. Importing this loads nothing heavy, so that `--help` can list them."""
 
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -10,6 +11,7 @@ EXAMPLES = {
     "paper": "The paper's three tiers, with 500 files of Zipf popularity.",
     "figure1": "Three tiers and eight files: small enough to draw.",
     "city": "Two tiers on a map, from a synthetic site list and request log.",
+    "city-3gpp": "That city with 3GPP radio, each mast's sectors, and users where people live.",
 }
 FOLDER = Path(__file__).parent
 
@@ -25,7 +27,9 @@ def write_example(name: str, path: Path | None = None, *, force: bool = False) -
     if name not in EXAMPLES:
         raise unknown("example", name, EXAMPLES)
     scenario = check_writable(f"{name}.toml" if path is None else path, (".toml",))
-    data = {scenario.with_name(file.name): file for file in sorted(FOLDER.glob(f"{name}_*.csv"))}
+    text = (FOLDER / f"{name}.toml").read_text(encoding="utf-8")
+    named = re.findall(r'(?m)^[^#\n]*file = "(.+?)"', text)
+    data = {scenario.with_name(file): FOLDER / file for file in sorted(named)}
     copies = {scenario: FOLDER / f"{name}.toml", **data}
     for target in copies:
         check_writable(target)
