@@ -51,6 +51,10 @@ LOGS = {
     "S3": lines("owner bucket" + CLF.replace("] ", "] 192.0.2.1 - 3E57 REST.GET.OBJECT key ")),
     "nested JSON Lines": lines(CADDY),
     "nested JSON": "[" + lines(CADDY + ",")[:-2] + "]",
+    "numbered requests": lines(
+        '{"time": %(t)s, "RequestCount": 7%(s)s, "RequestMethod": "%(m)s", "RequestPath": "%(p)s", '
+        '"DownstreamStatus": %(c)s, "OriginStatus": 504}'
+    ),
     "request lines": lines(
         '{"id": %(s)s, "time": %(t)s, "request": "%(m)s %(p)s HTTP/1.%(s)s", "response": %(c)s}'
     ),

@@ -81,8 +81,32 @@ class RequestColumns:
     is_web_log: bool
 
 
+class _Free:
+    """The names of the columns that no key has taken. Those of the others are empty.
+
+    `flat` are the table's own columns, and `inner` the fields inside those that are records.
+    """
+
+    def __init__(self, table: Table, taken: list[int]) -> None:
+        edge = len(table.names) - table.nested
+        parents = {name.rpartition(".")[0] for name in table.names[edge:]}
+        self.records = {n for n, name in enumerate(table.names) if name in parents}
+        hidden = {*taken, *self.records}
+        names = ["" if n in hidden else name for n, name in enumerate(table.names)]
+        self.flat, self.inner = names[:edge], [""] * edge + names[edge:]
+
+    def usual(self, role: Role, deep: bool) -> int | None:
+        """The column with a usual name, or with `deep` the one field whose name ends in one."""
+        found = role.usual(self.flat)
+        if found is not None or not deep:
+            return found
+        last = [name.rpartition(".")[2] for name in self.inner]
+        last = ["" if re.fullmatch(_VAGUE, plain(name)) else name for name in last]
+        fields = role.candidates(self.inner) or role.candidates(last)
+        return fields[0] if len(fields) == 1 else None
+
+
 def find_columns(table: Table, options: RequestOptions, in_order: bool) -> RequestColumns:
-    width = len(table.names)
     if is_none(options.item):
         raise InputError("`item` is 0, but columns are numbered from 1")
     chosen = {
@@ -93,42 +117,36 @@ def find_columns(table: Table, options: RequestOptions, in_order: bool) -> Reque
     taken = [n for n in chosen.values() if n is not None]
     if len(set(taken)) < len(taken):
         raise InputError("`item`, `count` and `time` must be different columns")
-    # A field inside another is looked at only if the ids are in one too.
-    flat = width - table.nested
-    parents = {name.rpartition(".")[0] for name in table.names[flat:]}
-    free = ["" if n in taken or name in parents else name for n, name in enumerate(table.names)]
-
-    def usual(role: Role, deep: bool) -> int | None:
-        found = role.usual(free[:flat])
-        return _inner(role, free, flat) if found is None and deep else found
-
-    item = chosen["item"] if "item" in chosen else table.roles.get("item")
-    if item is None:
-        item = usual(ITEM, deep=True)
-        if item is None or re.fullmatch(_VAGUE, plain(free[item])):
-            lines = (n for n in range(width) if n not in taken and holds_request_lines(table, n))
-            item = next(lines, item)
-    elif table.names[item] in parents:
+    free = _Free(table, taken)
+    item, count = chosen.get("item"), chosen.get("count")
+    if item in free.records:
         inside = (name for name in table.names if name.startswith(f"{table.names[item]}."))
         raise InputError(f"`item` names a record; choose one of its fields: {listed(inside)}")
-    deep = item is not None and item >= flat
-    count = chosen["count"] if "count" in chosen else usual(COUNT, deep) if width > 1 else None
     if item is None:
-        records = (n for n, name in enumerate(table.names) if name in parents)
-        item = _only_item(table, {*taken, count, *TIME.candidates(free), *records})
+        item = _usual_item(table, free, taken)
+    # Counts and times are looked for inside records only if the ids are in one too.
+    deep = item is not None and item >= len(free.flat)
+    if "count" not in chosen and len(table.names) > 1:
+        count = free.usual(COUNT, deep)
+    if item is None:
+        item = _only_item(table, {*taken, count, *TIME.candidates(free.flat), *free.records})
+    web = WebFields.of(table, item)
+    timed = chosen.get("time") is not None or bool(TIME.candidates(table.names))
+    is_web_log = web.method is not None and timed
+    if "count" not in chosen and is_web_log and _is_serial(table, count):
+        count = None
     latest = options.combine == "latest"
     if latest and count is None:
         raise InputError('combine = "latest" needs a column of counts; name it with `count`')
     time = chosen.get("time")
     if "time" not in chosen and count is None and in_order:
-        time = usual(TIME, deep)
+        time = free.usual(TIME, deep)
     elif "time" not in chosen and count is not None and (in_order or latest):
-        found = TIME.candidates(free[:flat]) or stamp_columns(table)
-        found = [n for n in found if n not in (item, count)]
-        time = found[0] if len(found) == 1 else None
+        found = {*(TIME.candidates(free.flat) or stamp_columns(table))} - {item, count}
+        time = found.pop() if len(found) == 1 else None
     date = None
     if time is not None and table.sample and re.fullmatch(CLOCK, table.sample[0][time]):
-        date = _DATE.usual(free[:flat])
+        date = _DATE.usual(free.flat)
         if date is None and "time" not in chosen:
             if count is None or latest:
                 table.doubts.append(
@@ -136,12 +154,10 @@ def find_columns(table: Table, options: RequestOptions, in_order: bool) -> Reque
                     f"time = {time + 1} if the log is of one day, or time = 0 to keep that order"
                 )
             time = None
-    web = WebFields.of(table, item)
-    is_web_log = web.method is not None and bool(time is not None or TIME.candidates(free))
     spare = [
         n
         for n in sorted(value_columns(table.sample) - {item, *taken})
-        if n < flat
+        if n < len(free.flat)
         and not (TIME.fits(table.names[n]) or OTHER.fits(table.names[n]))
         and not any(re.search(r"\d[-/:]\d", row[n]) for row in table.sample)
     ]
@@ -150,7 +166,7 @@ def find_columns(table: Table, options: RequestOptions, in_order: bool) -> Reque
     columns = RequestColumns(
         item, count, time, date, whole, tuple(spare) if unsettled else (), web, is_web_log
     )
-    if columns.spare and _repeats_by_period(table, item, time, free[:flat]):
+    if columns.spare and _repeats_by_period(table, item, time, free.flat):
         raise maybe_counts(table, columns, "each id comes once for each date")
     return columns
 
@@ -174,13 +190,24 @@ def stamp_columns(table: Table) -> list[int]:
     ]
 
 
-def _inner(role: Role, names: list[str], flat: int) -> int | None:
-    """The one nested field with a usual name, as a whole or in its last part."""
-    whole = [""] * flat + names[flat:]
-    last = [name.rpartition(".")[2] for name in whole]
-    last = ["" if re.fullmatch(_VAGUE, plain(name)) else name for name in last]
-    found = role.candidates(whole) or role.candidates(last)
-    return found[0] if len(found) == 1 else None
+def _is_serial(table: Table, column: int | None) -> bool:
+    """Whether a column numbers the requests, as `RequestCount` does in Traefik's logs."""
+    if column is None or plain(table.names[column]) != "requestcount":
+        return False
+    cells = [row[column] for row in table.sample]
+    values = {int(cell) for cell in cells if cell.isdecimal() and len(cell) < 19}
+    return 2 < len(values) == len(cells) > (max(values) - min(values)) / 2
+
+
+def _usual_item(table: Table, free: _Free, taken: list[int]) -> int | None:
+    """The form's own column of ids, or one of a usual name. Request lines beat a vague name."""
+    if "item" in table.roles:
+        return table.roles["item"]
+    item = free.usual(ITEM, deep=True)
+    if item is not None and not re.fullmatch(_VAGUE, plain(table.names[item])):
+        return item
+    others = (n for n in range(len(table.names)) if n not in taken)
+    return next((n for n in others if holds_request_lines(table, n)), item)
 
 
 def _only_item(table: Table, used: set[int | None]) -> int:
