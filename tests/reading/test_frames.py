@@ -1,15 +1,20 @@
 """Parquet files and data frames, whose columns have types."""
 
 import datetime as dt
+import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
 
-from hetcache import InputError, InputWarning, load_design, read_requests, read_sites
+from hetcache import InputError, InputWarning, Popularity, load_design, read_requests, read_sites
+from hetcache.examples import FOLDER
 from hetcache.files.reading import document, source
 from hetcache.files.reading.forms import frames
+from hetcache.files.scenarios import changed, load_scenario
+from hetcache.files.scenarios.description import describe
 from tests.reading.saving import saved
 
 
@@ -103,3 +108,18 @@ def test_damaged_parquet():
     for damaged in (content[:-9], content[:4] + b"\xff" * 20 + content[24:]):
         with pytest.raises(InputError, match="cut short or damaged"):
             read_requests(saved(damaged))
+
+
+def test_a_frame_as_a_scenarios_file():
+    weeks = pd.DataFrame({"file": [*"abab"], "views": [5, 1, 2, 4], "time": [0, 0, 7, 7]})
+    keys = {"popularity.file": weeks, "popularity.time": "time", "tier.*.cache_size": 1}
+    sites = {"tier.*.sites.file": pl.read_csv(FOLDER / "city_sites.csv")}
+    scenario, city = load_scenario("city", set=keys | sites), load_scenario("city")
+    assert np.array_equal(scenario.tiers[0].sites.positions_m, city.tiers[0].sites.positions_m)
+    described = json.dumps(describe(scenario))
+    weeks.loc[0, "views"] = 50
+    assert json.dumps(describe(load_scenario("city", set=keys | sites))) != described
+    assert changed(scenario, {"popularity.where.file": "*"}).popularity.weights.tolist() == [7, 5]
+    own = replace(scenario, popularity=Popularity(read_requests(weeks, in_order=True, time=3)))
+    periods = changed(own, {"popularity.relative_error": 0.1}).popularity.periods
+    assert periods.counts.tolist() == [50, 1, 2, 4]

@@ -113,6 +113,6 @@ def _popularity(
         if "zipf" in table:
             weights = zipf_weights(table["files"], table["zipf"])
             return Popularity(weights, **bounds), {**table, "files": len(weights)}
-        same = earlier is not None and table["weights"] is earlier.popularity.weights
-        log = earlier.popularity.log if earlier is not None and same else None
-        return Popularity(table["weights"], table.get("ids"), log=log, **bounds), None
+        if earlier is not None and table["weights"] is (old := earlier.popularity).weights:
+            bounds |= {"log": old.log, "times": old.times, "periods": old.periods}
+        return Popularity(table["weights"], table.get("ids"), **bounds), None

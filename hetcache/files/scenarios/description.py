@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from hetcache.files.scenarios.frames import Frame
 from hetcache.files.scenarios.keys import FORMAT, Keys
 from hetcache.files.scenarios.settings import ERROR_BOUNDS, FILES
 from simulator.keys import given_in, keys_in
@@ -26,8 +27,9 @@ def describe(scenario: Scenario) -> dict[str, Any]:
     given as its `shape` and `sha256`. Nothing depends on the scenario file's name or comments.
     """
     keys = keys_of(scenario, digests=True)
-    if scenario.popularity.log is not None and "file" not in keys["popularity"]:
-        keys["popularity"]["log"] = scenario.popularity.log
+    for name in () if "file" in keys["popularity"] else ("log", "periods"):
+        if (order := getattr(scenario.popularity, name)) is not None:
+            keys["popularity"][name] = order
     return _ready(keys)
 
 
@@ -77,7 +79,9 @@ def _popularity(popularity: Popularity) -> Keys:
     if errors is not None and errors.min() == errors.max():
         bounds["absolute_error"] = float(errors[0])
     numbered = all(name == str(n) for n, name in enumerate(popularity.files, 1))
-    counted = popularity.log is not None or popularity.confidence is not None
+    counted = any(
+        x is not None for x in (popularity.log, popularity.periods, popularity.confidence)
+    )
     if numbered and not counted and (exponent := _zipf_exponent(popularity)) is not None:
         return {"files": len(popularity), "zipf": exponent, **bounds}
     return {
@@ -103,6 +107,8 @@ def _zipf_exponent(popularity: Popularity) -> float | None:
 
 
 def _ready(value: object) -> Any:
+    if isinstance(value, Frame):
+        return "a data frame"
     if isinstance(value, Sites):
         sectors = {"sectors": _fields(value.sectors)} if value.sectors else {}
         return _ready({"positions_m": value.positions_m, "ids": value.ids, **sectors})

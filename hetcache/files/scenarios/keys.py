@@ -16,6 +16,7 @@ from hetcache.files.reading.options import (
     ShapeOptions,
     SiteOptions,
 )
+from hetcache.files.scenarios.frames import Frame
 from simulator.errors import InputError, unknown
 from simulator.keys import keys_in
 from simulator.model.geography import Area, Sites
@@ -35,6 +36,9 @@ class BadKeyError(InputError):
         self.path = path
 
 
+File = Annotated[
+    str, WrapValidator(lambda value, check: value if isinstance(value, Frame) else check(value))
+]
 # A scenario built in Python holds these where a file would hold keys or lists.
 _BUILT = WrapValidator(
     lambda value, check: (
@@ -74,7 +78,7 @@ ChannelKeys, _DeclaredTierKeys, _DeclaredUserKeys = map(_declared, (Channel, Tie
 
 
 class SiteKeys(SiteOptions):
-    file: str = _key('Give the path of a site list, such as "sites.csv".')
+    file: File = _key('Give the path of a site list, such as "sites.csv".')
 
 
 class TierKeys(_DeclaredTierKeys):  # type: ignore[valid-type,misc]
@@ -92,11 +96,11 @@ _BOX = "Write { west = ..., south = ..., east = ..., north = ... }."
 
 
 class AreaFileKeys(ShapeOptions):
-    file: str = _key('Give the path of a file of polygons, such as "district.geojson".')
+    file: File = _key('Give the path of a file of polygons, such as "district.geojson".')
 
 
 class PopulationKeys(PopulationOptions):
-    file: str = _key('Give the path of a file of points or polygons, such as "people.csv".')
+    file: File = _key('Give the path of a file of points or polygons, such as "people.csv".')
 
 
 class UserKeys(_DeclaredUserKeys):  # type: ignore[valid-type,misc]
@@ -113,7 +117,7 @@ class _LibraryKeys(_Table):
     ids: Annotated[list[str | Annotated[int, Field(strict=True)]], _BUILT] = _key(
         "Give a list of names, one for each weight.", None
     )
-    file: str = _key("Give a log's path in quotes; a number of files goes in `files`.", None)
+    file: File = _key("Give a log's path in quotes; a number of files goes in `files`.", None)
     relative_error: Number = _key("Give a fraction, such as 0.25.", None)
     absolute_error: Annotated[Number | list[Number], _BUILT] = _key(
         "Give a number, or a list with one for each file.", None

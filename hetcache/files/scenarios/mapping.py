@@ -118,7 +118,7 @@ def _site_lists(
     mapped: dict[int, Keys], folder: Path
 ) -> tuple[dict[str, Sites], Keys, list[tuple[Path, str]]]:
     """Each tier's stations and keys, and the files' doubts. Tiers share a pass where they can."""
-    passes: dict[tuple[Path, str], list[int]] = {}
+    passes: dict[tuple[data.Origin, str], list[int]] = {}
     lists = {tier["name"]: tier["sites"] for tier in mapped.values()}
     origins = {name: dict(table) for name, table in lists.items() if isinstance(table, dict)}
     for n, tier in mapped.items():

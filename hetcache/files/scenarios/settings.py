@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from hetcache.files.reading.options import RequestOptions
+from hetcache.files.scenarios.frames import Frame, is_frame
 from hetcache.files.scenarios.keys import KeyPath, Keys, TierKeys, check_path
 from simulator.errors import InputError, InputWarning, located, unknown
 from simulator.layouts import LAYOUT_KEYS
@@ -77,6 +78,8 @@ def _paths(name: str, value: object, tiers: list[Any]) -> list[KeyPath]:
     table, where, column = rest.partition(".where.")
     if where and table in ("sites", *FILES):
         parts = [table, "where", column.strip("\"'")]
+    elif head == "popularity" and rest.startswith("where."):
+        parts = ["where", rest.removeprefix("where.").strip("\"'")]
     elif head == "users" and rest in FILES and value is not None and not isinstance(value, dict):
         parts = [rest, "file"]
     else:
@@ -197,6 +200,8 @@ def on_map(keys: Keys) -> bool:
 
 def _plain(value: object) -> Any:
     """A copy of a value from Python, in the types that TOML would give."""
+    if is_frame(value):
+        return Frame.of(value)
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, Mapping):
