@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from hetcache.files.scenarios.description import describe
+from hetcache.files.scenarios.frames import is_frame
 from hetcache.files.scenarios.loading import Draft
 from hetcache.files.scenarios.parsing import MAX_ROWS
 from hetcache.files.writing import PathLike
@@ -96,5 +97,7 @@ def _listed(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
             raise InputError(f"vary needs a list of one or more values for {key}, not {values!r}")
         if len(listed) > MAX_ROWS:
             raise InputError(f"a sweep has at most {MAX_ROWS:,} rows; give fewer values of {key}")
+        if any(map(is_frame, [values, *listed])):
+            raise InputError(f"a sweep's rows cannot name data frames; give {key} files' paths")
         lists[str(key)] = listed
     return lists

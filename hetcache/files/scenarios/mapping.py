@@ -116,7 +116,7 @@ def _places(keys: Keys) -> Keys:
 
 def _site_lists(
     mapped: dict[int, Keys], folder: Path
-) -> tuple[dict[str, Sites], Keys, list[tuple[Path, str]]]:
+) -> tuple[dict[str, Sites], Keys, list[tuple[data.Origin, str]]]:
     """Each tier's stations and keys, and the files' doubts. Tiers share a pass where they can."""
     passes: dict[tuple[data.Origin, str], list[int]] = {}
     lists = {tier["name"]: tier["sites"] for tier in mapped.values()}
