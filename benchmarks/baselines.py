@@ -45,29 +45,32 @@ def network(
 
     Sharing those with the engine gives the two the same bias.
     """
-    rng, field, successes = np.random.default_rng(seed), plan.field, 0
+    rng, successes, half_side = np.random.default_rng(seed), 0, plan.ground.half_side_m
+    radii, beta = np.array([tier.radius_m for tier in plan.ground.tiers]), exponent_of(scenario) / 2
+    edges = scenario.powers_mw * radii ** (2 - 2 * beta) * np.pi / (beta - 1)
+    background = edges @ scenario.densities_per_km2 * 1e-6
     cumulative = plan.cumulative_popularity[:-1]
     starts = np.cumsum(placement, axis=1) - placement
     for _ in range(drops):
         points = [
-            Poisson(density * 1e-6).sample(Window(plan.half_side_m, reach), rng)
-            for density, reach in zip(scenario.densities_per_km2, field.reaches_m, strict=True)
+            Poisson(density * 1e-6).sample(Window(half_side, reach), rng)
+            for density, reach in zip(scenario.densities_per_km2, radii, strict=True)
         ]
         tiers = np.repeat(np.arange(len(points)), list(map(len, points)))
         (x, y), offsets = np.vstack(points).T.copy(), rng.random(len(tiers))
-        powers, reaches = scenario.powers_mw[tiers], field.reaches_m[tiers] ** 2
+        powers, reaches = scenario.powers_mw[tiers], radii[tiers] ** 2
         for first in range(0, users, step := max(LINKS_AT_ONCE // len(tiers), 1)):
             rows = np.arange(min(step, users - first))
-            spots = rng.uniform(-plan.half_side_m, plan.half_side_m, (len(rows), 2))
+            spots = rng.uniform(-half_side, half_side, (len(rows), 2))
             files = cumulative.searchsorted(rng.random(len(rows)))
             squares = (spots[:, :1] - x) ** 2 + (spots[:, 1:] - y) ** 2
-            gains = powers * squares**-field.beta * (squares < reaches)
+            gains = powers * squares**-beta * (squares < reaches)
             along = offsets - starts.T[files].take(tiers, axis=1)
             held = gains * (along - np.floor(along) < placement.T[files].take(tiers, axis=1))
             server = held.argmax(axis=1)
             received = gains * rng.standard_exponential(gains.shape)
             signal = received[rows, server]
-            interference = received.sum(axis=1) - signal + field.background
-            strong = signal >= field.thresholds[tiers[server]] * interference
+            interference = received.sum(axis=1) - signal + background
+            strong = signal >= scenario.sir_thresholds[tiers[server]] * interference
             successes += int((strong & (held[rows, server] > 0)).sum())
     return successes / (users * drops)

@@ -3,7 +3,6 @@
 Run as `python -m benchmarks.network`.
 """
 
-import math
 from dataclasses import replace
 from functools import partial
 
@@ -12,6 +11,7 @@ import numpy as np
 import hetcache
 from benchmarks import baselines
 from benchmarks.timing import best_seconds, hardware
+from simulator.engines.links.ground import Ground
 from simulator.engines.network import USERS_PER_DROP, NetworkJob
 from simulator.engines.network.plan import Plan
 
@@ -21,6 +21,7 @@ VARIANTS: dict[str, dict[str, object]] = {
     "hexagonal": {"tier.*.layout": "hexagonal"},
     "Ginibre": {"tier.pico.layout": "ginibre"},
     "Nakagami m = 2": {"channel.nakagami_m": 2},
+    "Nakagami m = 1.5": {"channel.nakagami_m": 1.5},
     "8 dB of shadowing": {"channel.shadowing_db": 8},
 }
 
@@ -33,8 +34,8 @@ def main() -> None:
     print(hardware(), "Times are in microseconds a user.", sep="\n")
     print("| Users a drop | Stations a drop | NumPy | Engine | Ratio |\n" + "|---" * 5 + "|")
     for scale in SCALES:
-        half_side, users = usual.plan.half_side_m * math.sqrt(scale), int(USERS_PER_DROP * scale)
-        plan = Plan.of(scenario, [design], usual.plan.field, half_side)
+        users = int(USERS_PER_DROP * scale)
+        plan = Plan.of(scenario, [design], Ground.of(scenario, users))
         job = replace(usual, plan=plan, mean_users=users)
         few, drops = min(users, USERS_PER_DROP), max(4 * USERS_PER_DROP // users, 1)
         baseline = partial(baselines.network, scenario, design.placement, plan, few, drops)
@@ -42,7 +43,7 @@ def main() -> None:
             raise SystemExit("the baseline is wrong")
         seconds = best_seconds({"numpy": baseline, "engine": partial(job.run, 0, USERS)}, 3)
         slow, fast = seconds["numpy"] / (few * drops) * 1e6, seconds["engine"] / USERS * 1e6
-        stations = len(plan.draw_stations(np.random.default_rng(1)).offsets)
+        stations = plan.ground.draw_stations(np.random.default_rng(1)).bounds[-1]
         print(f"| {users:,} | {stations:,} | {slow:.1f} | {fast:.2f} | {slow / fast:.0f} |")
 
     jobs = {"paper": usual, "four designs": NetworkJob.of(scenario, [design] * 4, 1, 10**8)}

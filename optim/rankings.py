@@ -5,26 +5,21 @@ reaches a user, Π_{j≠b} 1 / (1 + τ_b g_j / g_b) with g the mean received pow
 on the design. A request goes to the first station in the ranking that holds the file.
 """
 
-import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from optim.ranking_kernels import add_successes, reach_chances
+from optim.ranking_kernels import add_successes
 from simulator.arrays import Floats, Ints
-from simulator.engines.network.reach import field_of, noise_mw
-from simulator.errors import InputError
-from simulator.layouts import layout_of
-from simulator.layouts.base import Window
+from simulator.engines.ranking.rankings import Ranker
 from simulator.model.design import Design
+from simulator.model.plain import departures
 from simulator.model.scenario import Scenario
 from simulator.runtime.seeds import DESIGN, stream
-from simulator.units import NEPERS_PER_DB
 
 SCORING_USERS = 2**15
 NEGLIGIBLE = 1e-7  # a ranking ends where no later station has a better chance than this
-LINKS_AT_ONCE = 2**21
 MAX_TABLE = 250_000_000  # stations times files
 FITTING, SCORING = 10, 11  # the streams of the two sets of users
 
@@ -45,7 +40,9 @@ def is_exact(scenario: Scenario) -> bool:
     """Whether the sum is the STP itself, with nothing sampled but the users' positions."""
     channel = scenario.channel
     fixed = all(tier.sites is not None for tier in scenario.tiers)
-    return fixed and channel.nakagami_m == 1 and channel.shadowing_db == 0
+    return (
+        fixed and channel.nakagami_m == 1 and channel.shadowing_db == 0 and not departures(scenario)
+    )
 
 
 def row_tiers(scenario: Scenario) -> Ints:
@@ -59,7 +56,7 @@ def stps(
     designs: Sequence[Design],
     seed: int,
     users: int = SCORING_USERS,
-    extra_mw: Callable[[Floats], Floats] | None = None,
+    extra_mw: Callable[[Floats, Ints], Floats] | None = None,
 ) -> list[float]:
     """The STP of each fitted design, with `extra_mw(positions)` of added interference."""
     ranked = rank(scenario, users, stream(seed, DESIGN, SCORING), NEGLIGIBLE, extra_mw)
@@ -97,68 +94,19 @@ def rank(
     users: int,
     rng: np.random.Generator,
     negligible: float,
-    extra_mw: Callable[[Floats], Floats] | None = None,
+    extra_mw: Callable[[Floats, Ints], Floats] | None = None,
 ) -> Rankings:
-    """Rank the stations for a power of two of users, spread by a scrambled Sobol' sequence.
-
-    Shadowing and the stations of tiers without sites are drawn. Fading is taken as Rayleigh.
-    """
+    """Rank the stations for a power of two of users, spread by a scrambled Sobol' sequence."""
     from scipy.stats import qmc
 
     assert scenario.area is not None
     spots = scenario.area.spread(qmc.Sobol(2, rng=rng).random(users))
-    thresholds = scenario.sir_thresholds[row_tiers(scenario)]
-    lengths, kept_rows, kept_chances, depth = [np.zeros(1, dtype=np.int64)], [], [], 64
-    for positions, rows, gains, background in _links(scenario, spots, rng):
-        if extra_mw:
-            background = background + extra_mw(positions)
-        while True:
-            depth = min(depth, len(rows))
-            top = np.argpartition(gains, -depth, axis=1)[:, -depth:]
-            top = np.take_along_axis(top, np.argsort(-np.take_along_axis(gains, top, 1), 1), 1)
-            chances = reach_chances(gains, top, thresholds[rows], background, negligible)
-            if depth == len(rows) or not np.isnan(chances).any():
-                break
-            depth *= 2
-        listed = chances > negligible
-        kept = np.logical_or.accumulate(listed[:, ::-1], axis=1)[:, ::-1]
-        lengths.append(kept.sum(axis=1))
-        kept_rows.append(rows[top[kept]].astype(np.int32))
-        kept_chances.append(chances[kept])
-        if sum(map(len, kept_rows)) > MAX_TABLE // 5:
-            raise InputError(
-                "at thresholds this low, too many stations of the map can reach each user to "
-                "rank them all; raise sir_threshold_db, or use a smaller site list"
-            )
-    return Rankings(np.cumsum(np.hstack(lengths)), np.hstack(kept_rows), np.hstack(kept_chances))
-
-
-def _links(
-    scenario: Scenario, spots: Floats, rng: np.random.Generator
-) -> Iterator[tuple[Floats, Ints, Floats, Floats]]:
-    """For batches of users: their positions, the stations' rows, mean powers and background."""
-    tiers, channel = row_tiers(scenario), scenario.channel
-    sites = np.vstack([tier.sites.positions_m for tier in scenario.tiers if tier.sites])
-    low, high = spots.min(axis=0), spots.max(axis=0)
-    drawn = [m for m, tier in enumerate(scenario.tiers) if tier.sites is None]
-    field = field_of(scenario)
-    reaches = field.reaches_m**2
-    sigma = channel.shadowing_db * NEPERS_PER_DB
-    edges = scenario.powers_mw[drawn] * reaches[drawn] ** -field.beta
-    far = (edges * field.near_counts[drawn]).sum() / (field.beta - 1) * math.exp(sigma**2 / 2)
-    first = 0
-    while first < len(spots):
-        points, rows = [sites], [np.arange(len(scenario.tiers), len(tiers))]
-        for m in drawn:
-            window = Window((high - low).max() / 2, field.reaches_m[m])
-            points.append(layout_of(scenario.tiers[m]).sample(window, rng) + (low + high) / 2)
-            rows.append(np.full(len(points[-1]), m))
-        (x, y), row = np.vstack(points).T, np.hstack(rows)
-        users = spots[first : first + min(max(LINKS_AT_ONCE // len(row), 1), 128)]
-        squares = np.maximum((users[:, :1] - x) ** 2 + (users[:, 1:] - y) ** 2, 1e-6)
-        gains = scenario.powers_mw[tiers[row]] * squares**-field.beta
-        gains[squares > reaches[tiers[row]]] = 0
-        if sigma:
-            gains *= rng.lognormal(0, sigma, gains.shape)
-        yield users, row, gains, np.full(len(users), far + noise_mw(channel))
-        first += len(users)
+    ranker, listed = Ranker.of(scenario, users), len(row_tiers(scenario))
+    drawn = any(tier.sites is None for tier in scenario.tiers)
+    lengths, rows, chances = [np.zeros(1, dtype=np.int64)], [], []
+    for part in np.array_split(spots, max(users // (128 if drawn else 4096), 1)):
+        drop = ranker.draw(len(part), rng, negligible, part, extra_mw)
+        lengths.append(np.diff(drop.ends))
+        rows.append(np.where(drop.rows < listed, drop.rows, drop.row_tiers[drop.rows]))
+        chances.append(drop.chances)
+    return Rankings(np.cumsum(np.hstack(lengths)), np.hstack(rows), np.hstack(chances))

@@ -11,7 +11,7 @@ from optim import rankings
 from optim.formula import Formula
 from simulator.arrays import Floats, Tally, read_only
 from simulator.engines.network import NetworkJob, proportion
-from simulator.engines.network.counting import RELIABILITY_GRID, SIR_GRID_DB
+from simulator.engines.network.counting import GAIN_GRID_DB, RELIABILITY_GRID, SIR_GRID_DB
 from simulator.errors import located
 from simulator.model.design import Design
 from simulator.model.popularity import split_in_time
@@ -74,6 +74,9 @@ def evaluate(
             load=read_only(load.value),
             load_interval=intervals(load),
             sir=_curve(SIR_GRID_DB, proportion(tally, "sir")[d]),
+            coupling_gain=_curve(GAIN_GRID_DB, proportion(tally, "gain")[d])
+            if "gain" in tally
+            else None,
             meta=_curve(RELIABILITY_GRID, proportion(tally, "reliability")[d]),
             meta_second_moment=proportion(tally, "moments")[d, 1].value.item(),
         )

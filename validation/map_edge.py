@@ -8,11 +8,12 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from optim import rankings
-from simulator.arrays import Floats
+from simulator.arrays import Floats, Ints
 from simulator.errors import InputWarning
 from simulator.model.design import Design
-from simulator.model.plain import exponent_of
+from simulator.model.radios import radios_of, surroundings_of
 from simulator.model.scenario import Scenario
+from simulator.radio.far_field import mean_beyond
 
 NOTICEABLE = 0.002
 USERS = 2048
@@ -30,17 +31,17 @@ def edge_bias(scenario: Scenario, designs: Sequence[Design], seed: int) -> list[
     outline = scenario.area.outline_m
     hull = ConvexHull(np.vstack([outline, *(own.positions_m for own in sites if own)]))
     densities = np.array([len(own or ()) for own in sites]) / hull.volume
-    alpha = exponent_of(scenario)
+    places = list(surroundings_of(scenario).shares)
     angles = (np.arange(DIRECTIONS) + 0.5) * (2 * math.pi / DIRECTIONS)
     closing = hull.equations[:, :2] @ np.array([np.cos(angles), np.sin(angles)])
 
-    def missing_mw(users: Floats) -> Floats:
+    def missing_mw(users: Floats, place: Ints) -> Floats:
         gaps = -(users @ hull.equations[:, :2].T + hull.equations[:, 2])
         nearness = (closing / np.maximum(gaps, 1e-9)[:, :, None]).max(axis=1)
         # A station nearer than the usual spacing would serve as well as interfere.
         distances = np.maximum(1 / nearness, 0.5 / math.sqrt(densities.sum()))
-        beyond = (distances ** (2 - alpha)).mean(axis=1) * 2 * math.pi / (alpha - 2)
-        return beyond * (densities * scenario.powers_mw).sum()
+        beyond = [mean_beyond(radio, places, place, distances) for radio in radios_of(scenario)]
+        return densities[:, None] * np.mean(beyond, axis=2)
 
     as_is = rankings.stps(scenario, designs, seed, USERS)
     continued = rankings.stps(scenario, designs, seed, USERS, missing_mw)

@@ -110,6 +110,9 @@ class Score:
         Each tier's share of the requests that have a server, with `load_interval`.
     sir : Curve
         The share of all users whose SIR (with noise, SINR) reaches x dB.
+    coupling_gain : Curve or None
+        The share of all users whose antenna gain less all losses, to the serving sector, reaches
+        x dB. None in a run resumed from a checkpoint that did not count it.
     meta : Curve
         The share of all users whose own success probability, over fading alone, exceeds x.
     meta_second_moment : float
@@ -129,6 +132,7 @@ class Score:
     load: Floats | None = None
     load_interval: Floats | None = field(default=None, repr=False)
     sir: Curve | None = field(default=None, repr=False)
+    coupling_gain: Curve | None = field(default=None, repr=False)
     meta: Curve | None = field(default=None, repr=False)
     meta_second_moment: float | None = None
 

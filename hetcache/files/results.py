@@ -136,7 +136,8 @@ def _evaluation_rows(result: Evaluation) -> Iterator[dict[str, Any]]:
         series: list[tuple[Any, ...]] = []
         if score.load is not None:
             series.append(("load", result.tiers, score.load, score.load_interval))
-        for name, curve in (("sir", score.sir), ("meta", score.meta)):
+        for name in ("sir", "coupling_gain", "meta"):
+            curve = getattr(score, name)
             if curve is not None:
                 series.append((name, curve.x, curve.share, curve.interval))
         for name, *columns in series:

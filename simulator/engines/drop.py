@@ -9,10 +9,10 @@ from typing import ClassVar
 import numpy as np
 
 from simulator.arrays import Bools, Floats, Ints, read_only
+from simulator.engines.links.ground import Ground
+from simulator.engines.links.sight import Sight, sight_of
 from simulator.engines.network import kernel
-from simulator.engines.network.caches import Caches
 from simulator.engines.network.plan import Plan
-from simulator.engines.network.reach import Field, field_of, widened
 from simulator.errors import InputError, InputWarning, check_integer, check_number, located
 from simulator.layouts import layout_of
 from simulator.layouts.base import Window
@@ -52,6 +52,8 @@ class Drop:
     station_positions_m : array of shape (S, 2)
     station_tiers : array of shape (S,)
         In rising order. A tier with sites lists them all, in their own order.
+    sector_stations, sector_azimuths_deg : arrays of shape (A,)
+        Each antenna that has a bearing: its station, and that bearing, clockwise from north.
     user_positions_m : array of shape (U, 2)
     user_files : array of shape (U,)
         What each user requests.
@@ -79,6 +81,8 @@ class Drop:
     reaches_m: Floats
     station_positions_m: Floats
     station_tiers: Ints
+    sector_stations: Ints
+    sector_azimuths_deg: Floats
     user_positions_m: Floats
     user_files: Ints
     servers: Ints
@@ -86,7 +90,6 @@ class Drop:
     sir_db: Floats
     success: Bools
     success_probability: Floats
-    _caches: Caches = field(repr=False)
     _offsets: Ints = field(repr=False)
 
     def __repr__(self) -> str:
@@ -126,11 +129,15 @@ class Drop:
     def holders(self, file: int) -> Ints:
         """The stations that cache the file at this position in `design.files`, in rising order."""
         n = check_integer("a file's position in design.files", file, 0, len(self.design.files) - 1)
-        start, last = self._caches.arcs[0, n, self.station_tiers].astype(np.int64).T
-        holds = (self._offsets - start) % KERNEL_TICKS <= last
-        tiers, places = self._caches.holders[slice(*self._caches.ends[0, n : n + 2])].T
-        holds[self.station_tiers.searchsorted(tiers) + places] = True
-        return np.flatnonzero(holds)
+        holds = []
+        for m, (name, row) in enumerate(zip(self.design.tiers, self.design.placement, strict=True)):
+            if name in self.design.cache_lists:
+                holds.append((self.design.cache_lists[name].files == n).any(axis=1))
+            else:
+                start, last = (int(part[n]) for part in Tape.lay(row).arcs())
+                offsets = self._offsets[self.station_tiers == m].astype(np.int64)
+                holds.append((offsets - start) % KERNEL_TICKS <= last)
+        return np.flatnonzero(np.concatenate(holds))
 
 
 def simulate_drop(
@@ -145,46 +152,53 @@ def simulate_drop(
     seed, window = resolve_seed(rng), _window(check_scenario(scenario), side_m)
     mean_users = _usual_users(scenario, window) if users is None else users
     design = fit(design, scenario)
-    plan = _plan(scenario, [design], window, mean_users)
-    far_field, low, high = plan.field, window.outline_m.min(axis=0), window.outline_m.max(axis=0)
+    ground = _ground(scenario, window, mean_users)
+    plan = Plan.of(scenario, [design], ground)
 
     # Separate streams, so that asking for more users leaves the stations where they were.
-    stations = plan.draw_stations(stream(seed, SNAPSHOT, 0))
     generator = stream(seed, SNAPSHOT, 1)
-    crowd = plan.draw_users(generator.poisson(mean_users), generator)
-    order = generator.permutation(len(crowd.files))  # the engine sorts users by their request
-    outcomes = plan.serve(stations, crowd, generator)
+    scene = plan.draw(generator.poisson(mean_users), stream(seed, SNAPSHOT, 0), generator)
+    order = generator.permutation(scene.users.size)  # the engine keeps neighbours together
+    outcomes = plan.serve(scene, generator)
 
-    positions = stations.positions + plan.centre_m
-    for tier, first in zip(scenario.tiers, stations.bounds, strict=False):
+    stations, sectors, azimuths = scene.stations, [], []
+    positions = np.zeros((stations.bounds[-1], 2))
+    for m, (tier, heard) in enumerate(zip(scenario.tiers, stations.tiers, strict=True)):
+        own = positions[stations.bounds[m] : stations.bounds[m + 1]]
+        own[heard.stations] = np.column_stack([heard.x, heard.y]) + ground.centre_m
         if tier.sites is not None:  # as given, not as rounded to the kernel's single precision
-            positions[first : first + len(tier.sites)] = tier.sites.positions_m
+            own[:] = tier.sites.positions_m
+        aimed = np.isfinite(heard.azimuths) & ground.tiers[m].radio.pattern.directional
+        sectors.append(stations.bounds[m] + heard.stations[aimed])
+        azimuths.append(heard.azimuths[aimed].astype(float) % 1 * 360)
     tiers, sir = outcomes.tier[0, order], outcomes.sir[0, order].astype(float)
     with np.errstate(divide="ignore"):
         sir_db = np.where(tiers >= 0, 10 * np.log10(sir), np.nan)
+    radii = [tier.radius_m if tier.layout else np.inf for tier in ground.tiers]
     return Drop(
         scenario=scenario,
         design=design,
         seed=seed,
-        window_m=(float(low[0]), float(low[1]), float(high[0]), float(high[1])),
-        reaches_m=read_only(np.where(far_field.near_counts > 0, far_field.reaches_m, np.inf)),
+        window_m=window.bounds_m,
+        reaches_m=read_only(np.array(radii)),
         station_positions_m=read_only(positions),
         station_tiers=read_only(np.arange(len(scenario.tiers)).repeat(np.diff(stations.bounds))),
-        user_positions_m=read_only(crowd.positions[order] + plan.centre_m),
-        user_files=read_only(crowd.files[order]),
+        sector_stations=read_only(np.concatenate(sectors)),
+        sector_azimuths_deg=read_only(np.concatenate(azimuths)),
+        user_positions_m=read_only(ground.positions_m(scene.users)[order]),
+        user_files=read_only(scene.demand.files[order].astype(np.int64)),
         servers=read_only(outcomes.server[0, order]),
         server_tiers=read_only(tiers),
         sir_db=read_only(sir_db),
-        success=read_only((tiers >= 0) & (sir >= far_field.thresholds[tiers])),
+        success=read_only((tiers >= 0) & (sir >= ground.air.thresholds[tiers])),
         success_probability=read_only(outcomes.probability[0, order].astype(float)),
-        _caches=plan.caches,
-        _offsets=stations.offsets,
+        _offsets=scene.demand.offsets,
     )
 
 
 def check_drop(scenario: Scenario, *, side_m: float | None, users: float | None) -> None:
     """Raise now, before a design is made, what would stop `simulate_drop`."""
-    _plan(scenario, [], _window(check_scenario(scenario), side_m), 0 if users is None else users)
+    _ground(scenario, _window(check_scenario(scenario), side_m), 0 if users is None else users)
 
 
 def check_is_drop(value: object) -> None:
@@ -192,18 +206,20 @@ def check_is_drop(value: object) -> None:
         raise InputError(f"expected a Drop, from simulate_drop, not a {type(value).__name__}")
 
 
-def _plan(scenario: Scenario, designs: list[Design], window: Area, users: float) -> Plan:
+def _ground(scenario: Scenario, window: Area, users: float) -> Ground:
     users = check_number("users", users, 0, MAX_USERS)
     side = float(np.ptp(window.outline_m, axis=0).max())
-    far_field = _far_sighted(scenario, side / 2)
-    seen = far_field.near_counts.sum() + sum(len(tier.sites or ()) for tier in scenario.tiers)
+    sight = _far_sighted(scenario, side / 2)
+    seen = sum(
+        len(tier.sites or ()) or n for tier, n in zip(scenario.tiers, sight.counts, strict=True)
+    )
     if users * seen > MAX_LINKS:
         raise InputError(
             f"each user here sees {seen:,.0f} stations, so one drop is limited to "
             f"{MAX_LINKS // seen:,.0f} users, not {users:,.0f}; lower `users`"
         )
     with located(f"a window {side:,.7g} m wide (side_m)"):
-        return Plan.of(scenario, designs, far_field, window)
+        return Ground.of(scenario, users, sight=sight, area=window)
 
 
 def _window(scenario: Scenario, side_m: float | None) -> Area:
@@ -244,20 +260,21 @@ def _usual_users(scenario: Scenario, window: Area) -> float:
     return min(expected, most)
 
 
-def _far_sighted(scenario: Scenario, half_side_m: float) -> Field:
-    """The engine's field, with each tier's reach stretched to hold NEAR_COUNT stations.
+def _far_sighted(scenario: Scenario, half_side_m: float) -> Sight:
+    """The engine's sight, stretched to every site and to NEAR_COUNT stations of each other tier.
 
     The engine shares its near count among the tiers by their strength. That can leave a sparse
     tier under one station, and so no real server for a file that only this tier caches.
     """
-    usual = field_of(scenario)
-    growth = np.ones(len(scenario.tiers))  # of the ground within reach
-    for m in np.flatnonzero(usual.near_counts).tolist():
-        layout, wanted = layout_of(scenario.tiers[m]), NEAR_COUNT / usual.near_counts[m]
-        while wanted > 1:
-            window = Window(half_side_m, usual.reaches_m[m] * math.sqrt(wanted))
+    sight = sight_of(scenario)
+    for m, tier in enumerate(scenario.tiers):
+        if tier.sites is not None:
+            sight.counts[m] = np.inf
+            continue
+        layout, wanted = layout_of(tier), float(NEAR_COUNT)
+        while wanted > sight.counts[m]:
+            window = Window(half_side_m, math.sqrt(wanted / (math.pi * layout.density_per_m2)))
             if layout.points_drawn(window) <= 2 * layout.usual_points:
-                growth[m] = wanted
-                break
+                sight.counts[m] = wanted
             wanted *= 0.9
-    return widened(usual, scenario.channel, growth)
+    return sight

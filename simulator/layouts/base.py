@@ -48,6 +48,10 @@ class Layout(ABC):
         """About how many points `sample` works with."""
         return self.density_per_m2 * 4 * window.box_m**2
 
+    def seconds(self, window: Window) -> float:
+        """Roughly how long `sample` takes."""
+        return 5e-8 * self.points_drawn(window)
+
     def near_count(self, poisson_count: float) -> float:
         """How many stations a user must see one by one, where `poisson_count` Poisson ones do."""
         return poisson_count

@@ -32,5 +32,8 @@ class Ginibre(Layout):
     def points_drawn(self, window: Window) -> float:
         return (window.radius_m * math.sqrt(math.pi * self.density_per_m2) + RIM) ** 2
 
+    def seconds(self, window: Window) -> float:
+        return 5e-11 * self.points_drawn(window) ** 3
+
     def near_count(self, poisson_count: float) -> float:
         return max(poisson_count, 32)

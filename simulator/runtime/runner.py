@@ -197,4 +197,7 @@ def _chunks(job: Job, stop: Stop, tally: Tally | None) -> Iterator[tuple[int, in
 
 def _add(total: Tally | None, chunk: Tally) -> Tally:
     chunk = {**chunk, "chunks": np.array(1)}
-    return chunk if total is None else {name: total[name] + chunk[name] for name in chunk}
+    if total is None:
+        return chunk
+    # A tally that an earlier release did not keep stays out, since it would cover too few trials.
+    return {name: total[name] + chunk[name] for name in chunk if name in total}

@@ -8,14 +8,13 @@ from scipy.spatial.distance import cdist
 
 from optim.analysis import stp
 from optim.methods import design
-from simulator.engines import drop as drop_module
 from simulator.engines.drop import Drop, check_drop, simulate_drop
-from simulator.engines.network.reach import field_of
+from simulator.engines.links.sight import sight_of
 from simulator.errors import InputError, InputWarning
 from simulator.model.design import CacheLists, Design
 from simulator.model.geography import Area, Sites
 from simulator.model.popularity import Popularity
-from simulator.model.scenario import Channel, Scenario, Tier
+from simulator.model.scenario import Channel
 from tests.support import network, paper
 
 ORIGIN = np.array([2.5e6, 1.1e6])  # as on a national grid, too far out for single precision
@@ -127,23 +126,9 @@ def test_drops_agree_with_the_formula_where_the_far_field_matters():
     assert abs(rows[:, 2].var(ddof=1) / 200 - 1) < 4 * np.sqrt(2 / len(rows))  # a Poisson count
 
 
-@pytest.mark.parametrize(
-    "channel", [Channel(2.5), Channel(4, shadowing_db=8, noise_dbm=-110, loss_at_1m_db=30)]
-)
-def test_the_stretched_field_is_the_engines_own_for_each_tier_alone(channel):
-    scenario = replace(SMALL, channel=channel)
-    stretched = drop_module._far_sighted(scenario, 500)
-    alone = [field_of(replace(scenario, tiers=[tier]), 1000) for tier in scenario.tiers]
-    for name in ("reaches_m", "near_counts", "floors"):
-        np.testing.assert_allclose(getattr(stretched, name), [getattr(f, name)[0] for f in alone])
-    noise = 0 if channel.noise_dbm is None else 1e-8
-    expected = sum(field.background - noise for field in alone)
-    assert stretched.background - noise == pytest.approx(expected, rel=1e-6, abs=0)
-
-
 def test_a_tier_too_weak_for_the_engines_share_still_has_real_servers():
     scenario = network(4, [(1000, 40, 0, 1), (0.1, 0, 0, 1)], Popularity([1, 1]))
-    assert field_of(scenario, 1000).near_counts[1] < 0.01
+    assert sight_of(scenario, near_count=1000).counts[1] < 0.01
     drop = simulate_drop(scenario, Design(scenario.tier_names, ["1", "2"], np.eye(2)), rng=3)
     assert drop.servers.min() >= 0
     assert set(drop.user_files) == {0, 1}
@@ -213,15 +198,7 @@ def test_caches_too_large_to_list_still_give_their_holders():
         (with_layouts(pico={"layout": "ginibre"}), {"side_m": 2e4}, "ginibre layout is limited"),
         (town(), {"side_m": 1500}, "does not fit at the middle"),
         (
-            Scenario(
-                tiers=[
-                    Tier(
-                        name="a", density_per_km2=1, power_dbm=0, sir_threshold_db=-60, cache_size=1
-                    )
-                ],
-                channel=Channel(3),
-                popularity=SMALL.popularity,
-            ),
+            replace(SMALL, tiers=[replace(SMALL.tiers[0], name=name) for name in "abcdef"]),
             {"users": 1e6},
             "lower `users`",
         ),

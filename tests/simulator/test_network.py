@@ -107,7 +107,7 @@ def test_the_reach_costs_under_the_stated_bias_with_densities_far_apart():
     design = Design(
         scenario.tier_names, scenario.popularity.files, [[0.16] * 500, [0.12] * 500, [0.08] * 500]
     )
-    bias, error = reach_bias(scenario, design, drops=150)
+    bias, error = reach_bias(scenario, design, drops=600)
     assert abs(bias) + 3 * error < NetworkJob.bias
     assert abs(reach_bias(scenario, design, drops=150, near_count=8)[0]) > NetworkJob.bias
 
@@ -127,6 +127,6 @@ def test_the_users_density_changes_the_drops_and_not_the_probability():
 
 
 def test_a_drop_too_large_to_draw_is_refused():
-    scenario = one_tier(3, layout="clustered", cluster_size=5, cluster_radius_m=1e6)
+    scenario = one_tier(3, layout="clustered", cluster_size=1000, cluster_radius_m=1e6)
     with pytest.raises(InputError, match="tighter clusters"):
         NetworkJob.of(scenario, [EVERYWHERE], 1, 1000)

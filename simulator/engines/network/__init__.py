@@ -8,19 +8,19 @@ from typing import ClassVar, Self
 import numpy as np
 
 from simulator.arrays import Ints, Tally
+from simulator.engines.links.ground import USERS_PER_STATION, Ground
 from simulator.engines.network.counting import count_outcomes
 from simulator.engines.network.kernel import Outcomes
-from simulator.engines.network.plan import Plan, largest_half_side
-from simulator.engines.network.reach import field_of
+from simulator.engines.network.plan import Plan, Scene
 from simulator.model.design import Design
 from simulator.model.scenario import Scenario
 from simulator.runtime.intervals import Proportion, cluster_sums
 from simulator.runtime.seeds import NETWORK, stream
-from simulator.units import M2_PER_KM2
 
 USERS_PER_DROP = 4096
-USERS_PER_STATION = 2  # where the scenario gives no density of users
+FEWEST_PER_STATION = 0.5  # sparser users would only make the drops slow
 LEAST_DROPS = 256  # shorter runs use smaller drops, to keep enough for an honest spread
+LEAST_DROPS_OF_A_COUNTRY = 32  # there, only a large drop has neighbours to share lists of stations
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,32 +48,34 @@ class NetworkJob:
         tracked: Ints | None = None,
     ) -> Self:
         """The job for fitted designs, in a run of about `trials` users."""
-        field = field_of(scenario)
         users = min(max(trials / LEAST_DROPS, 1), USERS_PER_DROP)
-        density = scenario.user_density_per_km2
-        if scenario.area is None:
-            km2 = users / (density or USERS_PER_STATION * scenario.densities_per_km2.sum())
-            half_side = largest_half_side(scenario, field, math.sqrt(km2 * M2_PER_KM2) / 2)
-            plan, km2 = Plan.of(scenario, designs, field, half_side), 4 * half_side**2 / M2_PER_KM2
+        total = scenario.densities_per_km2.sum()
+        crowding = USERS_PER_STATION
+        if scenario.user_density_per_km2 and not scenario.on_map:
+            # Thinning or thickening the users changes no probability.
+            crowding = max(scenario.user_density_per_km2 / total, FEWEST_PER_STATION)
+            ground = Ground.of(scenario, users, users_per_station=crowding)
+            users = max(min(crowding * total * ground.km2, users), 1)
         else:
-            plan, km2 = Plan.of(scenario, designs, field, scenario.area), scenario.area.km2
-        # Thinning or thickening the users changes no probability.
-        return cls(seed, plan, min(max(density * km2, 1), users) if density else users, tracked)
+            ground = Ground.of(scenario, users)
+            users = max(users, min(ground.tree_sites / 8, trials / LEAST_DROPS_OF_A_COUNTRY))
+        ground.warn_if_slow(scenario.tier_names, trials / users, users)
+        return cls(seed, Plan.of(scenario, designs, ground), users, tracked)
 
     @property
     def chunk_range(self) -> tuple[int, int]:
         """Counted in drops too, since time and memory follow those where users are few."""
         users = math.ceil(self.mean_users)
-        return min(2**15, 64 * users), 2048 * users
+        return max(min(2**15, 64 * users), 2 * users), 2048 * min(users, USERS_PER_DROP)
 
     @property
     def least_trials(self) -> int:
-        return math.ceil(self.mean_users * LEAST_DROPS / 2)
+        drops = LEAST_DROPS_OF_A_COUNTRY if self.plan.ground.tree_sites else LEAST_DROPS
+        return math.ceil(self.mean_users * drops / 2)
 
     @property
     def users_per_km2(self) -> float:
-        plan = self.plan
-        return self.mean_users / (plan.area.km2 if plan.area else 4e-6 * plan.half_side_m**2)
+        return self.mean_users / self.plan.ground.km2
 
     def run(self, chunk: int, trials: int) -> Tally:
         """Run drops until they hold `trials` users. The last keeps only as many as that needs."""
@@ -83,14 +85,16 @@ class NetworkJob:
         by_file = np.zeros((5, len(self.plan.cumulative_popularity) * (self.tracked is not None)))
         while left:
             if size := min(rng.poisson(self.mean_users), left):
-                stations, users = self.plan.draw_stations(rng), self.plan.draw_users(size, rng)
-                outcomes = self.plan.serve(stations, users, rng)
-                counts.append(count_outcomes(outcomes, self.plan.field.thresholds))
+                scene = self.plan.draw(size, rng, rng)
+                outcomes = self.plan.serve(scene, rng)
+                counts.append(count_outcomes(outcomes, size, self.plan.ground.air.thresholds))
                 if self.tracked is not None:
-                    self._add_by_file(by_file, users.files, outcomes)
+                    self._add_by_file(by_file, scene, outcomes)
                 sizes.append(size)
                 left -= size
-        by_tier, by_sir, by_reliability, both, moments = map(np.array, zip(*counts, strict=True))
+        by_tier, by_sir, by_gain, by_reliability, both, moments = map(
+            np.array, zip(*counts, strict=True)
+        )
         n = np.array(sizes)[:, None, None]
         successes, served = by_tier[:, :, 1].sum(axis=2), by_tier[:, :, 0].sum(axis=2)
         return {
@@ -103,6 +107,7 @@ class NetworkJob:
             "tier_successes": cluster_sums(by_tier[:, :, 1], n),
             "tier_load": cluster_sums(by_tier[:, :, 0], served[:, :, None]),
             "sir": cluster_sums(by_sir, n),
+            "gain": cluster_sums(by_gain, n),
             "reliability": cluster_sums(by_reliability, n),
             "moments": cluster_sums(moments, n),
             "both": both.sum(axis=0),
@@ -113,10 +118,11 @@ class NetworkJob:
     def success(self, tally: Tally) -> Proportion:
         return proportion(tally, "success")
 
-    def _add_by_file(self, sums: np.ndarray, files: Ints, outcomes: Outcomes) -> None:
-        """Add one drop to each file's `cluster_sums`. `files` is in rising order."""
-        tier = outcomes.tier[0]
-        success = (tier >= 0) & (outcomes.sir[0] >= self.plan.field.thresholds[tier])
+    def _add_by_file(self, sums: np.ndarray, scene: Scene, outcomes: Outcomes) -> None:
+        """Add one drop to each file's `cluster_sums`."""
+        rising = np.argsort(scene.demand.files[: scene.users.size], kind="stable")
+        files, tier = scene.demand.files[rising], outcomes.tier[0, rising]
+        success = (tier >= 0) & (outcomes.sir[0, rising] >= self.plan.ground.air.thresholds[tier])
         firsts = np.flatnonzero(np.diff(files, prepend=-1))
         hits = np.add.reduceat(success, firsts, dtype=np.int64)
         sums[:, files[firsts]] += cluster_sums(hits[None], np.diff(firsts, append=len(files))[None])

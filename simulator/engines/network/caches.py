@@ -5,46 +5,54 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints
+from simulator.arrays import Ints
+from simulator.errors import InputError
 from simulator.model.design import Design
 from simulator.model.placement import Tape
 from simulator.model.scenario import Scenario
 
+MAX_BITS = 2**35  # stations times the different files that a tier's cache lists name
 
-class Caches(NamedTuple):
-    """D designs for N files and M tiers.
 
-    A tier draws its caches by `arcs`, unless a design lists them. Then its arcs are empty, and
-    the stations that hold file n are `holders[ends[d, n] : ends[d, n + 1]]`, as rows of a tier
-    and a place within it.
+class Holdings(NamedTuple):
+    """D designs for M tiers and N files.
+
+    A file's row has the start and last step of its arc of offsets, the bits of its share T as a
+    float, and its column in the tier's lists, where 0 is a column that nobody holds. A tier with
+    lists has a row of `layouts[d, m, 1]` words of bits for each station, from `layouts[d, m, 0]`.
     """
 
-    arcs: Ints  # (D, N, M, 2): start and last step
-    placement: Floats  # (D, N, M)
-    ends: Ints  # (D, N + 1)
-    holders: Ints  # (H, 2)
+    files: Ints  # (D, M, N, 4)
+    layouts: Ints  # (D, M, 2)
+    bits: Ints
 
 
-def caches_of(scenario: Scenario, designs: Sequence[Design]) -> Caches:
+def holdings_of(scenario: Scenario, designs: Sequence[Design]) -> Holdings:
     """The tables for designs that have been fitted to the scenario."""
-    files, tiers = len(scenario.popularity), len(scenario.tiers)
-    arcs = np.full((len(designs), files, tiers, 2), -1, dtype=np.int32)
-    listed = [np.empty((0, 3), dtype=np.int64)]
+    shape = len(designs), len(scenario.tiers)
+    files = np.zeros((*shape, len(scenario.popularity), 4), dtype=np.int32)
+    layouts, bits = np.zeros((*shape, 2), dtype=np.int64), [np.zeros(0, dtype=np.int32)]
     for d, design in enumerate(designs):
-        for m, name in enumerate(design.tiers):
-            if name not in design.cache_lists:
-                arcs[d, :, m] = np.column_stack(Tape.lay(design.placement[m]).arcs())
-                continue
-            lists = design.cache_lists[name].files
-            station, slot = np.nonzero(lists >= 0)
-            key = d * files + lists[station, slot].astype(np.int64)
-            listed.append(np.column_stack([key, np.full(len(key), m), station]))
-    rows = np.concatenate(listed)
-    rows = rows[np.argsort(rows[:, 0], kind="stable")]
-    keys = np.add.outer(np.arange(len(designs)) * files, np.arange(files + 1))
-    return Caches(
-        arcs,
-        np.ascontiguousarray([design.placement.T for design in designs]),
-        np.searchsorted(rows[:, 0], keys),
-        np.ascontiguousarray(rows[:, 1:], dtype=np.int32),
-    )
+        for m, (name, shares) in enumerate(zip(design.tiers, design.placement, strict=True)):
+            files[d, m, :, 0], files[d, m, :, 1] = Tape.lay(shares).arcs()
+            files[d, m, :, 2] = shares.astype(np.float32).view(np.int32)
+            if name in design.cache_lists:
+                files[d, m, :, 3] = columns = np.cumsum(shares > 0) * (shares > 0)
+                table = _bits(name, design.cache_lists[name].files, columns)
+                layouts[d, m] = sum(map(len, bits)), table.shape[1]
+                bits.append(table.ravel().astype(np.int32, copy=False))
+    return Holdings(files, layouts, np.concatenate(bits))
+
+
+def _bits(tier: str, lists: Ints, columns: Ints) -> Ints:
+    if len(lists) * int(columns.max()) > MAX_BITS:
+        raise InputError(
+            f"the {len(lists):,} cache lists of tier {tier!r} name {columns.max():,} different "
+            "files, too many for the network engine; use the ranking engine"
+        )
+    table = np.zeros((len(lists), columns.max() // 32 + 1), dtype=np.int32)
+    for slot in lists.T:
+        stations = np.flatnonzero(slot >= 0)
+        word, bit = np.divmod(columns[slot[stations]].astype(np.int32), 32)
+        table[stations, word] |= np.int32(1) << bit
+    return table

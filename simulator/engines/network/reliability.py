@@ -1,73 +1,150 @@
 """A user's own success probability: over the fading alone, with everything else as it fell."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from simulator.arrays import Floats
-from simulator.engines.network.reach import Field
+from simulator.engines.links.arrays import Air, Links
+from simulator.engines.links.powers import Powers
 from simulator.model.channel import MAX_NAKAGAMI_M
+from simulator.radio.fading import MIXTURE_NODES, fading_table, mixture
 from simulator.runtime.jit import inline
-from simulator.runtime.simd.functions import minimum
-from simulator.runtime.simd.vectors import WIDTH, floats, fma, lane_product, lane_sum, load, store
+from simulator.runtime.simd.functions import Lanes, exp2, log2, minimum
+from simulator.runtime.simd.vectors import WIDTH, floats, fma, gather, load, mask_bits, store, where
+
+SERIES = MAX_NAKAGAMI_M + 1  # vectors of scratch for each of two series
+_LOG2_E = math.log2(math.e)
 
 
-def new_workspace() -> tuple[Floats, Floats]:
-    orders = MAX_NAKAGAMI_M + 1
-    return np.zeros(orders * WIDTH, dtype=np.float32), np.zeros((2, orders))
+class Nakagami(NamedTuple):
+    """Each tier's m, the table that its fading is drawn from, and its `mixture`."""
+
+    m: Floats
+    tables: Floats
+    mixtures: Floats
+
+
+class Server(NamedTuple):
+    """Each user's serving row of links (-1 if it is not listed), tier (-1 if none) and level."""
+
+    row: Lanes
+    tier: Lanes
+    level: Lanes
+
+
+def nakagami_of(ms: list[float]) -> Nakagami | None:
+    """None where all fading is Rayleigh, or there is none. Its code is then not compiled."""
+    if set(ms) <= {1, math.inf}:
+        return None
+    tables, mixtures = np.array(list(map(fading_table, ms))), np.array(list(map(mixture, ms)))
+    return Nakagami(np.array(ms, dtype=np.float32), tables, mixtures)
 
 
 @inline
-def own_probability(
-    gains: Floats, size: int, load_factor: float, background: float, field: Field, work: tuple
-) -> float:
-    """The chance that the server's fading exceeds `load_factor` times the interference.
+def _excess(links: Links, powers: Powers, batch: int, tier: int, row: Lanes, rate: Lanes) -> Lanes:
+    """Π (1 + rate · gain) over a tier's interferers, less 1 so that tiny terms still count."""
+    even = odd = floats(0)  # two products in turn, so that neither waits for the other
+    for other in range(links.starts[tier, batch], links.starts[tier, batch + 1]):
+        gain = load(powers.gains, (other + powers.shifts[tier]) * WIDTH)
+        term = where(row == other, 0.0, gain * rate)
+        even, odd = odd, minimum(fma(even, term + 1.0, term), 1e18)
+    return fma(even, odd, even + odd)
 
-    The interferers have mean powers `gains[:size]`. For a whole m, the chance is that a Poisson
-    count, with mean proportional to the interference, stays under m. Other m are mixtures.
+
+@inline
+def _decay(octaves: Lanes) -> Lanes:
+    """2 ** -octaves, and 0 where that is under 1e-36."""
+    root = exp2(octaves * -0.5)
+    return where(octaves < 119.0, root * root, 0.0)
+
+
+@inline
+def rayleigh_chance(
+    air: Air, links: Links, powers: Powers, batch: int, server: Server, rate: Lanes, rest: Lanes
+) -> Lanes:
+    """The chance that the server's fading exceeds `rate` times the interference and the `rest`."""
+    band, chance = gather(air.bands, 0, server.tier), _decay(rate * rest * _LOG2_E)
+    for m in range(len(air.bands)):
+        excess = _excess(
+            links, powers, batch, m, server.row, where(band == air.bands[m], rate, 0.0)
+        )
+        chance = where(chance > 1e-18, chance, 0.0) / (minimum(excess, 1e18) + 1.0)
+    return chance
+
+
+@inline
+def nakagami_chance(
+    air: Air,
+    links: Links,
+    powers: Powers,
+    batch: int,
+    server: Server,
+    rate: Lanes,
+    rest: Lanes,
+    fading: Nakagami,
+    work: Floats,
+) -> Lanes:
+    """The same for any m, once for each m that a server of the batch has.
+
+    For a whole m, the chance is that a Poisson count, with mean proportional to the interference,
+    stays under m. Other m are mixtures.
     """
-    if field.nakagami_m == 1:
-        return math.exp(-load_factor * background) / _product(gains, size, load_factor)
-    total = 0.0
-    for node in range(len(field.mixture_scales)):
-        rate = load_factor / field.mixture_scales[node]
-        chance = _count_under(gains, size, rate, background, field.nakagami_m, work)
-        total += field.mixture_weights[node] * chance
-    return min(total, 1.0)
-
-
-@inline
-def _product(gains: Floats, size: int, rate: float) -> float:
-    """Π (1 + rate · gain). Each lane keeps its product less 1, so that tiny terms still count."""
-    excess, rate = floats(0), min(rate, 1e30)
-    for at in range(0, size, WIDTH):
-        term = load(gains, at) * rate
-        excess = minimum(fma(excess, term, excess + term), 1e30)
-    return lane_product(excess + 1.0)
+    own, chance = gather(fading.m, 0, server.tier), floats(-1)
+    for m in range(len(fading.m)):
+        wanted, total = (own == fading.m[m]) & (chance < 0.0), floats(0)
+        for node in range(MIXTURE_NODES * (mask_bits(wanted) != 0)):
+            weight = fading.mixtures[m, 1, node]
+            if weight > 0:
+                scaled = minimum(rate * (fading.m[m] / fading.mixtures[m, 0, node]), 1e18)
+                order = math.ceil(fading.m[m] - 1e-5)
+                under = _count_under(
+                    air, links, powers, batch, server, scaled, rest, order, fading.m, work
+                )
+                total = fma(under, weight, total)
+        chance = where(wanted, minimum(total, 1.0), chance)
+    return chance
 
 
 @inline
 def _count_under(
-    gains: Floats, size: int, rate: float, background: float, m: float, work: tuple
-) -> float:
-    """P(count < ⌈m⌉) for a count that is Poisson with mean m · rate · interference."""
-    sums, series = work
-    order = math.ceil(m - 1e-6)
-    nothing = math.exp(-m * (rate * background + math.log(_product(gains, size, rate))))
-    if nothing == 0 or order == 1:
-        return nothing
-    sums[: order * WIDTH] = 0
-    for at in range(0, size, WIDTH):
-        term = load(gains, at) * rate
-        ratio = power = term / (term + 1.0)
-        for i in range(1, order):
-            store(sums, i * WIDTH, load(sums, i * WIDTH) + power)
-            power = power * ratio
-    total = series[1, 0] = nothing
+    air: Air,
+    links: Links,
+    powers: Powers,
+    batch: int,
+    server: Server,
+    rate: Lanes,
+    rest: Lanes,
+    order: int,
+    ms: Floats,
+    work: Floats,
+) -> Lanes:
+    """P(count < order) for a count that is Poisson with mean rate · (interference + rest)."""
+    band, first = gather(air.bands, 0, server.tier), minimum(rate * rest, 1e18)
+    octaves = first * _LOG2_E
+    for k in range(2, order):
+        store(work, k * WIDTH, 0.0)
+    for m in range(len(ms)):
+        own = where(band == air.bands[m], rate * (1 / ms[m]), 0.0)
+        octaves = fma(log2(_excess(links, powers, batch, m, server.row, own) + 1.0), ms[m], octaves)
+        for row in range(links.starts[m, batch], links.starts[m, batch + 1] * (order > 1)):
+            term = where(
+                server.row == row, 0.0, load(powers.gains, (row + powers.shifts[m]) * WIDTH) * own
+            )
+            ratio = term / (term + 1.0)
+            power = ratio * ms[m]
+            first += power
+            for k in range(2, order):
+                power = power * ratio
+                store(work, k * WIDTH, load(work, k * WIDTH) + power)
+    total = _decay(octaves)
+    store(work, WIDTH, first)
+    store(work, SERIES * WIDTH, total)
     for k in range(1, order):  # Panjer's recursion for a compound Poisson count
-        series[0, k] = m * (lane_sum(load(sums, k * WIDTH)) + (rate * background if k == 1 else 0))
-        series[1, k] = 0
+        chance = floats(0)
         for i in range(1, k + 1):
-            series[1, k] += series[0, i] * series[1, k - i] / k
-        total += series[1, k]
+            chance = fma(load(work, i * WIDTH), load(work, (SERIES + k - i) * WIDTH), chance)
+        store(work, (SERIES + k) * WIDTH, chance * (1 / k))
+        total += chance * (1 / k)
     return total

@@ -5,7 +5,7 @@ compiled code. A plain number beside a vector is spread over its lanes.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from llvmlite import ir
@@ -136,6 +136,69 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     return (types.void(array, index, value), emit) if fits else None
 
 
+def _lanes_of(builder: Any, indices: Any) -> list[Any]:
+    lanes = (builder.extract_element(indices, ir.IntType(32)(lane)) for lane in range(WIDTH))
+    return [builder.zext(lane, ir.IntType(64)) for lane in lanes]
+
+
+def _shuffle(builder: Any, left: Any, right: Any, order: Iterable[int]) -> Any:
+    picks = list(order)
+    return builder.shuffle_vector(left, right, ir.VectorType(ir.IntType(32), len(picks))(picks))
+
+
+@intrinsic
+def gather(_: Any, array: Any, start: Any, indices: Any) -> Any:
+    """For each lane, the value at flat index `start` plus its own. Bounds are not checked."""
+    vector = Vector(array.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        element, result = vector.llvm.element, vector.llvm(ir.Undefined)
+        base = builder.bitcast(
+            _address(context, builder, signature, values, vector), element.as_pointer()
+        )
+        for lane, index in enumerate(_lanes_of(builder, values[2])):
+            value = builder.load(builder.gep(base, [index]), typ=element)
+            result = builder.insert_element(result, value, ir.IntType(32)(lane))
+        return result
+
+    return (vector(array, start, INTS), emit) if array.layout == "C" else None
+
+
+@intrinsic
+def lookup(_: Any, table: Any, start: Any, rows: Any) -> Any:
+    """Each lane's row of four values, counted from flat index `start`, as four vectors.
+
+    Sixteen short loads and a transpose cost less than one of the processor's own gathers.
+    """
+    vector = Vector(table.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        row = ir.VectorType(vector.llvm.element, 4)
+        base = builder.bitcast(
+            _address(context, builder, signature, values, vector), row.as_pointer()
+        )
+        parts = [
+            builder.load(builder.gep(base, [i]), align=4, typ=row)
+            for i in _lanes_of(builder, values[2])
+        ]
+        pairs = [
+            _shuffle(builder, parts[i], parts[i + 4], range(8)) for i in (0, 1, 2, 3, 8, 9, 10, 11)
+        ]
+        a, b, c, d = (_shuffle(builder, pairs[i], pairs[i + 4], range(16)) for i in range(4))
+
+        def weave(left: Any, right: Any, picks: tuple[int, ...]) -> Any:
+            return _shuffle(builder, left, right, (q + i for q in (0, 4, 8, 12) for i in picks))
+
+        columns = [
+            weave(weave(a, b, half), weave(c, d, half), quarter)
+            for half in ((0, 16, 1, 17), (2, 18, 3, 19))
+            for quarter in ((0, 1, 16, 17), (2, 3, 18, 19))
+        ]
+        return context.make_tuple(builder, signature.return_type, columns)
+
+    return (types.UniTuple(vector, 4)(table, start, INTS), emit) if table.layout == "C" else None
+
+
 @intrinsic
 def where(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
     """`chosen` in the lanes of the mask, and `other` elsewhere."""
@@ -192,6 +255,9 @@ def _mask_bits(builder: Any, mask: Any) -> Any:
 floats = _broadcast(FLOATS)
 ints = _broadcast(INTS)
 to_floats = _unary(INTS, FLOATS, lambda b, x: b.sitofp(x, FLOATS.llvm))
+to_ints = _unary(FLOATS, INTS, lambda b, x: b.fptosi(x, INTS.llvm))
+sqrt = _unary(FLOATS, FLOATS, lambda b, x: _call(b, f"llvm.sqrt.v{WIDTH}f32", x))
+absolute = _unary(FLOATS, FLOATS, lambda b, x: _call(b, f"llvm.fabs.v{WIDTH}f32", x))
 bits_of = _unary(FLOATS, INTS, lambda b, x: b.bitcast(x, INTS.llvm))
 from_bits = _unary(INTS, FLOATS, lambda b, x: b.bitcast(x, FLOATS.llvm))
 halves = _unary(LONGS, INTS, lambda b, x: b.bitcast(x, INTS.llvm))

@@ -1,0 +1,243 @@
+"""The ground that a drop covers, and the drawing of its stations, its users and their links."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from simulator.arrays import Floats, Ints
+from simulator.engines.links.arrays import ABSENT, Air, Links, Spots, Transmitters
+from simulator.engines.links.grid import MAX_CELLS, sort_into_cells
+from simulator.engines.links.levels import add_antennas, add_outer_stations, add_paths
+from simulator.engines.links.powers import reused_vectors
+from simulator.engines.links.sight import Sight, sight_of
+from simulator.engines.links.tiers import HeardTier, Lister
+from simulator.engines.links.tree import nearby_order
+from simulator.errors import InputError, InputWarning
+from simulator.model.geography import Area
+from simulator.model.radios import surroundings_of
+from simulator.model.scenario import Scenario
+from simulator.radio.far_field import RANKS
+from simulator.radio.surroundings import Surroundings
+from simulator.runtime.simd.random import new_state
+from simulator.runtime.simd.vectors import WIDTH
+from simulator.units import LEVELS_PER_DB, M2_PER_KM2
+
+USERS_PER_STATION = 2.0
+ROWS_AT_ONCE = 2**15  # of links, which take 64 bytes each
+SLOW_SECONDS = 120
+
+
+class Stations(NamedTuple):
+    """One drop's stations. Tier m has numbers `bounds[m] : bounds[m + 1]`."""
+
+    tiers: tuple[Transmitters, ...]
+    listers: tuple[Lister, ...]
+    bounds: Ints
+    sector_bounds: Ints
+
+
+class Users(NamedTuple):
+    """One drop's `size` users, neighbours together. The last is repeated to fill its batch.
+
+    User i was number `order[i]` as drawn or given. `shifts` has its wall's level for each tier.
+    """
+
+    size: int
+    order: Ints
+    spots: Spots
+    shifts: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Ground:
+    """Users stand in `area` if there is one, and else in the square of `half_side_m`."""
+
+    tiers: tuple[HeardTier, ...]
+    air: Air
+    surroundings: Surroundings
+    area: Area | None
+    centre_m: Floats
+    half_side_m: float
+
+    @classmethod
+    def of(
+        cls,
+        scenario: Scenario,
+        users: float,
+        *,
+        users_per_station: float = USERS_PER_STATION,
+        sight: Sight | None = None,
+        area: Area | None = None,
+    ) -> Self:
+        """The ground for drops of this many users: `area`, the map's, or a square that suits.
+
+        The square is smaller where a layout could not fill it at its usual cost.
+        """
+        area, sight, centre = area or scenario.area, sight or sight_of(scenario), np.zeros(2)
+        if area is not None:
+            low, high = np.reshape(area.bounds_m, (2, 2))
+            centre, half_side = (low + high) / 2, float((high - low).max() / 2)
+        else:
+            km2 = users / (users_per_station * scenario.densities_per_km2.sum())
+            half_side = math.sqrt(km2 * M2_PER_KM2) / 2
+        tiers = tuple(HeardTier.of(scenario, m, sight, centre) for m in range(len(scenario.tiers)))
+        for tier, given in zip(tiers, scenario.tiers, strict=True):
+            if (layout := tier.layout) is None:
+                continue
+            while area is None and half_side > tier.radius_m / 2:
+                if layout.points_drawn(tier.window(half_side)) <= layout.usual_points:
+                    break
+                half_side *= 0.95
+            if (points := layout.points_drawn(tier.window(half_side))) > layout.most_points:
+                raise InputError(
+                    f"tier {given.name!r} would need {points:,.0f} stations in one drop, and the "
+                    f"{given.layout} layout is limited to {layout.most_points:,.0f}. Use a smaller "
+                    "area, a lower density, or smaller and tighter clusters"
+                )
+        return cls(tiers, _air(scenario, tiers), surroundings_of(scenario), area, centre, half_side)
+
+    @property
+    def km2(self) -> float:
+        return self.area.km2 if self.area else 4 * self.half_side_m**2 / M2_PER_KM2
+
+    @property
+    def tree_sites(self) -> int:
+        """The stations of the tiers that are too large to list whole."""
+        return sum(tier.site_count for tier in self.tiers if tier.tree)
+
+    def warn_if_slow(self, names: tuple[str, ...], drops: float, users: float) -> None:
+        """Say at once if drawing a tier's stations will take far longer than serving users."""
+        for tier, name in zip(self.tiers, names, strict=True):
+            window = tier.window(self.half_side_m)
+            seconds = tier.layout.seconds(window) if tier.layout else 0
+            if tier.layout and seconds * drops > SLOW_SECONDS and seconds > 1e-5 * users:
+                message = (
+                    f"tier {name!r} draws {tier.layout.points_drawn(window):,.0f} stations for "
+                    f"every {users:,.0f} users, so this will take about "
+                    f"{seconds * drops / 60:,.0f} minutes on one core. Ask for fewer trials"
+                )
+                warnings.warn(message, InputWarning, stacklevel=2)
+
+    def draw_stations(self, rng: np.random.Generator) -> Stations:
+        heard, listers = zip(
+            *(tier.draw(self.half_side_m, rng) for tier in self.tiers), strict=True
+        )
+        counts = [(0, 0)] + [
+            (tier.count(own), len(own.x)) for tier, own in zip(self.tiers, heard, strict=True)
+        ]
+        return Stations(heard, listers, *np.cumsum(counts, axis=0).T.copy())
+
+    def draw_users(
+        self, count: int, rng: np.random.Generator, positions_m: Floats | None = None
+    ) -> Users:
+        """Place users, at random unless their positions are given, and put some indoors."""
+        if positions_m is None and self.area is None:
+            positions_m = rng.uniform(-self.half_side_m, self.half_side_m, (count, 2))
+        elif positions_m is None and self.area is not None:
+            positions_m = self.area.spread(rng.random((count, 2)))
+        assert positions_m is not None
+        x, y = ((positions_m[:, k] - self.centre_m[k]).astype(np.float32) for k in (0, 1))
+        order: Ints = np.arange(count)
+        if self.tree_sites and count:
+            order = nearby_order(positions_m)
+        elif any(tier.layout for tier in self.tiers):
+            rows = min(math.ceil(math.sqrt(count / WIDTH)), MAX_CELLS) or 1
+            order = sort_into_cells(x, y, self.half_side_m, rows, 8 * rows, True)[0]
+        order = np.concatenate([order, order[-1:].repeat(-count % WIDTH)])
+        inside = self.surroundings.draw(len(order), rng)
+        heights = np.array([place.height_m for place in self.surroundings.shares], dtype=np.float32)
+        shifts = np.zeros((len(self.tiers), len(order)), dtype=np.float32)
+        for shift, tier in zip(shifts, self.tiers, strict=True):
+            if tier.radio.path_loss.surroundings and tier.radio.frequency_ghz:
+                shift -= inside.loss_db(tier.radio.frequency_ghz) * np.float32(LEVELS_PER_DB)
+        spots = Spots(
+            x[order], y[order], heights.take(inside.places), inside.places, inside.depths_m
+        )
+        return Users(count, order, spots, shifts)
+
+    def positions_m(self, users: Users) -> Floats:
+        return np.column_stack(users.spots[:2])[: users.size] + self.centre_m
+
+    def links(self, stations: Stations, users: Users, rng: np.random.Generator) -> Iterator[Links]:
+        """Draw the users' links, in parts that fit the processor's cache.
+
+        The next part that this thread draws overwrites `levels`, so copy that to keep it.
+        """
+        step = WIDTH * max(int(ROWS_AT_ONCE / sum(tier.rows for tier in self.tiers)), 1)
+        state = new_state(rng)
+        for first in range(0, len(users.order), step):
+            spots = Spots._make(part[first : first + step] for part in users.spots)
+            shifts = np.ascontiguousarray(users.shifts[:, first : first + step])
+            yield self._links(stations, first, spots, shifts, state)
+
+    def _links(
+        self, stations: Stations, first: int, spots: Spots, shifts: Floats, state: Ints
+    ) -> Links:
+        batches = len(spots.x) // WIDTH
+        ends = np.zeros((len(self.tiers), batches + 1), dtype=np.int64)
+        found = np.empty((len(self.tiers), 2, len(spots.x)), dtype=np.float32)
+        listed = []
+        for m, tier in enumerate(self.tiers):
+            rows, room = np.zeros(0, dtype=np.int32), int(tier.rows * batches)
+            while len(rows) <= ends[m, -1]:
+                rows = np.zeros(max(room, ends[m, -1]) + 1, dtype=np.int32)
+                stations.listers[m](spots, found[m], tier.spare, ends[m], rows)
+            listed.append(rows[: ends[m, -1]])
+        firsts = np.cumsum(ends[:, -1]) - ends[:, -1]
+        size = int(ends[:, -1].sum())
+        links = Links(
+            first=first,
+            starts=ends + firsts[:, None],
+            stations=np.empty(size, dtype=np.int32),
+            sectors=np.empty(size, dtype=np.int32),
+            boosts=np.empty(size, dtype=np.float32),
+            levels=reused_vectors(size),
+            far=np.full(shifts.shape, ABSENT, dtype=np.float32),
+            far_rows=np.zeros(shifts.shape, dtype=np.int32),
+            far_ranks=np.zeros_like(shifts),
+            far_gaps=np.zeros_like(shifts),
+            shifts=shifts,
+        )
+        far_row = 0
+        for m, (tier, heard, rows) in enumerate(
+            zip(self.tiers, stations.tiers, listed, strict=True)
+        ):
+            numbers = m, stations.bounds[m], stations.sector_bounds[m]
+            add_paths(
+                tier.path, heard, spots, rows, tier.spare, tier.radius_m, *numbers, state, links
+            )
+            if tier.radio.pattern.directional:
+                levels = links.levels[firsts[m] * WIDTH :]
+                add_antennas(tier.antenna, heard, spots, rows, ends[m], tier.spare, levels)
+            if tier.far is not None:
+                cases, links.far_gaps[m] = tier.far_cases(spots.places, found[m])
+                links.far_rows[m] = far_row + cases * RANKS.cells
+                far_row += tier.far.totals.size * RANKS.cells
+                outer = m, tier.outer, tier.radio.sectors
+                add_outer_stations(self.air.far_ranks, tier.antenna, *outer, state, links)
+        return links
+
+
+def _air(scenario: Scenario, tiers: tuple[HeardTier, ...]) -> Air:
+    radios = [tier.radio for tier in tiers]
+    frequencies = [radio.frequency_ghz for radio in radios]
+    decibels = [
+        (radio.power_dbm, radio.bias_db, -1e30 if radio.noise_dbm is None else radio.noise_dbm)
+        for radio in radios
+    ]
+    powers, biases, noises = (np.transpose(decibels) * LEVELS_PER_DB).astype(np.float32, order="C")
+    far = [tier.far.ranks.ravel() for tier in tiers if tier.far]
+    return Air(
+        bands=np.array([frequencies.index(frequency) for frequency in frequencies], dtype=np.int32),
+        powers=powers,
+        biases=biases,
+        noises=noises,
+        thresholds=scenario.sir_thresholds.astype(np.float32),
+        fades=math.isfinite(radios[0].nakagami_m),
+        endless=np.array([tier.far is not None for tier in tiers], dtype=np.int32),
+        far_ranks=np.concatenate([np.zeros(0, dtype=np.float32), *far]),
+    )

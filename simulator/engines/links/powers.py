@@ -1,0 +1,74 @@
+"""What every kernel that reads links starts with: one batch's powers, on a common scale."""
+
+import threading
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.arrays import Floats, Ints
+from simulator.engines.links.arrays import ABSENT, Air, Links
+from simulator.engines.links.levels import far_at
+from simulator.runtime.jit import inline
+from simulator.runtime.simd.functions import Lanes, exp2, maximum, minimum
+from simulator.runtime.simd.vectors import WIDTH, floats, fma, load, store
+
+_THREAD = threading.local()
+
+
+class Powers(NamedTuple):
+    """Scratch for one batch. Row r of tier m has its vector at `gains[(r + shifts[m]) * 16]`.
+
+    `backgrounds` has a vector for each tier: its noise, and the far field on its frequency.
+    """
+
+    shifts: Ints
+    gains: Floats
+    backgrounds: Floats
+
+
+def vectors(count: int) -> Floats:
+    """Room for this many vectors, none of which straddles a cache line."""
+    spare = np.empty((count + 1) * WIDTH, dtype=np.float32)
+    skip = (-spare.__array_interface__["data"][0] & 63) >> 2
+    return spare[skip : skip + count * WIDTH]
+
+
+def reused_vectors(count: int) -> Floats:
+    """The same, in this thread's one buffer. Fresh memory would cost more than filling it."""
+    if len(getattr(_THREAD, "buffer", ())) <= count * WIDTH:
+        _THREAD.buffer = vectors(2 * count + 1)
+    return _THREAD.buffer[: count * WIDTH]
+
+
+def new_powers(links: Links) -> Powers:
+    tiers, rows = len(links.starts), int(np.diff(links.starts).sum(axis=0).max())
+    return Powers(np.zeros(tiers, dtype=np.int64), vectors(rows), vectors(tiers))
+
+
+@inline
+def find_powers(air: Air, links: Links, batch: int, powers: Powers) -> Lanes:
+    """Fill `powers` relative to the highest level that each user hears, and return that level."""
+    (tiers, users), top, size = links.far.shape, floats(ABSENT), 0
+    for m in range(tiers):
+        top = maximum(top, load(links.far, m * users + batch * WIDTH))
+        for row in range(links.starts[m, batch], links.starts[m, batch + 1]):
+            top = maximum(load(links.levels, row * WIDTH), top)
+    for m in range(tiers):
+        powers.shifts[m] = size - links.starts[m, batch]
+        for row in range(links.starts[m, batch], links.starts[m, batch + 1]):
+            store(powers.gains, size * WIDTH, exp2(load(links.levels, row * WIDTH) - top))
+            size += 1
+        background = exp2(air.noises[m] - top)
+        for other in range(tiers):
+            if air.bands[other] == air.bands[m]:
+                background += exp2(load(links.far, other * users + batch * WIDTH) - top)
+        store(powers.backgrounds, m * WIDTH, background)
+    return top
+
+
+@inline
+def weak_holder(air: Air, links: Links, batch: int, tier: int, wait: Lanes) -> Lanes:
+    """The level of the far station that comes `wait` stations after the last outer one."""
+    at = tier * links.far.shape[1] + batch * WIDTH
+    rank = minimum(fma(wait, load(links.far_gaps, at), load(links.far_ranks, at)), 1e30)
+    return far_at(air.far_ranks, load(links.far_rows, at), rank)[0] + load(links.shifts, at)

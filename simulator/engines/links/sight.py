@@ -1,0 +1,88 @@
+"""How many stations of each tier a user sees one by one. `docs/simulation.md` has the reasons."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.arrays import Floats
+from simulator.layouts import layout_of
+from simulator.model.radios import radios_of, surroundings_of
+from simulator.model.scenario import Scenario
+from simulator.radio.far_field import Spectrum, spectra
+from simulator.units import LEVELS_PER_DB, M2_PER_KM2, db_to_linear
+
+NEAR_COUNT = 64  # Poisson stations that a user sees one by one, of all tiers on one frequency
+SMALL_MAP = 2500  # a tier with no more sites than this is summed exactly
+NEAR_SITES = 128  # of each tier of a larger map
+HOPELESS = 12  # a ranking goes on until the mean chance of getting through is exp(-HOPELESS)
+MOST_RANKED = 20_000
+
+
+class Sight(NamedTuple):
+    """For each tier, the mean number of near stations, which is infinite if all are listed.
+
+    Beyond those, the stations above the level `floors` are drawn as outer ones. There are
+    `ranked` stations in all that a ranking can need, or 0 if no ranking is asked for.
+    """
+
+    counts: Floats
+    floors: Floats
+    ranked: Floats
+
+
+def sight_of(scenario: Scenario, *, ranking: bool = False, near_count: float = NEAR_COUNT) -> Sight:
+    """Tiers share `near_count` so that each is cut off at the same level."""
+    tiers, radios, places = scenario.tiers, radios_of(scenario), surroundings_of(scenario).shares
+    densities = np.maximum(scenario.densities_per_km2, 1e-9) / M2_PER_KM2
+    cut = [m for m, tier in enumerate(tiers) if tier.sites is None or len(tier.sites) > SMALL_MAP]
+    heard = {m: spectra([radios[m]], places, densities[m] ** -0.5 / 1024)[0] for m in cut}
+    bands = {m: [k for k in cut if radios[k].frequency_ghz == radios[m].frequency_ghz] for m in cut}
+    sight = Sight(np.full(len(tiers), np.inf), np.zeros(len(tiers)), np.zeros(len(tiers)))
+
+    def count(members: list[int], level: float) -> float:
+        return sum(densities[k] * heard[k].count_above(level) for k in members)
+
+    def plenty(m: int, level: float) -> bool:
+        return count(bands[m], level) > near_count
+
+    def hopeless(m: int, level: float) -> bool:
+        rate = db_to_linear(tiers[m].sir_threshold_db) / 2.0**level
+        noise = 0.0 if (dbm := radios[m].noise_dbm) is None else db_to_linear(dbm)
+        exponent = rate * noise + sum(densities[k] * _drowning(heard[k], rate) for k in bands[m])
+        return exponent > HOPELESS or count(bands[m], level) > MOST_RANKED
+
+    for m in cut:
+        sight.floors[m] = _highest(partial(plenty, m))
+        share = count([m], sight.floors[m])
+        on_map = tiers[m].sites is not None
+        sight.counts[m] = (
+            max(share, NEAR_SITES) if on_map else layout_of(tiers[m]).near_count(share)
+        )
+    if ranking or any(tiers[m].sites is not None for m in cut):
+        # A station that has no hope itself still takes users from those ranked after it.
+        biases = [radio.bias_db * LEVELS_PER_DB for radio in radios]
+        last = min((_highest(partial(hopeless, m)) + biases[m] for m in cut), default=0)
+        for m in cut:
+            needed = min(count([m], last - biases[m]), MOST_RANKED)
+            if tiers[m].sites is not None:
+                sight.counts[m] = max(sight.counts[m], needed)
+            elif ranking:
+                sight.ranked[m] = needed
+    return sight
+
+
+def _drowning(spectrum: Spectrum, rate: float) -> float:
+    """Minus the log of a server's mean chance under Rayleigh fading, at τ over its power."""
+    relative = np.minimum(spectrum.powers / spectrum.counts, 1e30 / rate) * rate
+    return float(spectrum.counts @ (relative / (1 + relative)) + rate * spectrum.beyond)
+
+
+def _highest(enough: Callable[[float], bool]) -> float:
+    """The highest level that is low enough."""
+    low, high = -900.0, 300.0
+    while high - low > 0.01:
+        middle = (low + high) / 2
+        low, high = (middle, high) if enough(middle) else (low, middle)
+    return low

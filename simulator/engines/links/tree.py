@@ -1,0 +1,135 @@
+"""A large map's sites in a k-d tree, so that a far group of them counts as one mean power.
+
+This is the method of Barnes and Hut (Nature, 1986), with a term for the spread of a group.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.arrays import Floats, Ints
+from simulator.engines.links.arrays import Spots
+from simulator.radio.tables import SQUARES
+from simulator.runtime.jit import inline, kernel
+from simulator.runtime.simd.functions import Lanes, exp2, locate, log2, maximum, minimum
+from simulator.runtime.simd.vectors import WIDTH, floats, fma, load, lookup, mask_bits, store
+
+LEAF = 8  # the most stations in a leaf
+FAR = 4.0  # a group counts as one only from this many times its radius
+WEST, SOUTH, EAST, NORTH, X, Y, WEIGHT, SPREAD = range(8)
+
+
+class Tree(NamedTuple):
+    """Node 1 is the root, and node n has the children 2n and 2n + 1. The last half are leaves.
+
+    A node has its box, its centre of power, that power in sectors, and the mean square distance
+    from the centre. Leaf i has the sectors `starts[i] : starts[i + 1]`, and `radii[i]` about its
+    centre holds the stations that a user there must see one by one.
+    """
+
+    nodes: Floats
+    starts: Ints
+    radii: Floats
+
+
+def nearby_order(points: Floats) -> Ints:
+    """An order in which each half, quarter and so on of the points lies close together."""
+    from scipy.spatial import KDTree
+
+    return KDTree(points, leafsize=LEAF // 2, compact_nodes=False).indices
+
+
+def build_tree(points: Floats, weights: Floats, starts: Ints, near_count: float) -> Tree:
+    """For stations in `nearby_order`, whose sectors begin at `starts`."""
+    from scipy.spatial import KDTree
+
+    firsts, levels = np.zeros(1, dtype=np.int64), [np.zeros((1, 8))]
+    while True:
+        sizes, total = np.diff(firsts, append=len(points)), np.add.reduceat(weights, firsts)
+        centres = np.add.reduceat(points * weights[:, None], firsts) / total[:, None]
+        squares = ((points - centres.repeat(sizes, axis=0)) ** 2).sum(axis=1)
+        box = np.minimum.reduceat(points, firsts), np.maximum.reduceat(points, firsts)
+        spread = np.add.reduceat(squares * weights, firsts) / total
+        levels.append(np.column_stack([*box, centres, total, spread]))
+        if sizes.max() <= LEAF:
+            break
+        firsts = np.column_stack([firsts, firsts + sizes // 2]).ravel()
+    rank = min(math.ceil(near_count / sizes.mean()) + 1, len(centres))
+    radii = KDTree(centres).query(centres, [rank])[0].ravel()
+    leaves = np.append(starts[firsts], starts[-1])
+    return Tree(np.vstack(levels).astype(np.float32), leaves, radii.astype(np.float32))
+
+
+@inline
+def _gap_squared(nodes: Floats, node: int, x: Lanes, y: Lanes) -> Lanes:
+    across = maximum(maximum(nodes[node, WEST] - x, x - nodes[node, EAST]), 0.0)
+    up = maximum(maximum(nodes[node, SOUTH] - y, y - nodes[node, NORTH]), 0.0)
+    return fma(across, across, up * up)
+
+
+@inline
+def _gap(nodes: Floats, node: int, x: float, y: float) -> float:
+    across = max(nodes[node, WEST] - x, x - nodes[node, EAST], np.float32(0))
+    up = max(nodes[node, SOUTH] - y, y - nodes[node, NORTH], np.float32(0))
+    return float(across * across + up * up)
+
+
+@inline
+def _near_radius(tree: Tree, x: float, y: float) -> float:
+    """A radius about a user that holds enough stations, from a leaf close to it."""
+    nodes, node = tree.nodes, 1
+    while node < len(tree.radii):
+        node = 2 * node + (_gap(nodes, 2 * node + 1, x, y) < _gap(nodes, 2 * node, x, y))
+    return tree.radii[node - len(tree.radii)] + math.sqrt(_gap(nodes, node, x, y))
+
+
+@kernel
+def list_near_sites(
+    tree: Tree, means: Floats, spots: Spots, far: Floats, spare: int, ends: Ints, rows: Ints
+) -> None:
+    """As `list_neighbours`, and fill `far`, of shape (2, U), for the sites that are left out.
+
+    It gets the level of their mean power by the table `means`, and log2 of the squared distance
+    to the nearest group of them.
+    """
+    nodes, leaves, size = tree.nodes, len(tree.radii), 0
+    for batch in range(len(ends) - 1):
+        at = batch * WIDTH
+        for user in range(at, at + WIDTH):
+            far[0, user] = _near_radius(tree, spots.x[user], spots.y[user]) ** 2
+        x, y, near = load(spots.x, at), load(spots.y, at), load(far, at)
+        table = load(spots.places, at) * SQUARES.cells
+        unit = lookup(means, 0, table + locate(SQUARES, log2(near))[0])[0]
+        steepest = lookup(means, 0, table + (SQUARES.cells - 1))[1]
+        total, closest, node = floats(0), floats(100), 1
+        while node:
+            across, up = x - nodes[node, X], y - nodes[node, Y]
+            square = fma(across, across, up * up)
+            width, height = (
+                nodes[node, EAST] - nodes[node, WEST],
+                nodes[node, NORTH] - nodes[node, SOUTH],
+            )
+            wide = square < (width * width + height * height) * (FAR * FAR / 4)
+            if not mask_bits(wide | (_gap_squared(nodes, node, x, y) <= near)):
+                octaves = log2(square)
+                cell, part = locate(SQUARES, octaves)
+                level, step, _, _ = lookup(means, 0, table + cell)
+                # The mean of r^-α over a group exceeds its centre's by (α/2)² spread / r².
+                bend = minimum(step * step, steepest * steepest) * SQUARES.cells_per_unit**2
+                weight = fma(bend, nodes[node, SPREAD] / square, 1.0) * nodes[node, WEIGHT]
+                total = fma(weight, exp2(fma(step, part, level) - unit), total)
+                closest = minimum(closest, octaves)
+            elif node < leaves:
+                node *= 2
+                continue
+            else:
+                for sector in range(tree.starts[node - leaves], tree.starts[node - leaves + 1]):
+                    rows[min(size, len(rows) - 1)] = sector
+                    size += 1
+            while node & 1:  # on to the next branch, which is 0 after the root
+                node >>= 1
+            node += node > 0
+        store(far, at, log2(total) + unit)
+        store(far, len(spots.x) + at, closest)
+        ends[batch + 1] = size = size + spare

@@ -1,0 +1,94 @@
+"""A radio as tables that the kernels look up, so that a model needs no compiled code.
+
+A table has rows of four numbers, which one vector load fetches. Distance is tabulated by the
+logarithm of its square. A power law is then a straight line, which interpolation keeps exact.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.arrays import Floats
+from simulator.radio.surroundings import Place
+from simulator.radio.tier import Radio
+from simulator.runtime.simd.functions import Axis
+from simulator.units import LEVELS_PER_DB
+
+SQUARES = Axis(-8.0, 8.0, 512)  # log2 of the squared ground distance: 6 cm up, in steps of 4.4%
+SINES = Axis(-1.0, 1024.0, 2048)  # of the elevation
+TURNS = Axis(0.0, 2048.0, 1024)  # off the sector's bearing
+GROUND_M = np.exp2(SQUARES.edges() / 2)
+
+
+class PathTable(NamedTuple):
+    """Levels before the antenna's direction and the wall count, for each mast and place.
+
+    `levels` has a row of level, step and spread for each state and distance. `odds` has the
+    states' cumulative chances, four to a row. If all links lie on one `straight` line, of this
+    `intercept`, `slope` and `spread`, the kernel need not look them up.
+    """
+
+    levels: Floats  # (masts, places, states, distances, 4)
+    odds: Floats  # (masts, places, groups of four states, distances, 4)
+    straight: bool
+    intercept: float
+    slope: float
+    spread: float  # the largest
+
+
+class AntennaTable(NamedTuple):
+    """`ahead` has the gain as a ratio and the deepest fall sideways in levels, with their steps.
+
+    If the fall sideways is a parabola in turns, `curvature` is above 0 and stands for `sideways`.
+    """
+
+    ahead: Floats  # (tilts, elevations, 4)
+    sideways: Floats  # (angles, 4)
+    curvature: float
+    all_round: float  # the fall of an antenna that has no bearing
+    far_deepest: float  # the deepest fall on the horizon
+
+
+def rows_of(*curves: Floats) -> Floats:
+    """One or two curves at the edges of an axis's cells, as rows of value and step."""
+    columns = [part for curve in curves for part in (curve[..., :-1], np.diff(curve))]
+    return np.stack((columns * 2)[:4], axis=-1).astype(np.float32)
+
+
+def path_table(radio: Radio, places: Sequence[Place], masts_m: Sequence[float]) -> PathTable:
+    middles = np.sqrt(GROUND_M[1:] * GROUND_M[:-1])
+    cases = [(replace(radio, mast_m=mast), place) for mast in masts_m for place in places]
+    at_edges = [own.arrivals(GROUND_M, place, aimed=False) for own, place in cases]
+    states = max(map(len, at_edges))
+    levels = np.zeros((len(cases), states, SQUARES.cells, 4), dtype=np.float32)
+    odds = np.full((len(cases), (states + 2) // 4 * 4, SQUARES.cells), 2, dtype=np.float32)
+    for i, (own, place) in enumerate(cases):
+        chances, _, spreads = np.stack(own.arrivals(middles, place, aimed=False), axis=1)
+        levels[i, : len(chances)] = rows_of(np.array([state.level for state in at_edges[i]]))
+        levels[i, : len(chances), :, 2] = spreads
+        odds[i, : len(chances) - 1] = np.cumsum(chances, axis=0)[:-1]
+    curves, x = np.array([arrivals[0].level for arrivals in at_edges]), SQUARES.edges()
+    slope = (curves[0, -1] - curves[0, 0]) / (x[-1] - x[0])
+    intercept, spreads = curves[0, 0] - slope * x[0], levels[..., 2]
+    straight = states == 1 and abs(curves - intercept - slope * x).max() + np.ptp(spreads) < 1e-6
+    shape = len(masts_m), len(places), -1, SQUARES.cells, 4
+    groups = odds.reshape(*shape[:2], odds.shape[1] // 4, 4, SQUARES.cells).swapaxes(-1, -2)
+    numbers = map(float, (intercept, slope, spreads.max()))
+    return PathTable(levels.reshape(shape), groups.copy(), bool(straight), *numbers)
+
+
+def antenna_table(radio: Radio, tilts_deg: Sequence[float]) -> AntennaTable:
+    pattern, elevations, turns = radio.pattern, np.degrees(np.arcsin(SINES.edges())), TURNS.edges()
+    gains = np.array([10 ** (pattern.ahead_dbi(elevations, tilt) / 10) for tilt in tilts_deg])
+    deepest = np.array([pattern.deepest_db(elevations, tilt) for tilt in tilts_deg])
+    sideways = pattern.sideways_db(360 * turns) * LEVELS_PER_DB
+    curvature = sideways[-1] / turns[-1] ** 2
+    return AntennaTable(
+        rows_of(gains, deepest * LEVELS_PER_DB),
+        rows_of(sideways),
+        float(curvature * np.allclose(sideways, curvature * turns**2)),
+        float(-np.log2(radio.all_round)),
+        pattern.deepest_db(np.zeros(1), radio.tilt_deg).item() * LEVELS_PER_DB,
+    )
