@@ -1,3 +1,4 @@
+import mpmath
 import numpy as np
 import pytest
 from scipy import stats
@@ -31,13 +32,26 @@ def test_correlated_users_are_covered_only_by_the_spread_between_drops():
     assert coverage(Proportion.independent(hits.sum(axis=0), users.sum(axis=0))) < 0.5
 
 
+@mpmath.workdps(30)
+def beta_below(a, b, x):
+    """By integrating the density, since older SciPy's own tails drift at such counts."""
+    a, b = mpmath.mpf(a), mpmath.mpf(b)
+    scale, deviation = mpmath.log(mpmath.beta(a, b)), mpmath.sqrt(a * b / (a + b) ** 3)
+
+    def density(t):
+        return mpmath.exp((a - 1) * mpmath.log(t) + (b - 1) * mpmath.log1p(-t) - scale)
+
+    ends = [max(x - 12 * deviation, 0), x]
+    return float(mpmath.quad(density, ends, method="gauss-legendre", maxdegree=4))
+
+
 @pytest.mark.parametrize("trials", [2e8, 1e12, 1e14, 1e15])
 def test_intervals_at_huge_counts_leave_the_right_tails(trials):
-    """The binomial's tails stay accurate where their inverses do not."""
     hits = np.round([1, 30, 1000, 4e5, 5e5, 0.01 * trials, 0.5 * trials, 0.9 * trials])
     lower, upper = Proportion.independent(hits, trials).interval()
-    assert stats.binom.sf(hits - 1, trials, lower) == pytest.approx(0.025, rel=1e-5)
-    assert stats.binom.cdf(hits, trials, upper) == pytest.approx(0.025, rel=1e-5)
+    for k, low, high in zip(hits, lower, upper, strict=True):
+        assert beta_below(k, trials - k + 1, low) == pytest.approx(0.025, rel=1e-5)
+        assert beta_below(k + 1, trials - k, high) == pytest.approx(0.975, abs=0.025 * 1e-5)
     mirrored = Proportion.independent(trials - hits, trials).interval()
     assert mirrored[0] == pytest.approx(1 - upper, abs=1e-15)
     assert Proportion.independent(0, trials).interval() == pytest.approx(
