@@ -17,6 +17,7 @@ from hetcache.version import __version__
 check_packages()
 
 if TYPE_CHECKING:
+    from hetcache.designing import design
     from hetcache.drops import simulate_drop
     from hetcache.examples import write_example
     from hetcache.experiments import evaluate, reproduce, sweep, validate
@@ -36,7 +37,6 @@ if TYPE_CHECKING:
     from hetcache.files.scenarios import load_scenario
     from optim.analysis import analyse, stp
     from optim.bounds.worst_case import worst_case
-    from optim.methods import design
     from optim.methods.stochastic_sca import Learner
     from simulator.engines.drop import Drop
     from simulator.errors import InputError, InputWarning, SolverError
@@ -50,6 +50,7 @@ _HOMES = {
     "hetcache.files.cache_lists": "export_cache_lists",
     "hetcache.files.designs": "load_design save_design",
     "hetcache.files.drops": "save_drop",
+    "hetcache.designing": "design",
     "hetcache.drops": "simulate_drop",
     "hetcache.examples": "write_example",
     "hetcache.experiments": "evaluate reproduce sweep validate",
@@ -65,7 +66,6 @@ _HOMES = {
     "hetcache.files.results": "load_result save_result",
     "hetcache.files.scenarios": "load_scenario",
     "optim.analysis": "analyse stp",
-    "optim.methods": "design",
     "optim.methods.stochastic_sca": "Learner",
     "optim.bounds.worst_case": "worst_case",
     "simulator.model.design": "Design",

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from optim import methods
+from optim.steps.solution import Run
 from simulator.arrays import Tally
 from simulator.errors import InputError, InputWarning, unknown
 from simulator.model.design import CacheLists, Design, check_design, fit
 from simulator.model.scenario import Scenario
-from simulator.runtime.runner import Runner
+from simulator.runtime.runner import Runner, Threads
 
 Designs = str | Design | Iterable[str | Design] | Mapping[str, str | Design]
 # Marks a saved design. Checkpoints without it date from when the formula had no noise.
@@ -29,11 +30,16 @@ class Choice(NamedTuple):
         else:
             methods.check(scenario, self.design, **self.options)
 
-    def make(self, scenario: Scenario, seed: int) -> Design:
+    def make(self, scenario: Scenario, seed: int, run: Run | None = None) -> Design:
         """The design, in the scenario's order of tiers and files."""
         if isinstance(self.design, Design):
             return fit(self.design, scenario)
-        return methods.make_design(scenario, self.design, rng=seed, **self.options)
+        return methods.make_design(scenario, self.design, rng=seed, run=run, **self.options)
+
+    @property
+    def is_long(self) -> bool:
+        """Whether this is a method that shares out its own work."""
+        return isinstance(self.design, str) and methods.METHODS[self.design].long
 
     @property
     def designs_for_noise(self) -> bool:
@@ -46,17 +52,25 @@ class _Making(NamedTuple):
     choice: Choice
     seed: int
 
-    def run(self) -> Tally:
-        return {**pack(self.choice.make(self.scenario, self.seed)), **KNOWS_NOISE}
+    def run(self, runner: Runner | None = None) -> Tally:
+        run = Run(runner or Runner(Threads(1)), scored=False)
+        return {**pack(self.choice.make(self.scenario, self.seed, run)), **KNOWS_NOISE}
 
 
 def make_all(
     scenario: Scenario, choices: Mapping[str, Choice], seed: int, runner: Runner
 ) -> dict[str, Design]:
-    """Each choice's design. Methods run on the runner's workers; given designs stay as they are."""
+    """Each choice's design. Given designs stay as they are.
+
+    Each method runs on one of the runner's workers, but a long one has all of this machine's.
+    """
     designs = {name: c.design for name, c in choices.items() if isinstance(c.design, Design)}
     names = [name for name in choices if name not in designs]
-    made = runner.compute("designs", [_Making(scenario, choices[name], seed) for name in names])
+    works = [_Making(scenario, choices[name], seed) for name in names]
+    for i, work in enumerate(works if isinstance(runner.workers, Threads) else ()):
+        if work.choice.is_long and f"designs/{i}" not in runner.saved:
+            runner.saved[f"designs/{i}"] = work.run(runner)
+    made = runner.compute("designs", works)
     for name, tally in zip(names, made, strict=True):
         designs[name] = unpack(scenario, tally, name)
         if choices[name].designs_for_noise and predates_noise(tally, scenario):

@@ -10,10 +10,11 @@ import numpy as np
 
 from optim.bounds.worst_case import least
 from optim.formula import Formula, uncovered, warn_if_uncovered
+from optim.steps.solution import Run
 from simulator.arrays import Tally
 from simulator.errors import InputError, InputWarning, located
 from simulator.model.scenario import Scenario, check_scenario
-from simulator.runtime.runner import Job, Runner, Stop
+from simulator.runtime.runner import Job, Runner, Stop, Threads
 from simulator.runtime.seeds import STUDY, resolve_seed, stream
 from validation.choices import KNOWS_NOISE, Choice, pack, predates_noise, unpack
 from validation.estimates import estimate
@@ -58,7 +59,7 @@ class _Row:
     def run(self) -> Tally:
         scenario = self.point.scenario()
         with located(self.point):
-            design = self.choice.make(scenario, self.seed)
+            design = self.choice.make(scenario, self.seed, Run(Runner(Threads(1))))
         analytic, worst = poisson_prediction(scenario, design), None
         lower, upper = scenario.popularity.lower, scenario.popularity.upper
         if analytic is not None and lower is not None and upper is not None:

@@ -28,9 +28,12 @@ def design(
     ] = None,
     figure: options.FigureFile = None,
     seed: options.Seed = None,
+    threads: options.Threads = None,
+    checkpoint: options.Checkpoint = None,
     as_json: options.Json = False,
 ) -> None:
     """Compute a caching design and its STP."""
+    from hetcache.designing import designing
     from hetcache.files import designs as design_files
     from hetcache.files.cache_lists import EXPORT_SUFFIXES, export_cache_lists
     from hetcache.files.scenarios import describe
@@ -38,21 +41,22 @@ def design(
     from hetcache.files.writing import FIGURE_SUFFIXES, write_json
     from optim.formula import warn_if_uncovered
     from optim.methods import rescore
-    from simulator.runtime.seeds import resolve_seed
     from validation.choices import choose
 
     scenario = options.scenario_of(name, settings)
     outputs = [(output, design_files.DESIGN_SUFFIXES), (cache_lists, EXPORT_SUFFIXES)]
-    options.check_outputs([*outputs, (figure, FIGURE_SUFFIXES)], scenario, design_file)
+    options.check_outputs(
+        [*outputs, (figure, FIGURE_SUFFIXES), (checkpoint, None)], scenario, design_file
+    )
     if cache_lists is not None and not scenario.on_map:
         raise InputError("--cache-lists is for the stations of a map, and no tier here has sites")
     chosen = options.design_of(scenario, method, design_file)
     scenario = as_saved(scenario, [chosen])
     (choice,) = choose(chosen, options.parsed("--option", option)).values()
-    seed = resolve_seed(seed)
-    made = choice.make(scenario, seed)
-    if design_file:
-        made = rescore(scenario, made, seed)
+    with designing(scenario, choice, seed, threads, checkpoint, progress=True) as (seed, run):
+        made = choice.make(scenario, seed, run)
+        if design_file:
+            made = rescore(scenario, made, seed)
     if made.formula_applies is False:
         warn_if_uncovered(scenario, "Use `hetcache evaluate`", stacklevel=1)
     if scenario.on_map and made.formula_applies is None:

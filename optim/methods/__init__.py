@@ -26,10 +26,11 @@ from optim.methods import (
 )
 from optim.steps import requests
 from optim.steps.options import checked
-from optim.steps.solution import Solution, starting_point
+from optim.steps.solution import Run, Solution, starting_point
 from simulator.errors import InputError, InputWarning, SolverError, check_type, unknown
 from simulator.model.design import Design, fit
 from simulator.model.scenario import Scenario, check_scenario
+from simulator.runtime.runner import Runner
 from simulator.runtime.seeds import Rng, resolve_seed
 
 _DRAWN_STREAM = ("seed", "users", "request_probability")  # a log takes their place
@@ -41,12 +42,14 @@ class Method:
 
     `solve(scenario, **options)` returns a Solution. Its keyword-only parameters are the method's
     options: `start`, or names in `optim.steps.options.OPTIONS`. One named `seed` makes it random.
-    A `robust` method aims at the worst-case STP. One that `learns` sees only requests.
+    A `robust` method aims at the worst-case STP. One that `learns` sees only requests. A `long` one
+    is `solve(scenario, run, **options)`, and shares out its own work.
     """
 
     solve: Callable[..., Solution]
     robust: bool = False
     learns: bool = False
+    long: bool = False
 
     @cached_property
     def defaults(self) -> dict[str, Any]:
@@ -90,52 +93,37 @@ def check(scenario: Scenario, method: str, **options: Any) -> None:
 
 
 def design(
-    scenario: Scenario, method: str = "optimal", *, rng: Rng = None, **options: Any
+    scenario: Scenario,
+    method: str = "optimal",
+    *,
+    rng: Rng = None,
+    run: Run | None = None,
+    **options: Any,
 ) -> Design:
-    """Choose what each tier caches.
-
-    Parameters
-    ----------
-    scenario : Scenario
-    method : str
-        A name in `METHODS`.
-    rng : int or Generator, optional
-        The seed of a random method. By default a fresh one, which `settings` reports.
-    **options
-        The method's own options, such as `iterations=20`.
-
-    Returns
-    -------
-    Design
-        With its `stp`, its `worst_case_stp` if the popularity has error bounds, and whichever
-        of `upper_bound`, `gap` and `history` the method gives.
-
-    Warns
-    -----
-    InputWarning
-        If those figures are the Poisson formula's, and it does not hold in this scenario. And
-        if a method that fills every cache would gain by `leave_empty=1`.
-    """
-    made = make_design(scenario, method, rng=rng, **options)
+    """Run a method, and warn if its figures are those of a formula that does not hold here."""
+    made = make_design(scenario, method, rng=rng, run=run, **options)
     if made.formula_applies is False:
-        warn_if_uncovered(scenario, "Use `evaluate`", stacklevel=2)
+        warn_if_uncovered(scenario, "Use `evaluate`", stacklevel=3)
     return made
 
 
 def make_design(
-    scenario: Scenario, method: str, *, rng: Rng = None, quiet: bool = False, **options: Any
+    scenario: Scenario,
+    method: str,
+    *,
+    rng: Rng = None,
+    quiet: bool = False,
+    run: Run | None = None,
+    **options: Any,
 ) -> Design:
-    """`design` without its warning about the formula, for callers that score designs themselves.
-
-    If `quiet`, the method's own advice is left out too.
-    """
+    """Run a method, with no warning about the formula. If `quiet`, its advice is left out too."""
     check(scenario, method, **options)
-    entry = _entry(method)
+    entry, run = _entry(method), run or Run(Runner())
     settings = _settings(method, scenario, rng, options)
-    solution = entry.solve(scenario, **settings)
-    scores = _scores(scenario, solution)
+    solution = entry.solve(scenario, *[run] * entry.long, **settings)
+    scores = _scores(scenario, solution) if run.scored else {}
     if solution.advice and not quiet:
-        warnings.warn(f"method {method!r} {solution.advice}", InputWarning, stacklevel=3)
+        warnings.warn(f"method {method!r} {solution.advice}", InputWarning, stacklevel=4)
     if settings.get("leave_empty") == entry.defaults.get("leave_empty") == 0:
         del settings["leave_empty"]  # checkpoints match on a given design's settings
     if "start" in settings:
@@ -148,7 +136,7 @@ def make_design(
         cache_lists=solution.cache_lists,
         upper_bound=solution.upper_bound,
         bound_margin=solution.bound_margin,
-        gap=_gap(scores["worst_case_stp" if entry.robust else "stp"], solution.upper_bound),
+        gap=_gap(scores.get("worst_case_stp" if entry.robust else "stp"), solution.upper_bound),
         history=solution.history,
         settings=settings,
         **scores,

@@ -14,10 +14,22 @@ from simulator.errors import InputError, SolverError
 from simulator.model.design import CacheLists
 from simulator.model.placement import SUM_TOLERANCE
 from simulator.model.scenario import Scenario
+from simulator.runtime.runner import Runner
 
 # Of K/N. What an iteration leaves below this would count as a copy far away, and so would give
 # its tier requests that it cannot serve.
 RESIDUE = 1e-5
+
+
+@dataclass(frozen=True)
+class Run:
+    """How a long method is run. Its `runner` has threads, a checkpoint and a progress bar.
+
+    Unless it is `scored`, only the caches are wanted, and it can spare their STP and its bound.
+    """
+
+    runner: Runner
+    scored: bool = True
 
 
 @dataclass(frozen=True, eq=False)

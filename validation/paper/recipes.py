@@ -67,7 +67,9 @@ class Recipe(NamedTuple):
             options |= {"slots": self.slots, "users": self.users}
         if self.slots and not METHODS[self.method].learns:
             return design_from_counts(scenario, self.method, rng=seed, **options).placement
-        return make_design(scenario, self.method, rng=seed, quiet=True, **options).placement
+        return make_design(
+            scenario, self.method, rng=seed, quiet=True, run=None, **options
+        ).placement
 
 
 @dataclass(frozen=True)
