@@ -1,1 +1,102 @@
-"""The ranking engine: geometry and shadowing are drawn, and all the rest is summed exactly."""
+"""The ranking engine: geometry and shadowing are drawn, and all the rest is summed exactly.
+
+Every station transmits whatever it caches, so its chance of getting through to a user does not
+depend on the design. A request goes to the first station of the user's ranking that holds the file.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+from simulator.arrays import Ints, Tally
+from simulator.engines.ranking.batches import LEAST_BATCHES, Batches, mean_of
+from simulator.engines.ranking.lists import Holdings
+from simulator.engines.ranking.measuring import measure
+from simulator.engines.ranking.placements import Placements
+from simulator.engines.ranking.polynomial import Terms
+from simulator.model.design import Design
+from simulator.model.scenario import Scenario
+from simulator.runtime.intervals import Proportion, cluster_sums
+from simulator.runtime.runner import Stop
+from simulator.runtime.seeds import RANKING, stream
+
+__all__ = ["RankingJob", "measure", "refusal"]
+
+USUAL_VARIANCE = 0.002  # of one user's STP
+MOST_PAIRED = 64  # designs
+
+
+def refusal(scenario: Scenario) -> str | None:
+    """Why the engine cannot score this scenario, if it cannot."""
+    if (m := scenario.channel.nakagami_m) != 1:
+        return f"the ranking engine cannot sum over Nakagami fading (nakagami_m = {m:g})"
+    return None
+
+
+@dataclass(frozen=True, eq=False)
+class RankingJob:
+    """Several designs on the same users. A trial is one user, and a chunk is one batch.
+
+    `drawn` are the designs whose caches are all random, and `listed` the others, by their place.
+    """
+
+    bias: ClassVar[float] = 1e-4
+
+    seed: int
+    batches: Batches
+    least_batch: int
+    drawn: Ints
+    placements: Placements | None
+    listed: dict[int, Holdings]
+
+    @classmethod
+    def of(cls, cases: Iterable[tuple[Scenario, Design]], seed: int, stop: Stop) -> Self:
+        """The job for fitted designs. Their scenarios may differ in caches and popularity alone."""
+        placements, listed = {}, {}
+        for d, (scenario, design) in enumerate(cases):
+            if design.cache_lists:
+                listed[d] = Holdings.of(scenario, design)
+            else:
+                placements[d] = Placements.of(scenario.popularity.probabilities, design.placement)
+        if stop.trials:
+            batch = min(-(-stop.trials // (2 * LEAST_BATCHES)), 2**15)
+        else:
+            batch = int(np.clip(stop.rough_trials * USUAL_VARIANCE / LEAST_BATCHES, 128, 2**12))
+        joined = Placements.joined(list(placements.values())) if placements else None
+        drawn = np.array(list(placements), dtype=int)
+        return cls(seed, Batches.of(scenario, batch), batch, drawn, joined, listed)
+
+    @property
+    def chunk_range(self) -> tuple[int, int]:
+        return self.least_batch, 2**22
+
+    @property
+    def least_trials(self) -> int:
+        return self.least_batch * LEAST_BATCHES
+
+    def run(self, chunk: int, trials: int) -> Tally:
+        rng = stream(self.seed, RANKING, chunk)
+        successes, drops = np.zeros(len(self.drawn) + len(self.listed)), 0
+        terms = self.placements and Terms(len(self.placements.columns))
+        for ranked in self.batches.drops(trials, rng):
+            drops += 1
+            if terms:
+                terms.add(ranked.ends, ranked.rows, ranked.chances, ranked.row_tiers)
+            for d, holdings in self.listed.items():
+                successes[d] += holdings.successes(ranked)
+        if terms and self.placements:
+            polynomial = terms.polynomial().thinned(256 + trials // 16, rng)
+            successes[self.drawn] = self.placements.successes(polynomial)
+        paired = successes[: MOST_PAIRED * (len(successes) <= MOST_PAIRED)]
+        return {
+            "trials": np.array(trials),
+            "drops": np.array(drops),
+            "batches": np.array(1),
+            "success": cluster_sums(successes[None], trials),
+            "success_products": np.outer(paired, paired),
+        }
+
+    def success(self, tally: Tally) -> Proportion:
+        return mean_of(tally["success"], int(tally["batches"]))

@@ -1,0 +1,57 @@
+"""A network's polynomial, measured before any design is known."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simulator.arrays import Floats, Tally
+from simulator.engines.ranking.batches import LEAST_BATCHES, Batches, mean_of
+from simulator.engines.ranking.placements import Placements
+from simulator.engines.ranking.polynomial import Polynomial, Terms
+from simulator.model.scenario import Scenario
+from simulator.runtime.intervals import Proportion, cluster_sums
+from simulator.runtime.runner import Runner
+from simulator.runtime.seeds import DESIGN, stream
+
+MEASURED_TERMS = 1024  # in each batch
+MEASURING = 12  # the stream
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """A network's f(T), from independent `batches` of `users` each, and their `mean`."""
+
+    batches: list[Polynomial]
+    users: int
+    mean: Polynomial
+
+    def stp(self, popularity: Floats, placement: Floats) -> Proportion:
+        """Σ_n a_n f(T_n), with its sampling error."""
+        placements = Placements.of(popularity, placement)
+        sums = cluster_sums([placements.successes(own)[0] for own in self.batches], self.users)
+        return mean_of(sums, len(self.batches))
+
+
+@dataclass(frozen=True, eq=False)
+class _Measuring:
+    batches: Batches
+    tiers: int
+    users: int
+    rng: np.random.Generator
+
+    def run(self) -> Tally:
+        terms = Terms(self.tiers)
+        for ranked in self.batches.drops(self.users, self.rng):
+            terms.add(ranked.ends, ranked.rows, ranked.chances, ranked.row_tiers)
+        return terms.polynomial().thinned(MEASURED_TERMS, self.rng)._asdict()
+
+
+def measure(scenario: Scenario, users: int, seed: int) -> Measured:
+    """The polynomial from about this many users. Nakagami fading is taken as Rayleigh."""
+    each = -(-users // LEAST_BATCHES)
+    source, tiers = Batches.of(scenario, each), len(scenario.tiers)
+    streams = [stream(seed, DESIGN, MEASURING, b) for b in range(LEAST_BATCHES)]
+    works = [_Measuring(source, tiers, each, rng) for rng in streams]
+    batches = [Polynomial(**tally) for tally in Runner().compute("batches", works)]
+    exponents, total = Polynomial.total(batches)
+    return Measured(batches, each, Polynomial(exponents, total / (each * LEAST_BATCHES)))
