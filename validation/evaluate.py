@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from optim import rankings
 from optim.formula import Formula
 from simulator.arrays import Floats, Tally, read_only
 from simulator.engines.network import NetworkJob, proportion
 from simulator.engines.network.counting import GAIN_GRID_DB, RELIABILITY_GRID, SIR_GRID_DB
 from simulator.errors import located
 from simulator.model.design import Design
+from simulator.model.plain import departures
 from simulator.model.popularity import split_in_time
 from simulator.model.scenario import Scenario
 from simulator.runtime.intervals import RISK, Proportion
@@ -23,6 +23,7 @@ from validation.map_edge import edge_bias
 from validation.results import Curve, Evaluation, Score
 
 DEFAULT_TRIALS = 10**6
+EXACT_USERS = 2**15
 MAX_DESIGNS = 64
 
 
@@ -51,8 +52,8 @@ def evaluate(
     listed = list(designs.values())
     job = NetworkJob.of(scenario, listed, seed, stop.rough_trials)
     exact: list[float | None] = [None] * len(listed)
-    if rankings.is_exact(scenario):
-        exact = list(rankings.stps(scenario, listed, seed))
+    if counting and _is_exact(scenario):
+        exact = list(stps(scenario, listed, seed, EXACT_USERS))
     biases = edge_bias(scenario, listed, seed) if scenario.on_map else None
     tally = runner.simulate_one(job, stop)
     success = job.success(tally)
@@ -90,6 +91,13 @@ def evaluate(
         edge_bias=None if biases is None else biases[order[0]],
         interrupted=runner.interrupted,
     )
+
+
+def _is_exact(scenario: Scenario) -> bool:
+    """Whether the sum over rankings samples nothing but the users' positions."""
+    fixed = all(tier.sites is not None for tier in scenario.tiers)
+    shadowed = scenario.channel.shadowing_db
+    return fixed and not (shadowed or refusal(scenario) or departures(scenario))
 
 
 def poisson_prediction(scenario: Scenario, design: Design) -> float | None:

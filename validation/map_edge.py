@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from optim import rankings
 from simulator.arrays import Floats, Ints
+from simulator.engines.ranking import stps
 from simulator.errors import InputWarning
 from simulator.model.design import Design
 from simulator.model.radios import radios_of, surroundings_of
@@ -43,8 +43,8 @@ def edge_bias(scenario: Scenario, designs: Sequence[Design], seed: int) -> list[
         beyond = [mean_beyond(radio, places, place, distances) for radio in radios_of(scenario)]
         return densities[:, None] * np.mean(beyond, axis=2)
 
-    as_is = rankings.stps(scenario, designs, seed, USERS)
-    continued = rankings.stps(scenario, designs, seed, USERS, missing_mw)
+    as_is = stps(scenario, designs, seed, USERS)
+    continued = stps(scenario, designs, seed, USERS, missing_mw)
     biases = [max(before - after, 0.0) for before, after in zip(as_is, continued, strict=True)]
     if max(biases) > NOTICEABLE:
         message = (

@@ -13,7 +13,7 @@ COUNTED_PER_RANKED = 4  # users
 
 
 def score(
-    scenario: Scenario, designs: Sequence[Design], seed: int, users: int = 2**18
+    scenario: Scenario, designs: Sequence[Design], seed: int, users: int = 2**18, runner: Runner | None = None
 ) -> Proportion:
     """Each fitted design's STP: by the ranking engine, or by counting where that refuses."""
     from simulator.engines.network import NetworkJob
@@ -27,7 +27,7 @@ def score(
     else:
         stop = Stop(trials=users)
         job = RankingJob.of([(scenario, design) for design in designs], seed, stop)
-    runner = Runner()
+    runner = Runner(runner.workers, progress=runner.progress) if runner else Runner()
     tally = runner.simulate_one(job, stop)
     if runner.interrupted:
         raise KeyboardInterrupt

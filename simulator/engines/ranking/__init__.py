@@ -4,8 +4,8 @@ Every station transmits whatever it caches, so its chance of getting through to 
 depend on the design. A request goes to the first station of the user's ranking that holds the file.
 """
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 import numpy as np
@@ -16,15 +16,17 @@ from simulator.engines.ranking.lists import Holdings
 from simulator.engines.ranking.measuring import measure
 from simulator.engines.ranking.placements import Placements
 from simulator.engines.ranking.polynomial import Terms
+from simulator.engines.ranking.rankings import Extra
 from simulator.model.design import Design
 from simulator.model.scenario import Scenario
 from simulator.runtime.intervals import Proportion, cluster_sums
 from simulator.runtime.runner import Stop
 from simulator.runtime.seeds import RANKING, stream
 
-__all__ = ["RankingJob", "measure", "refusal"]
+__all__ = ["RankingJob", "measure", "refusal", "stps"]
 
 USUAL_VARIANCE = 0.002  # of one user's STP
+WORK = 200  # terms times columns that scoring may take for each user, before it thins the terms
 MOST_PAIRED = 64  # designs
 
 
@@ -87,7 +89,7 @@ class RankingJob:
             for d, holdings in self.listed.items():
                 successes[d] += holdings.successes(ranked)
         if terms and self.placements:
-            polynomial = terms.polynomial().thinned(256 + trials // 16, rng)
+            polynomial = terms.polynomial().thinned(max(WORK * trials // len(self.placements.popularity), 512), rng)
             successes[self.drawn] = self.placements.successes(polynomial)
         paired = successes[: MOST_PAIRED * (len(successes) <= MOST_PAIRED)]
         return {
@@ -100,3 +102,16 @@ class RankingJob:
 
     def success(self, tally: Tally) -> Proportion:
         return mean_of(tally["success"], int(tally["batches"]))
+
+
+def stps(
+    scenario: Scenario,
+    designs: Sequence[Design],
+    seed: int,
+    users: int,
+    extra_mw: Extra | None = None,
+) -> list[float]:
+    """Each fitted design's STP in one batch, and so with no interval. Fading is taken as Rayleigh."""
+    job = RankingJob.of([(scenario, design) for design in designs], seed, Stop(trials=users))
+    job = replace(job, batches=job.batches._replace(extra_mw=extra_mw))
+    return job.success(job.run(0, users)).value.tolist()

@@ -7,34 +7,40 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from simulator.arrays import Floats
-from simulator.engines.ranking.rankings import Ranker, Rankings
-from simulator.model.geography import Area
+from simulator.engines.ranking.rankings import Extra, Ranker, Rankings
 from simulator.model.scenario import Scenario
 from simulator.runtime.intervals import Proportion
 
 USERS_PER_DROP = 4096
-USERS_PER_STATION = 0.5
-NEGLIGIBLE = 1e-5
+USERS_PER_STATION = 1.0
+MOST_LINKS = 2**24  # of a drop, which bounds the memory that its rankings take
+NEGLIGIBLE = 1e-6
 LEAST_BATCHES = 32
 LEAST_SCATTER = 2  # as if two users had been wholly unlike the rest, which a run may not have met
 
 
 class Batches(NamedTuple):
     ranker: Ranker
-    area: Area | None
     users_per_drop: int
+    extra_mw: Extra | None = None
 
     @classmethod
     def of(cls, scenario: Scenario, users: int) -> Self:
         """For batches of at least this many users."""
         users = min(users, USERS_PER_DROP)
-        return cls(Ranker.of(scenario, users, USERS_PER_STATION), scenario.area, users)
+        ranker = Ranker.of(scenario, users, USERS_PER_STATION)
+        tiers = ranker.ground.tiers
+        if scenario.on_map:
+            users = USERS_PER_DROP if any(tier.layout or tier.turning for tier in tiers) else 2**16
+        most = math.ceil(MOST_LINKS / sum(tier.rows for tier in tiers))
+        return cls(ranker, min(users, most))
 
     def drops(self, users: int, rng: np.random.Generator) -> Iterator[Rankings]:
+        ground = self.ranker.ground
         for done in range(0, users, self.users_per_drop):
-            size = min(self.users_per_drop, users - done)
-            positions = self.area and self.area.spread(even_points(size, rng))
-            yield self.ranker.draw(size, rng, NEGLIGIBLE, positions)
+            spots = even_points(min(self.users_per_drop, users - done), rng)
+            spots = ground.area.spread(spots) if ground.area else (2 * spots - 1) * ground.half_side_m
+            yield self.ranker.draw(len(spots), rng, NEGLIGIBLE, spots, self.extra_mw)
 
 
 def even_points(count: int, rng: np.random.Generator) -> Floats:

@@ -1,10 +1,11 @@
 """The sum over rankings for a design with cache lists, in memory that follows the lists."""
 
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from simulator.arrays import Bools, Floats, Ints
+from simulator.engines.ranking.rankings import Rankings
 from simulator.model.design import Design
 from simulator.model.scenario import Scenario
 from simulator.runtime.jit import kernel
@@ -45,7 +46,7 @@ class Holdings(NamedTuple):
             np.concatenate(files),
         )
 
-    def successes(self, ranked: Any) -> float:
+    def successes(self, ranked: Rankings) -> float:
         """The sum of the users' STPs."""
         won = np.zeros(self.placement.shape[1])
         work = self.placement.any(axis=1), self.popularity.copy(), won

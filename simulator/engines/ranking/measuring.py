@@ -46,12 +46,13 @@ class _Measuring:
         return terms.polynomial().thinned(MEASURED_TERMS, self.rng)._asdict()
 
 
-def measure(scenario: Scenario, users: int, seed: int) -> Measured:
+def measure(scenario: Scenario, users: int, seed: int, runner: Runner | None = None) -> Measured:
     """The polynomial from about this many users. Nakagami fading is taken as Rayleigh."""
     each = -(-users // LEAST_BATCHES)
     source, tiers = Batches.of(scenario, each), len(scenario.tiers)
     streams = [stream(seed, DESIGN, MEASURING, b) for b in range(LEAST_BATCHES)]
     works = [_Measuring(source, tiers, each, rng) for rng in streams]
-    batches = [Polynomial(**tally) for tally in Runner().compute("batches", works)]
+    runner = Runner(runner.workers, progress=runner.progress) if runner else Runner()
+    batches = [Polynomial(**tally) for tally in runner.compute("batches", works)]
     exponents, total = Polynomial.total(batches)
     return Measured(batches, each, Polynomial(exponents, total / (each * LEAST_BATCHES)))
