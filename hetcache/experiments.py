@@ -92,6 +92,7 @@ def evaluate(
     scenario: Scenario,
     designs: Designs | None = None,
     *,
+    engine: str = "network",
     holdout: float | None = None,
     options: Mapping[str, Any] | None = None,
     trials: int | None = None,
@@ -110,6 +111,9 @@ def evaluate(
     designs : sequence or mapping of str or Design, optional
         Designs and names of methods. A mapping's keys name them. By default `optimal` and the
         paper's three baselines, and on a map `per-station` too.
+    engine : "network" or "ranking"
+        The ranking engine sums over fading, caches and requests, and so needs far fewer users for
+        the same interval. It gives no loads or distributions, and refuses Nakagami fading.
     holdout : float, optional
         Design on the earlier requests of the scenario's log, and score on this last share.
     options : mapping, optional
@@ -117,7 +121,7 @@ def evaluate(
     trials, precision, rng, threads, scheduler, checkpoint, progress
         As in `validate`. A trial is one user, and the default is 10⁶.
     """
-    check_scenario(scenario)
+    evaluating.check_engine(check_scenario(scenario), engine)
     stop = _stop(trials, precision) or Stop(trials=evaluating.DEFAULT_TRIALS)
     choices = choose(evaluating.default_methods(scenario) if designs is None else designs, options)
     check_integer("the number of designs", len(choices), 1, evaluating.MAX_DESIGNS)
@@ -134,11 +138,11 @@ def evaluate(
                 "made without the later requests"
             )
             warnings.warn(message, InputWarning, stacklevel=2)
-    inputs = {**_inputs("evaluate", scenario, choices, stop), "holdout": holdout}
+    inputs = {**_inputs("evaluate", scenario, choices, stop, engine), "holdout": holdout}
     with running(inputs, rng, threads, scheduler, checkpoint, progress) as (seed, runner):
         made = make_all(past, choices, seed, runner)
         fitted = {name: fit(design, future) for name, design in made.items()}
-        result = evaluating.evaluate(future, fitted, seed, stop, runner)
+        result = evaluating.evaluate(future, fitted, seed, stop, runner, engine)
     return replace(result, holdout=holdout, inputs=inputs, **change)
 
 
@@ -147,6 +151,7 @@ def sweep(
     vary: Mapping[str, Iterable[Any]],
     designs: Designs = "optimal",
     *,
+    engine: str = "network",
     set: Mapping[str, Any] | None = None,
     options: Mapping[str, Any] | None = None,
     trials: int | None = None,
@@ -167,6 +172,9 @@ def sweep(
         Beside a varied `layout`, a key such as `min_distance_m` applies only with its own layout.
     designs, options
         As in `evaluate`. A method is run afresh at each point.
+    engine : "network" or "ranking"
+        The ranking engine always simulates, by default 10⁶ users. One run serves all the rows that
+        differ only in design, cache sizes or popularity.
     set : mapping, optional
         Values for every point, as in `load_scenario`. They are applied together with the point's
         own, so one for a single tier outranks a varied `tier.*` key.
@@ -176,16 +184,18 @@ def sweep(
         As in `validate`.
     """
     stop, choices = _stop(trials, precision), choose(designs, options)
+    if engine == "ranking":
+        stop = stop or Stop(trials=evaluating.DEFAULT_TRIALS)
     grid = Grid(scenario, vary, set or {})
     if earlier := first_rules(
         grid.base, [choice.design for choice in choices.values()], checkpoint
     ):
         grid = Grid(scenario, vary, {**(set or {}), **earlier})
     check_integer("the number of rows in a sweep", grid.size * len(choices), 1, MAX_ROWS)
-    points = sweeping.checked(grid, grid.at, choices, stop is not None)
-    inputs = {**_inputs("sweep", grid.base, choices, stop), **grid.inputs()}
+    points = sweeping.checked(grid, grid.at, choices, stop is not None, engine)
+    inputs = {**_inputs("sweep", grid.base, choices, stop, engine), **grid.inputs()}
     with running(inputs, rng, threads, scheduler, checkpoint, progress) as (seed, runner):
-        return replace(sweeping.sweep(points, choices, seed, stop, runner), inputs=inputs)
+        return replace(sweeping.sweep(points, choices, seed, stop, runner, engine), inputs=inputs)
 
 
 def reproduce(
@@ -215,15 +225,20 @@ def _stop(trials: int | None, precision: float | None) -> Stop | None:
 
 
 def _inputs(
-    command: str, scenario: Scenario, choices: Mapping[str, Choice], stop: Stop | None
+    command: str,
+    scenario: Scenario,
+    choices: Mapping[str, Choice],
+    stop: Stop | None,
+    engine: str = "network",
 ) -> dict[str, Any]:
-    """What repeats a run, but for its seed."""
+    """What repeats a run, but for its seed. Released checkpoints match on it, with no `engine`."""
     return {
         "command": command,
         "scenario": describe(scenario),
         "designs": [{"name": name, **describe_choice(c)} for name, c in choices.items()],
         "trials": stop and stop.trials,
         "precision": stop and stop.precision,
+        **({} if engine == "network" else {"engine": engine}),
     }
 
 

@@ -11,13 +11,15 @@ from optim.formula import Formula
 from simulator.arrays import Floats, Tally, read_only
 from simulator.engines.network import NetworkJob, proportion
 from simulator.engines.network.counting import GAIN_GRID_DB, RELIABILITY_GRID, SIR_GRID_DB
-from simulator.errors import located
+from simulator.engines.ranking import RankingJob, refusal, stps
+from simulator.engines.ranking.batches import LEAST_SCATTER
+from simulator.errors import InputError, located, unknown
 from simulator.model.design import Design
 from simulator.model.plain import departures
 from simulator.model.popularity import split_in_time
 from simulator.model.scenario import Scenario
 from simulator.runtime.intervals import RISK, Proportion
-from simulator.runtime.runner import Runner, Stop
+from simulator.runtime.runner import Job, Runner, Stop
 from validation.estimates import estimate, intervals
 from validation.map_edge import edge_bias
 from validation.results import Curve, Evaluation, Score
@@ -25,6 +27,15 @@ from validation.results import Curve, Evaluation, Score
 DEFAULT_TRIALS = 10**6
 EXACT_USERS = 2**15
 MAX_DESIGNS = 64
+ENGINES = ("network", "ranking")
+
+
+def check_engine(scenario: Scenario, engine: str) -> None:
+    """Raise unless the engine can score this scenario."""
+    if engine not in ENGINES:
+        raise unknown("engine", engine, ENGINES)
+    if engine == "ranking" and (reason := refusal(scenario)):
+        raise InputError(f"{reason}; use the network engine")
 
 
 def default_methods(scenario: Scenario) -> tuple[str, ...]:
@@ -46,11 +57,21 @@ def split(scenario: Scenario, holdout: float) -> tuple[Scenario, Scenario, dict[
 
 
 def evaluate(
-    scenario: Scenario, designs: Mapping[str, Design], seed: int, stop: Stop, runner: Runner
+    scenario: Scenario,
+    designs: Mapping[str, Design],
+    seed: int,
+    stop: Stop,
+    runner: Runner,
+    engine: str = "network",
 ) -> Evaluation:
     """Simulate fitted designs, by name."""
     listed = list(designs.values())
-    job = NetworkJob.of(scenario, listed, seed, stop.rough_trials)
+    counting = engine == "network"
+    job: Job
+    if counting:
+        job = NetworkJob.of(scenario, listed, seed, stop.rough_trials)
+    else:
+        job = RankingJob.of([(scenario, design) for design in listed], seed, stop)
     exact: list[float | None] = [None] * len(listed)
     if counting and _is_exact(scenario):
         exact = list(stps(scenario, listed, seed, EXACT_USERS))
@@ -61,7 +82,6 @@ def evaluate(
     names, trials = list(designs), int(tally["trials"])
 
     def score(d: int) -> Score:
-        load = proportion(tally, "tier_load")[d]
         difference, margin = _paired(tally, d, order[0])
         return Score(
             name=names[d],
@@ -70,16 +90,7 @@ def evaluate(
             exact=exact[d],
             difference=difference,
             difference_interval=(max(difference - margin, -1), min(difference + margin, 1)),
-            uncached=proportion(tally, "uncached")[d].value.item(),
-            low_sir=proportion(tally, "low_sir")[d].value.item(),
-            load=read_only(load.value),
-            load_interval=intervals(load),
-            sir=_curve(SIR_GRID_DB, proportion(tally, "sir")[d]),
-            coupling_gain=_curve(GAIN_GRID_DB, proportion(tally, "gain")[d])
-            if "gain" in tally
-            else None,
-            meta=_curve(RELIABILITY_GRID, proportion(tally, "reliability")[d]),
-            meta_second_moment=proportion(tally, "moments")[d, 1].value.item(),
+            **(_counted(tally, d) if counting else _failures(scenario, listed[d], success[d])),
         )
 
     return Evaluation(
@@ -88,6 +99,7 @@ def evaluate(
         trials=trials,
         drops=int(tally["drops"]),
         seed=seed,
+        engine=engine,
         edge_bias=None if biases is None else biases[order[0]],
         interrupted=runner.interrupted,
     )
@@ -100,6 +112,35 @@ def _is_exact(scenario: Scenario) -> bool:
     return fixed and not (shadowed or refusal(scenario) or departures(scenario))
 
 
+def _counted(tally: Tally, d: int) -> dict[str, Any]:
+    """The rest of design d's Score, from the network engine's counts."""
+    load = proportion(tally, "tier_load")[d]
+    return {
+        "uncached": proportion(tally, "uncached")[d].value.item(),
+        "low_sir": proportion(tally, "low_sir")[d].value.item(),
+        "load": read_only(load.value),
+        "load_interval": intervals(load),
+        "sir": _curve(SIR_GRID_DB, proportion(tally, "sir")[d]),
+        "coupling_gain": _curve(GAIN_GRID_DB, proportion(tally, "gain")[d])
+        if "gain" in tally
+        else None,
+        "meta": _curve(RELIABILITY_GRID, proportion(tally, "reliability")[d]),
+        "meta_second_moment": proportion(tally, "moments")[d, 1].value.item(),
+    }
+
+
+def _failures(scenario: Scenario, design: Design, success: Proportion) -> dict[str, Any]:
+    """Why requests fail, with no counting. A tier without sites has endless stations."""
+    nowhere = scenario.popularity.probabilities.copy()
+    for tier, shares in zip(scenario.tiers, design.placement, strict=True):
+        if tier.sites is None or tier.name in design.cache_lists:
+            nowhere *= shares == 0
+        else:
+            nowhere *= (1 - shares) ** len(tier.sites)
+    uncached = float(nowhere.sum())
+    return {"uncached": uncached, "low_sir": max(1 - uncached - success.value.item(), 0.0)}
+
+
 def poisson_prediction(scenario: Scenario, design: Design) -> float | None:
     """The formula's STP for a fitted design, if it has one."""
     if design.cache_lists or not scenario.densities_per_km2.any():
@@ -110,21 +151,25 @@ def poisson_prediction(scenario: Scenario, design: Design) -> float | None:
 def _paired(tally: Tally, design: int, best: int) -> tuple[float, float]:
     """The design's STP less the best's, and the half-width of its interval.
 
-    The variance comes from the spread between drops, but is never less than that of independent
-    users. Two more users whose outcomes differ keep the interval honest when few do.
+    The variance comes from the spread between drops, or the ranking engine's batches of them.
+    Counted, it is never less than that of independent users. Two more users whose outcomes differ
+    keep the interval honest when few do.
     """
     if design == best:
         return 0.0, 0.0
     hits, users, _, cross, users_squared = tally["success"]
-    products, trials, drops = tally["success_products"], users[0], int(tally["drops"])
+    products, trials = tally["success_products"], users[0]
+    drops = int(tally.get("batches", tally["drops"]))
     difference = (hits[design] - hits[best]) / trials
     scatter = (
         (products[design, design] - 2 * products[design, best] + products[best, best])
         - 2 * difference * (cross[design] - cross[best])
         + difference**2 * users_squared[0]
     ) * (drops / max(drops - 1, 1))
-    discordant = hits[design] + hits[best] - 2 * tally["both"][design, best]
-    variance = max(scatter, discordant - difference**2 * trials) + 2
+    variance = max(scatter, LEAST_SCATTER)
+    if "both" in tally:
+        discordant = hits[design] + hits[best] - 2 * tally["both"][design, best]
+        variance = max(scatter, discordant - difference**2 * trials) + 2
     quantile = -special.stdtrit(max(drops - 1, 1), RISK / 2)
     return float(difference), float(quantile * np.sqrt(variance) / trials)
 

@@ -1,7 +1,8 @@
 """Designs over a grid of scenarios, by the formula and by simulation."""
 
+import re
 import warnings
-from collections.abc import Callable, Iterable, Mapping, MutableMapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -12,15 +13,20 @@ from optim.bounds.worst_case import least
 from optim.formula import Formula, uncovered, warn_if_uncovered
 from optim.steps.solution import Run
 from simulator.arrays import Tally
+from simulator.engines.ranking import RankingJob
 from simulator.errors import InputError, InputWarning, located
+from simulator.model.design import Design
 from simulator.model.scenario import Scenario, check_scenario
 from simulator.runtime.runner import Job, Runner, Stop, Threads
 from simulator.runtime.seeds import STUDY, resolve_seed, stream
 from validation.choices import KNOWS_NOISE, Choice, pack, predates_noise, unpack
 from validation.estimates import estimate
-from validation.evaluate import poisson_prediction
+from validation.evaluate import check_engine, poisson_prediction
 from validation.map_edge import edge_bias
 from validation.results import Sweep, SweepRow
+
+# The keys that change no user's ranking of the stations.
+_SAME_NETWORK = re.compile(r"popularity(\..+)?|tier\..+\.cache_size")
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +75,10 @@ class _Row:
         scores = np.array([analytic, worst, bound], dtype=float)
         return {"scores": scores, **KNOWS_NOISE, **(pack(design) if self.simulated else {})}
 
+    def case(self, made: Tally) -> tuple[Scenario, Design]:
+        scenario = self.point.scenario()
+        return scenario, unpack(scenario, made, "")
+
     def job(self, made: Tally, begun: Tally | None, seed: int, stop: Stop) -> Job:
         """The faster engine where it applies. A row that is `begun` keeps its engine."""
         from simulator.engines.network import NetworkJob
@@ -78,8 +88,7 @@ class _Row:
         if self.point.formula_applies and "drops" not in (begun or {}):
             return TypicalUserJob.of(scenario, made["placement"], seed)
         design = unpack(scenario, made, "")
-        with located(self.point):
-            return NetworkJob.of(scenario, [design], seed, stop.rough_trials)
+        return NetworkJob.of(scenario, [design], seed, stop.rough_trials)
 
 
 def checked(
@@ -87,12 +96,14 @@ def checked(
     build: Callable[[Mapping[str, Any]], Scenario],
     choices: Mapping[str, Choice],
     simulated: bool,
+    engine: str = "network",
 ) -> list[Point]:
     """The grid's points. This finds, before any long work, what would stop the sweep half-way."""
     points = []
     for settings in grid:
         with located(_place(settings)):
             scenario = build(settings)
+            check_engine(scenario, engine)
             for choice in choices.values():
                 choice.check(scenario)
         points.append(Point(settings, partial(build, settings), not uncovered(scenario)))
@@ -112,10 +123,11 @@ def sweep(
     seed: int,
     stop: Stop | None,
     runner: Runner,
+    engine: str = "network",
 ) -> Sweep:
     """Make each design at each point, and simulate it unless `stop` is None.
 
-    Random methods see the same seed at every point. Each row is simulated independently.
+    Random methods see the same seed at every point.
     """
     names = [name for _ in points for name in choices]
     works = [
@@ -142,18 +154,46 @@ def sweep(
         for i in {0, len(works) - 1}:
             if (scenario := works[i].point.scenario()).on_map:
                 edge_bias(scenario, [unpack(scenario, made[i], "")], seed)  # for its warning
-        jobs = [
-            work.job(
-                tally, runner.saved.get(f"trials/{i}"), resolve_seed(stream(seed, STUDY, i)), stop
-            )
-            for i, (work, tally) in enumerate(zip(works, made, strict=True))
-        ]
-        for i, counted in enumerate(runner.simulate(jobs, stop)):
-            if counted is not None:
-                success = jobs[i].success(counted)
-                rows[i] = replace(rows[i], **estimate(success), trials=int(counted["trials"]))
+        for i, simulated in _simulate(works, made, seed, stop, runner, engine):
+            rows[i] = replace(rows[i], **simulated)
     keys = tuple(points[0].settings)
-    return Sweep(keys=keys, rows=tuple(rows), seed=seed, interrupted=runner.interrupted)
+    return Sweep(
+        keys=keys, rows=tuple(rows), seed=seed, engine=engine, interrupted=runner.interrupted
+    )
+
+
+def _simulate(
+    works: Sequence[_Row], made: Sequence[Tally], seed: int, stop: Stop, runner: Runner, engine: str
+) -> Iterator[tuple[int, dict[str, Any]]]:
+    """The place and the estimate of each row that got any trials.
+
+    The ranking engine scores all the rows of one network on the same users. Otherwise each row is
+    simulated independently.
+    """
+    networks: dict[object, list[int]] = {}
+    for i, work in enumerate(works):
+        own = [item for item in work.point.settings.items() if not _SAME_NETWORK.fullmatch(item[0])]
+        networks.setdefault(repr(own) if engine == "ranking" else i, []).append(i)
+
+    def job(group: list[int]) -> Job:
+        first = group[0]
+        own_seed = resolve_seed(stream(seed, STUDY, first))
+        with located(works[first].point):
+            if engine == "ranking":
+                return RankingJob.of((works[i].case(made[i]) for i in group), own_seed, stop)
+            return works[first].job(
+                made[first], runner.saved.get(f"trials/{first}"), own_seed, stop
+            )
+
+    jobs = list(map(job, networks.values()))
+    for group, own_job, tally in zip(
+        networks.values(), jobs, runner.simulate(jobs, stop), strict=True
+    ):
+        if tally is not None:
+            success = own_job.success(tally)
+            for d, i in enumerate(group):
+                share = success[d] if engine == "ranking" else success
+                yield i, {**estimate(share), "trials": int(tally["trials"])}
 
 
 def _add_noise(works: Sequence[_Row], saved: MutableMapping[str, Tally]) -> None:

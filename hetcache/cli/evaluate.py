@@ -7,6 +7,7 @@ from hetcache.cli.output import finish
 
 EXAMPLE = options.example(
     "hetcache evaluate paper --set tier.macro.layout=hexagonal --figure designs.png",
+    "hetcache evaluate paper --engine ranking --precision 0.0002",
     "hetcache evaluate city --method per-station --method most-popular --holdout 0.2",
 )
 
@@ -21,6 +22,7 @@ def evaluate(
         float | None,
         options.flag("--holdout", "FRACTION", "Score on this last share of the log, unseen."),
     ] = None,
+    engine: options.Engine = "network",
     trials: options.Trials = None,
     precision: options.Precision = None,
     output: options.ResultFile = None,
@@ -44,6 +46,7 @@ def evaluate(
         scenario,
         options.designs_of(scenario, methods, design_files) or None,
         holdout=holdout,
+        engine=engine,
         options=options.parsed("--option", option),
         trials=options.trials_of(trials),
         precision=precision,

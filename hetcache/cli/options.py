@@ -58,6 +58,10 @@ Options = Annotated[
     flag("--option", "NAME=VALUE", "A method's option, as in iterations=20. Repeats."),
 ]
 Seed = Annotated[int | None, flag("--seed", "N", "Default: a fresh seed, which is reported.")]
+Engine = Annotated[
+    str,
+    flag("--engine", "NAME", "network (default), or ranking: far faster, for the STP alone."),
+]
 Trials = Annotated[str | None, flag("--trials", "N", "Stop after this many trials, as in 1e8.")]
 Precision = Annotated[
     float | None, flag("--precision", "X", "Stop when the 95% interval has this half-width.")

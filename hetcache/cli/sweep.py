@@ -25,6 +25,7 @@ def sweep(
     design_files: options.DesignFiles = None,
     option: options.Options = None,
     settings: options.Settings = None,
+    engine: options.Engine = "network",
     trials: options.Trials = None,
     precision: options.Precision = None,
     output: Annotated[
@@ -43,7 +44,8 @@ def sweep(
 ) -> None:
     """Run over a grid of settings, into a table and a figure.
 
-    The formula scores every point. With --trials or --precision each is simulated too.
+    The formula scores every point. With --trials, --precision or --engine ranking each is simulated
+    too.
     The first --vary runs along the figure's horizontal axis. The default method is optimal.
     """
     from hetcache import experiments
@@ -65,6 +67,7 @@ def sweep(
         grid,
         options.designs_of(scenario, methods, design_files) or "optimal",
         set=fixed,
+        engine=engine,
         options=options.parsed("--option", option),
         trials=options.trials_of(trials),
         precision=precision,

@@ -13,7 +13,11 @@ COUNTED_PER_RANKED = 4  # users
 
 
 def score(
-    scenario: Scenario, designs: Sequence[Design], seed: int, users: int = 2**18, runner: Runner | None = None
+    scenario: Scenario,
+    designs: Sequence[Design],
+    seed: int,
+    users: int = 2**18,
+    runner: Runner | None = None,
 ) -> Proportion:
     """Each fitted design's STP: by the ranking engine, or by counting where that refuses."""
     from simulator.engines.network import NetworkJob

@@ -7,7 +7,7 @@ import pytest
 
 import hetcache
 from hetcache import Area, Channel, Popularity, Scenario, Sites, Tier
-from optim import rankings
+from simulator.engines.ranking import stps
 from simulator.model.design import CacheLists, fit, shares_held
 from tests.support import SHARED, needs_shared
 
@@ -55,7 +55,7 @@ def test_the_sum_over_rankings_is_the_plain_sum(thresholds):
     design = hetcache.Design(scenario.tier_names, ["1", "2", "5"], [[0.9, 0.01, 0], [0.3, 0, 0.02]])
     design = fit(design, scenario)
     expected = by_hand(scenario, np.repeat(design.placement, (100, 300), axis=0), (0, 0))
-    assert rankings.stps(scenario, [design], 1, users=4)[0] == pytest.approx(expected, abs=2e-6)
+    assert stps(scenario, [design], 1, users=4)[0] == pytest.approx(expected, abs=2e-6)
 
 
 @pytest.mark.parametrize("channel", [{}, {"noise_dbm": -70, "loss_at_1m_db": 15}])
@@ -82,7 +82,7 @@ def test_no_single_station_can_improve_its_list():
             placement[m] = shares_held(lists, 5)
             changed = {**design.cache_lists, tier.name: CacheLists(tier.sites.ids, lists)}
             rivals.append(replace(design, placement=placement, cache_lists=changed))
-    assert max(rankings.stps(scenario, rivals, 1)) == pytest.approx(design.stp, abs=1e-4)
+    assert max(stps(scenario, rivals, 1, 2**15)) == pytest.approx(design.stp, abs=1e-4)
     assert design.stp != design.history[-1]  # other users score it than it was fitted to
 
 

@@ -89,7 +89,9 @@ class RankingJob:
             for d, holdings in self.listed.items():
                 successes[d] += holdings.successes(ranked)
         if terms and self.placements:
-            polynomial = terms.polynomial().thinned(max(WORK * trials // len(self.placements.popularity), 512), rng)
+            polynomial = terms.polynomial().thinned(
+                max(WORK * trials // len(self.placements.popularity), 512), rng
+            )
             successes[self.drawn] = self.placements.successes(polynomial)
         paired = successes[: MOST_PAIRED * (len(successes) <= MOST_PAIRED)]
         return {
@@ -111,7 +113,7 @@ def stps(
     users: int,
     extra_mw: Extra | None = None,
 ) -> list[float]:
-    """Each fitted design's STP in one batch, and so with no interval. Fading is taken as Rayleigh."""
+    """Each fitted design's STP in one batch, with no interval. Nakagami is taken as Rayleigh."""
     job = RankingJob.of([(scenario, design) for design in designs], seed, Stop(trials=users))
     job = replace(job, batches=job.batches._replace(extra_mw=extra_mw))
     return job.success(job.run(0, users)).value.tolist()

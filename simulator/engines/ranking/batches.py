@@ -39,7 +39,9 @@ class Batches(NamedTuple):
         ground = self.ranker.ground
         for done in range(0, users, self.users_per_drop):
             spots = even_points(min(self.users_per_drop, users - done), rng)
-            spots = ground.area.spread(spots) if ground.area else (2 * spots - 1) * ground.half_side_m
+            spots = (
+                ground.area.spread(spots) if ground.area else (2 * spots - 1) * ground.half_side_m
+            )
             yield self.ranker.draw(len(spots), rng, NEGLIGIBLE, spots, self.extra_mw)
 
 

@@ -56,7 +56,9 @@ def hear(air: Air, links: Links, batch: int, powers: Powers, renumber: Ints, hea
                 chance = where((strongest - gain + rest) * threshold <= gain, floats(1), 0.0)
             heard.rows[count] = station + renumber[m] if station >= 0 else m
             store(heard.standings, count * WIDTH, level + bias)
-            store(heard.chances, count * WIDTH, where(level > ABSENT / 2, minimum(chance, 1.0), 0.0))
+            store(
+                heard.chances, count * WIDTH, where(level > ABSENT / 2, minimum(chance, 1.0), 0.0)
+            )
             count += 1
     return count
 

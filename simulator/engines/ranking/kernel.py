@@ -8,7 +8,16 @@ from simulator.engines.links.powers import Powers, find_powers
 from simulator.engines.ranking.chances import Heard, hear
 from simulator.runtime.jit import inline, kernel
 from simulator.runtime.simd.functions import Lanes, maximum, minimum
-from simulator.runtime.simd.vectors import WIDTH, floats, ints, load, mask_bits, store, to_ints, where
+from simulator.runtime.simd.vectors import (
+    WIDTH,
+    floats,
+    ints,
+    load,
+    mask_bits,
+    store,
+    to_ints,
+    where,
+)
 
 _LAST = 2**31 - 1  # the key of a station that is not in a user's ranking
 
@@ -89,7 +98,7 @@ def _keep(
 
 @inline
 def _sort(keys: Ints, count: int) -> None:
-    """Sort each lane by Batcher's merge exchange (Knuth, The Art of Computer Programming, 5.2.2)."""
+    """Sort each lane by Batcher's merge exchange, whose steps do not depend on the keys."""
     top = 1
     while 2 * top < count:
         top *= 2

@@ -34,6 +34,7 @@ class Rankings(NamedTuple):
     chances: Floats
     row_tiers: Ints
     user_positions_m: Floats
+    order: Ints  # user u was number `order[u]` as drawn or given
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,16 +87,27 @@ class Ranker:
         lengths, rows, chances = map(np.concatenate, zip(*parts, strict=True))
         ends = np.concatenate([[0], np.cumsum(lengths[:users])])
         row_tiers = np.append(np.arange(tiers), order.repeat(sizes[order]))
-        return Rankings(ends, rows[: ends[-1]], chances[: ends[-1]], row_tiers, positions)
+        return Rankings(
+            ends, rows[: ends[-1]], chances[: ends[-1]], row_tiers, positions, crowd.order[:users]
+        )
 
     def _rank(
-        self, links: Links, renumber: Ints, negligible: float, faint: float, rng: np.random.Generator
+        self,
+        links: Links,
+        renumber: Ints,
+        negligible: float,
+        faint: float,
+        rng: np.random.Generator,
     ) -> tuple[Ints, Ints, Floats]:
         """The length of each user's ranking, and all their rows and chances."""
         powers, users = new_powers(links), links.far.shape[1]
         room = len(powers.gains) // WIDTH + 1
         heard = Heard(np.empty(room, np.int32), vectors(room), vectors(room), vectors(DEGREE + 1))
-        draws = (rng.random() + GOLDEN * np.arange(users // WIDTH)) % 1 if faint else np.zeros(users // WIDTH)
+        draws = (
+            (rng.random() + GOLDEN * np.arange(users // WIDTH)) % 1
+            if faint
+            else np.zeros(users // WIDTH)
+        )
         lengths, keys = np.empty(users, np.int32), vectors(room).view(np.int32)
         rows, chances = np.empty_like(links.levels, np.int32), np.empty_like(links.levels)
         given = self.ground.air, links, powers, renumber, float(negligible), float(faint), draws
