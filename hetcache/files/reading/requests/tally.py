@@ -7,6 +7,8 @@ import polars as pl
 
 from simulator.arrays import Floats, Ints, read_only
 
+_SLOTS = 2**21
+
 
 class Tally:
     """Numbers the ids as they come, and adds up their requests.
@@ -22,24 +24,39 @@ class Tally:
         self.files = 0
         # Polars forgets the numbering when no series uses it.
         self._anchor = pl.Series(dtype=pl.Categorical(pl.Categories.random()))
+        self._recent = np.zeros((_SLOTS, 2), np.uint64)  # fingerprint and code
         self._codes = array("i")
         self._weights = array("d")
 
     def add(self, ids: pl.Series, weights: Floats | float) -> None:
-        if (ids.str.len_bytes() != ids.str.len_chars()).any():
-            ids = ids.str.normalize("NFC")
-        # This look-up is most of the work for Parquet. In a frame, it runs on every core.
-        numbered = ids.to_frame().select(pl.first().cast(self._anchor.dtype).to_physical())
-        codes = numbered.to_series().to_numpy()
+        codes = self._numbered(ids)
         size = self.files = max(self.files, int(codes.max()) + 1 if len(codes) else 0)
         if size > len(self.counts):
             self.counts.resize(size + size // 8, refcheck=False)
         np.add.at(self.counts, codes, weights)
         self.rows += len(codes)
         if self.keep:
-            self._codes.frombytes(codes.astype(np.intc).tobytes())
+            self._codes.frombytes(codes.tobytes())
             if isinstance(weights, np.ndarray):
                 self._weights.frombytes(weights.tobytes())
+
+    def _numbered(self, ids: pl.Series) -> Ints:
+        """Each id's code. Looking one up in Polars is slow, so the latest answers are remembered.
+
+        One hash of an id picks its slot, and another is its fingerprint there. At the limit on
+        ids, the chance that any two agree in all those 85 bits is below 1e-12.
+        """
+        slots = (ids.hash(1).to_numpy() % _SLOTS).astype(np.intp)
+        prints = ids.hash(2).to_numpy()
+        found = self._recent.take(slots, axis=0)
+        new = np.flatnonzero(found[:, 0] != prints)
+        ids = ids.gather(new)
+        if (ids.str.len_bytes() != ids.str.len_chars()).any():
+            ids = ids.str.normalize("NFC")
+        codes = ids.to_frame().select(pl.first().cast(self._anchor.dtype).to_physical())
+        found[new, 0], found[new, 1] = prints[new], codes.to_series().to_numpy()
+        self._recent[slots[new]] = found[new]
+        return found[:, 1].astype(np.intc)
 
     def rises_and_falls(self, order: Ints | None) -> tuple[int, int]:
         """How often a count is above the one before it for the same id, and how often below."""
@@ -62,6 +79,7 @@ class Tally:
 
         No ids can be added afterwards.
         """
+        del self._recent
         # With millions of ids, their index is most of the memory, and listing it whole doubles it.
         parts = np.array_split(np.arange(self.files, dtype=np.uint32), 1 + self.files // 250_000)
         # Polars 1 turns codes into categories by a cast, and Polars 2 by `cat.to`.
