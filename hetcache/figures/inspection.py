@@ -41,7 +41,7 @@ def draw_sites(sites: "SiteList", *, ax: Axes | None = None) -> Axes:
         aspect = 1 / max(math.cos(math.radians(np.median(y))), 0.05)
     with styled():
         ax = axes_or_new(ax, height=MAP_INCHES)
-        ax.scatter(
+        dots = ax.scatter(
             x,
             y,
             s=np.clip(300 / len(x) ** 0.6, 0.3, 12),
@@ -52,6 +52,7 @@ def draw_sites(sites: "SiteList", *, ax: Axes | None = None) -> Axes:
         title = f"{len(x):,} station{'s' * (len(x) > 1)}"
         if (sectors := sites.sectors) is not None and sectors.azimuth_deg is not None:
             _draw_sectors(ax, x[sectors.station], y[sectors.station], sectors.azimuth_deg)
+            dots.set_sizes(dots.get_sizes() / 3)
             title += f", {len(sectors):,} sector{'s' * (len(sectors) > 1)}"
         ax.set_aspect(aspect, adjustable="datalim")
         for axis, label in zip((ax.xaxis, ax.yaxis), labels, strict=True):
@@ -66,9 +67,9 @@ def draw_sites(sites: "SiteList", *, ax: Axes | None = None) -> Axes:
 def _draw_sectors(ax: Axes, x: Floats, y: Floats, azimuths: Floats) -> None:
     """Strokes of one length on the page, which is shorter the more there are."""
     omni, angles = np.isnan(azimuths), np.radians(azimuths)
-    points = float(np.clip(110 / len(x) ** 0.5, 1.5, 10))
+    points = float(np.clip(120 / len(x) ** 0.5, 1.8, 10))
     style: dict[str, Any] = {"rasterized": len(x) > _MOST_VECTOR_POINTS, "zorder": 0.9}
-    width = max(points / 10, 0.25)
+    width = max(points / 9, 0.3)
     if not omni.all():
         ax.quiver(
             *(values[~omni] for values in (x, y, np.sin(angles), np.cos(angles))),

@@ -91,7 +91,7 @@ class Patches:
             discs[discs] = shapely.intersects(within, places[discs])
             crossing = shapely.intersects(edge, polygons)
             polygons[~crossing & ~shapely.intersects(within, polygons)] = shapely.Polygon()
-            polygons[crossing] = shapely.intersection(polygons[crossing], within)
+            polygons[crossing] = _clipped(polygons[crossing], within)
             polygons, owners = polygons_in(polygons)
             per_m2 = per_m2[owners]
         if not len(polygons) and not discs.any():
@@ -128,6 +128,17 @@ def polygons_in(shapes: Any) -> tuple[Shapes, Ints]:
         owners = owners[within]
     kept = shapely.area(parts) > 0
     return parts[kept], owners[kept]
+
+
+def _clipped(polygons: Shapes, within: Any) -> Shapes:
+    """The parts inside `within`, which is cut down to each half in turn, as it may be detailed."""
+    if len(polygons) <= 8 or shapely.get_num_coordinates(within) <= 100:
+        return shapely.intersection(polygons, within)
+    parts = polygons.copy()
+    for half in np.array_split(_along_curve(shapely.bounds(polygons)[:, :2]), 2):
+        near = shapely.intersection(within, shapely.box(*shapely.total_bounds(polygons[half])))
+        parts[half] = _clipped(polygons[half], shapely.multipolygons(polygons_in(near)[0]))
+    return parts
 
 
 def _areas(first: Floats, second: Floats) -> Floats:

@@ -189,6 +189,15 @@ def test_a_longitude_past_90_settles_the_order_and_shapes_are_counted():
         assert read(text([["location"], *rows], ";", quoting=1)).degrees[0, 0] == 144.97
 
 
+@pytest.mark.parametrize("lines", [False, True])
+def test_records_with_a_feature_inside(lines):
+    records = [
+        {"id": name, "shape": {"type": "Feature", "geometry": {"type": "Point", "coordinates": xy}}}
+        for name, xy in zip(IDS, POINTS, strict=True)
+    ]
+    assert is_right(read("\n".join(map(json.dumps, records)) if lines else json.dumps(records)))
+
+
 def test_frames():
     assert is_right(read_sites(frame(3857)))
     assert is_right(read_sites(frame().set_index("site_id").rename_geometry("spot")))
@@ -214,6 +223,7 @@ def test_frames():
         "IdStacji,Dł. geogr. stacji,Szer. geogr. stacji",
         "Standort-ID,Länge,Breite",
         "NumEstacao,Longitud BTS,Latitud BTS",
+        "id,X_LONG,Y_LAT",
         "id,Boylam,Enlem",
         "id,Kinh độ,Vĩ độ",
         "id,location.lng,location.lat",
@@ -239,6 +249,8 @@ def test_names_in_other_languages(names):
 def test_angles_in_parts(names, options):
     sites = read(f"{names}\n47;12;36;N;1;33;9;W\n", **options)
     assert sites.degrees[0] == pytest.approx([-1.5525, 47.21])
+    with pytest.warns(InputWarning, match="1 cells of hemispheres are empty"):
+        read(f"{names}\n47;12;36;N;1;33;9;W\n47;12;36;N;1;35;9;\n", **options)
 
 
 def test_a_system_whose_x_is_the_northing():

@@ -88,3 +88,10 @@ def test_sectors_are_sorted_and_cover_every_station():
         Sites([(0, 0), (1, 1), (2, 2)], sectors=sectors)
     with pytest.raises(InputError, match="needs their azimuth_deg"):
         Sectors([0, 0], height_m=[10, 20])
+
+
+def test_a_detailed_edge_cuts_many_places():
+    disc = shapely.Point(0, 0).buffer(1000, quad_segs=100)
+    x, y = 100 * (np.indices((24, 24)).reshape(2, -1) - 12)
+    area = Area.populated(shapely.box(x, y, x + 100, y + 100), within=Area(disc))
+    assert area._arrays()["population"][:, -1].sum() == pytest.approx(disc.area / 100**2)

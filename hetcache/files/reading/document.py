@@ -20,7 +20,7 @@ _ADVICE = 'name the right one with `encoding`, such as encoding = "cp1250"'
 
 
 class Document:
-    """What a form's reader is given. Only one of `lines` and `whole` can be used, once."""
+    """What a form's reader is given. It can use `lines` once, or else `whole`."""
 
     def __init__(self, source: Source, options: TableOptions, vocabulary: Vocabulary) -> None:
         self.source = source
@@ -49,6 +49,10 @@ class Document:
         return notes
 
     def whole(self) -> str:
+        return self._whole
+
+    @cached_property
+    def _whole(self) -> str:
         return "".join(self._decoder.decode(self.source.blocks(MAX_WHOLE_BYTES)))
 
     def lines(self) -> Iterator[pl.DataFrame]:

@@ -21,7 +21,7 @@ def _field(names: str) -> str:
 
 # Each gives x and then y.
 _POINTS = (
-    r"(?i)^(?:srid=\d+;\s*|<)?(?:multi)?point[ zm]*\(+\s*([^\s()]+),?\s+([^\s()]+)[^,()]*\)+>?$",
+    r"(?i)^(?:srid=\d+;\s*|<)?(?:multi)?point[\szm]*\(+\s*([^\s()]+),?\s+([^\s()]+)[^,()]*\)+>?$",
     rf"""coordinates["']?\s*[:=]\s*[\[(]+\s*{_QUOTED}\s*,\s*{_QUOTED}[^\[(]*$""",
     rf"""coordinates["']?\s*[:=]\s*[\[(]\s*{_QUOTED}\s*,\s*{_QUOTED}""",
 )

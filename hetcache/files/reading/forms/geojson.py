@@ -28,11 +28,13 @@ def read(document: Document) -> Table | None:
     is_feature = _FEATURE.search(first) or (_POINT.search(first) and '"properties"' in first)
     if not (is_feature or (wants_shapes(document) and _BARE.match(first))):
         return None
+    if lines and not _has_geometry(_features(_by_line(first)[0])):
+        return None  # records of another kind, with a feature somewhere inside
     text = document.whole().replace(_RECORD_MARK, " ")
     roots = _by_line(text) if lines else [parse(text)]
     features = [feature for root in roots for feature in _features(root)]
-    if not any(_member(feature, "geometry") for feature in features):
-        raise InputError("the GeoJSON holds no features with a geometry")
+    if not _has_geometry(features):
+        return None
     spell = json.dumps if wants_shapes(document) else _point
     geometry = [spell(g) if (g := _member(feature, "geometry")) else "" for feature in features]
     properties = [_member(feature, "properties") for feature in features]
@@ -61,6 +63,10 @@ def _features(root: object) -> list[Any]:
         bare = "coordinates" in root or "geometries" in root
         root = root.get("features", [{"geometry": root} if bare else root])
     return root if isinstance(root, list) else []
+
+
+def _has_geometry(features: list[Any]) -> bool:
+    return any(isinstance(feature, dict) and "geometry" in feature for feature in features)
 
 
 def _member(value: object, key: str) -> dict[str, Any]:

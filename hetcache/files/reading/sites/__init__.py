@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from hetcache.files.reading.forks import fork_safe
 from hetcache.files.reading.forms import checked_options, open_table
 from hetcache.files.reading.forms.frames import FileOrFrame
 from hetcache.files.reading.options import Conditions, SiteOptions
-from hetcache.files.reading.projections import LOCAL, WGS84, plane_around, transform
+from hetcache.files.reading.projections import LOCAL, WGS84, is_projected, plane_around, transform
 from hetcache.files.reading.sites import merging, opencellid
 from hetcache.files.reading.sites.columns import find_columns, find_id
 from hetcache.files.reading.sites.names import ROLES
@@ -22,7 +23,7 @@ from hetcache.files.reading.sites.sectors import FIELDS, SectorReader, sector_co
 from hetcache.files.reading.sites.systems import is_coarse
 from hetcache.files.reading.skips import SkippedLine
 from hetcache.files.reading.table import Table
-from simulator.arrays import assign
+from simulator.arrays import Floats, assign, read_only
 from simulator.model.geography import MAX_SITES, Area, Sites, UnplacedSites
 
 SIDES = ("west", "south", "east", "north")
@@ -63,6 +64,12 @@ class SiteList(UnplacedSites):
     skipped_lines: tuple[SkippedLine, ...] = field(repr=False)
     notes: tuple[str, ...] = field(repr=False)
     doubts: tuple[str, ...] = field(repr=False)
+
+    @cached_property
+    def positions_m(self) -> Floats:  # type: ignore[override]
+        if self.degrees is None:
+            return self.coordinates
+        return read_only(transform(self.degrees, WGS84, plane_around(self.degrees)))
 
     @property
     def stations(self) -> int:
@@ -141,7 +148,7 @@ def _site_list(table: Table, keys: SiteOptions, selection: Selection) -> SiteLis
         raise too_many(f"{len(stations):,} stations are past the limit of {MAX_SITES:,}")
     if "cell" in rows.columns:
         doubts += opencellid.unmerged(stations["id"])
-    elif crs == WGS84 and _rounding_merges(rows):
+    elif not is_projected(crs) and _rounding_merges(rows):
         doubts.append(
             "the coordinates are rounded to about a kilometre or more, which merges "
             f"{len(rows):,} rows into {len(stations):,} stations; export more decimals"
@@ -154,12 +161,13 @@ def _site_list(table: Table, keys: SiteOptions, selection: Selection) -> SiteLis
     given = stations["x", "y"].to_numpy()
     degrees = None if crs == LOCAL else stations["lon", "lat"].to_numpy()
     sites = SiteList(
-        given if degrees is None else transform(degrees, WGS84, plane_around(degrees)),
+        given,
         _unique(stations["id"].to_list()),
         coordinates=given,
         degrees=degrees,
         sectors=reader.sectors(),
     )
+    del vars(sites)["positions_m"]  # worked out when asked for: a scenario has its own plane
     assign(
         sites,
         crs=crs,
@@ -198,8 +206,9 @@ def _rounding_merges(rows: pl.DataFrame) -> bool:
 
 
 def _unique(ids: list[str]) -> tuple[str, ...]:
-    taken, copies = set(ids), dict.fromkeys(ids, 0)
-    names = []
+    if len(taken := set(ids)) == len(ids):
+        return tuple(ids)
+    copies, names = dict.fromkeys(ids, 0), []
     for name in ids:
         copies[name] += 1
         while copies[name] > 1 and f"{name}#{copies[name]}" in taken:

@@ -35,7 +35,7 @@ def read_axis(axis: str, rows: pl.DataFrame, numbers: Numbers, unit: str) -> pl.
     if not plain.has_nulls():
         return plain
     # A small s is south only before the number or after a mark: in 46d31m19s it is seconds.
-    spelt = texts.str.replace_many(list("new"), list("NEW"))
+    spelt = texts.str.replace_many(list("new度分秒"), list("NEW°′″"))
     spelt = spelt.str.replace(r"""(^|[°º'′’"″”s] *)s""", "${1}S")
     parts = spelt.str.extract_groups(_ANGLE).struct.unnest()
     side = pl.coalesce("before", pl.col("inside").str.extract("[NSEW]", 0), "after")

@@ -67,12 +67,13 @@ def close_doubts(stations: pl.DataFrame) -> list[str]:
 
     points = metres(stations)
     tree = KDTree(points, balanced_tree=False)
-    distances, others = tree.query(points, [2], distance_upper_bound=CLOSE_M * (1 + 1e-9))
+    order = tree.indices  # neighbours in turn, which is several times quicker
+    distances, others = tree.query(points[order], [2], distance_upper_bound=CLOSE_M * (1 + 1e-9))
     close = np.flatnonzero(np.isfinite(distances[:, 0]))
     if not len(close):
         return []
-    n = int(close[0])
-    first, second = (shown(stations["id"][k]) for k in (n, int(others[n, 0])))
+    n = close[order[close].argmin()]
+    first, second = (shown(stations["id"][k]) for k in map(int, (order[n], others[n, 0])))
     return [
         f"{len(close):,} stations stand within {CLOSE_M:g} m of another, such as {first} and "
         f"{second}, {distances[n, 0]:.2g} m apart, and interfere with it. If they are one mast's "

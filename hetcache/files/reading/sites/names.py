@@ -42,7 +42,7 @@ LONGITUDE = Role(
     "longitudes",
     f"{_BEFORE}(lon|lng|long|longitude?|longitudine|langengrad|laengengrad){_DEGREES}",
     r"(?!.*latitude)\w*longitude\w*",
-    f"{_PLACE}(lon|lng|long)|intptlon\\d*",
+    f"{_PLACE}(lon|lng|long)|intptlon\\d*|x?(lon|lng|long)(x|{_OWNER}|cell|gps)?",
     f"(?!.*({_LATITUDES}|{_BOTH})).*{_LONGITUDES}.*",
     _any("länge, laenge, długość, dlugosc, délka, hosszúság, طول, الطول"),
 )
@@ -51,7 +51,7 @@ LATITUDE = Role(
     "latitudes",
     f"{_BEFORE}(lat|latitude?|latitudine|breitengrad){_DEGREES}",
     r"(?!.*longitude)\w*latitude\w*",
-    f"{_PLACE}lat|intptlat\\d*",
+    f"{_PLACE}lat|intptlat\\d*|y?lat(y|{_OWNER}|cell|gps)?",
     f"(?!.*({_LONGITUDES}|{_BOTH})).*{_LATITUDES}.*",
     _any("breite, szerokość, szerokosc, šířka, szélesség, عرض, العرض"),
 )

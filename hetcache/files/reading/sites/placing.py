@@ -39,6 +39,7 @@ class Selection:
         decimal = None if columns.joined else keys.decimal
         self.numbers = Numbers(decimal, table.skips.unit, fractions=fractions)
         self.total = 0  # of the rows added, used or not
+        self._sideless = 0
         self._kept: list[pl.DataFrame] = []
 
     def add(self, rows: pl.DataFrame) -> None:
@@ -49,6 +50,10 @@ class Selection:
             raise too_many(f"more than the limit of {MAX_ROWS:,} rows would be kept")
         if rows.is_empty():
             return
+        for axis in axes:
+            if f"{axis} side" in rows.columns:
+                unsigned = pl.col(axis).str.contains(r"^\d[^A-Za-z]*$")
+                self._sideless += rows.filter(unsigned, pl.col(f"{axis} side") == "").height
         rows = self._split(rows) if self._columns.joined else joined(rows, axes)
         if len(rows):
             rows = self._with_numbers(rows, axes)
@@ -63,6 +68,10 @@ class Selection:
         if not any(map(len, self._kept)):
             raise skips.nothing_left(what)
         self.doubts += [*table.doubts, *where.unused()]
+        if self._sideless:
+            self.doubts.append(
+                f"{self._sideless:,} cells of hemispheres are empty, and are read as east or north"
+            )
         rows = self._east_first(pl.concat(self._kept))
         crs = settle_crs(table, self._columns, rows["x", "y"].to_numpy(), self.doubts, fallback)
         rows = self._on_earth(rows, crs)
@@ -93,6 +102,9 @@ class Selection:
     def _with_numbers(self, rows: pl.DataFrame, axes: list[str]) -> pl.DataFrame:
         """`rows` with the columns `axes` as numbers, less those in which one cannot be read."""
         numbers, skips = self.numbers, self.skips
+        is_plain = pl.all_horizontal(pl.col(axes).str.contains(r"^-?[0-9]{1,15}(\.[0-9]+)?$").all())
+        if numbers.decimal == "." and rows.select(is_plain).item():
+            return rows.cast(dict.fromkeys(axes, pl.Float64))
         numbers.settle(pl.concat(rows[axes].get_columns()), pl.concat([rows["line"]] * len(axes)))
         for axis, kind in zip(axes, "xyxy", strict=False):
             texts = rows.select("line", pl.col(axis).alias(kind))
