@@ -65,8 +65,8 @@ class SiteList(UnplacedSites):
     notes: tuple[str, ...] = field(repr=False)
     doubts: tuple[str, ...] = field(repr=False)
 
-    @cached_property
-    def positions_m(self) -> Floats:  # type: ignore[override]
+    @cached_property  # type: ignore[misc]
+    def positions_m(self) -> Floats:
         if self.degrees is None:
             return self.coordinates
         return read_only(transform(self.degrees, WGS84, plane_around(self.degrees)))
