@@ -108,18 +108,19 @@ def main(lines: int) -> None:
     )
     with tempfile.TemporaryDirectory() as folder:
         path, other = Path(folder, "log"), Path(folder, "other")
-        seconds = {}
-        for size in (lines // 4, lines):
-            apart(write_log, path, "csv", size)
-            seconds["csv"] = report("csv", path, size, True)
-        report("csv", path, lines, False)
-        for form in ("parquet", "csv, gzip", "csv, zstd"):
-            apart(convert, path, other, form)
-            seconds[form] = report(form, other, lines, True)
         for form in ("quoted", "clf", "w3c", "squid"):
-            apart(write_log, path, form, lines // 4)
-            report(form, path, lines // 4, True)
-    print(f"Parquet takes {seconds['parquet'] / seconds['csv']:.2f} of the time of CSV.")
+            apart(write_log, path, form, lines // 20)
+            report(form, path, lines // 20, True)
+        apart(write_log, path, "csv", lines // 4)
+        for in_order in (False, True):
+            report("csv", path, lines // 4, in_order)
+        for form in ("csv, gzip", "csv, zstd"):
+            apart(convert, path, other, form)
+            report(form, other, lines // 4, True)
+        apart(write_log, path, "csv", lines)
+        apart(convert, path, other, "parquet")
+        csv, parquet = report("csv", path, lines, True), report("parquet", other, lines, True)
+    print(f"Parquet takes {parquet / csv:.2f} of the time of CSV.")
 
 
 if __name__ == "__main__":
