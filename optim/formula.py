@@ -102,6 +102,8 @@ def uncovered(scenario: Scenario) -> list[str]:
             reasons.append(f"tier {tier.name!r} has the {tier.layout} layout")
     if channel.nakagami_m != 1:
         reasons.append(f"nakagami_m is {channel.nakagami_m:g}")
+    if scenario.load is not None:
+        reasons.append("the stations are under [load]")
     return reasons + departures(scenario)
 
 

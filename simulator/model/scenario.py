@@ -16,6 +16,7 @@ from simulator.layouts import layout_of
 from simulator.model.channel import Channel as Channel
 from simulator.model.channel import Propagation
 from simulator.model.geography import Area, Sites, UnplacedSites
+from simulator.model.load import Load, check_load
 from simulator.model.popularity import MAX_FILES, Popularity
 from simulator.model.radios import KeyedError, check_radios
 from simulator.model.reports import scenario_report
@@ -54,6 +55,9 @@ class Tier(Propagation):
         Added to mean power when a user chooses a station, and nowhere else.
     antenna : mapping, optional
         Such as `{"pattern": "3gpp", "sectors": 3, "tilt_deg": 12}`. By default omnidirectional.
+    bandwidth_mhz, backhaul_mbps : float, optional
+        Under a `Load`: what each sector's streams share, and what a station's fetched streams
+        share. Only a station with backhaul can fetch a file that it does not hold.
     path_loss, path_loss_exponent, frequency_ghz, noise_dbm, ... : optional
         Any key of `Channel` but `fading`, for this tier's stations alone.
 
@@ -81,6 +85,8 @@ class Tier(Propagation):
     antenna: Antenna | None = key(
         "the antennas", '{ pattern = "3gpp", tilt_deg = 12 }', table=Antenna
     )
+    bandwidth_mhz: float | None = key("each sector's bandwidth in MHz", 20, (1e-6, 1e6))
+    backhaul_mbps: float | None = key("each station's backhaul in Mbit/s", 100, (1e-9, 1e9))
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
@@ -111,8 +117,10 @@ class Scenario(Reported):
     channel : Channel
     popularity : Popularity
     user_density_per_km2 : float, optional
-        Users do not load the stations, so this changes no probability: only how many users
-        share one drop of the network.
+        With `load`, the requests under way at one moment. Without, it changes no probability:
+        only how many users share one drop of the network.
+    load : Load, optional
+        By default every station transmits, however many users it has.
     area : Area, optional
         Where the users are. A scenario with `sites` needs one. With site lists from `read_sites`
         it may be keys of [users], such as `{"area_file": "district.geojson"}`.
@@ -128,6 +136,7 @@ class Scenario(Reported):
     channel: Channel
     popularity: Popularity
     user_density_per_km2: float | None = key("the number of users per km²", 100, (1e-9, 1e9))
+    load: Load | None = None
     area: Area | None = None
     user_height_m: float | None = key("the height of users outdoors in m", 1.5, (0, 1000))
     indoor_share: float | None = key("the share of users indoors", 0.8, (0, 1))
@@ -161,6 +170,7 @@ class Scenario(Reported):
         if self.area is not None and not self.on_map:
             raise InputError("an area applies only on a map: remove it, or give a tier sites")
         check_radios(self)
+        check_load(self)
         warn_of_slips(self)
 
     def _place_sites(self) -> None:

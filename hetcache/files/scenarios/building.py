@@ -17,6 +17,7 @@ from simulator.arrays import assign, distinct_names
 from simulator.errors import InputError
 from simulator.keys import keys_in
 from simulator.model.geography import Sites
+from simulator.model.load import Load
 from simulator.model.popularity import Popularity, zipf_weights
 from simulator.model.radios import KeyedError
 from simulator.model.scenario import Channel, Scenario, Tier
@@ -34,6 +35,8 @@ def build(keys: Keys, folder: Path, before: tuple[Scenario, Keys] | None = None)
     check_keys(keys)
     with at(("channel",)):
         channel = Channel(**keys["channel"])
+    with at(("load",)):
+        load = Load(**keys["load"]) if "load" in keys else None
     tiers = []
     for n, tier in enumerate(keys["tier"]):
         with at(("tier", n)):
@@ -57,6 +60,7 @@ def build(keys: Keys, folder: Path, before: tuple[Scenario, Keys] | None = None)
             tiers=[replace(t, sites=sites[t.name]) if t.name in sites else t for t in tiers],
             channel=channel,
             popularity=popularity,
+            load=load,
             area=area,
             **{
                 name: keys.get("users", {}).get(name.removeprefix("user_"))

@@ -55,6 +55,7 @@ def keys_of(scenario: Scenario, *, digests: bool = False) -> Keys:
         "channel": _fields(scenario.channel),
         "tier": tiers,
         **({"users": users} if users else {}),
+        **({"load": _fields(scenario.load)} if scenario.load else {}),
         "popularity": remembered(source.get("popularity") or _popularity(scenario.popularity)),
     }
 

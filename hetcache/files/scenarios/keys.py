@@ -20,9 +20,11 @@ from hetcache.files.scenarios.frames import Frame
 from simulator.errors import InputError, unknown
 from simulator.keys import keys_in
 from simulator.model.geography import Area, Sites
+from simulator.model.load import Load
 from simulator.model.scenario import Channel, Scenario, Tier
 
 FORMAT = 1
+_TABLES = ("channel", "users", "load", "popularity")
 
 Keys = dict[str, Any]
 KeyPath = tuple[str | int, ...]  # such as ("tier", 0, "sites", "file")
@@ -66,6 +68,8 @@ def _declared(kind: type) -> Any:
     defaults = {field.name: field.default for field in fields(kind)}
     for name, key in keys_in(kind).items():
         form: Any = _declared(key.table) if key.table else Number if key.span else _Name
+        if isinstance(defaults[name], bool):
+            form = Annotated[bool, Field(strict=True)]
         hint = f"Give {key.meaning}, such as {key.example}."
         table[name.removeprefix("user_")] = (
             form,
@@ -74,7 +78,8 @@ def _declared(kind: type) -> Any:
     return create_model(kind.__name__, __base__=_Table, **table)
 
 
-ChannelKeys, _DeclaredTierKeys, _DeclaredUserKeys = map(_declared, (Channel, Tier, Scenario))
+ChannelKeys, LoadKeys = _declared(Channel), _declared(Load)
+_DeclaredTierKeys, _DeclaredUserKeys = _declared(Tier), _declared(Scenario)
 
 
 class SiteKeys(SiteOptions):
@@ -136,6 +141,7 @@ class ScenarioKeys(_Table):
         "Write a table [[tier]], with two brackets, for each tier."
     )
     users: UserKeys = _key("Write a table [users].", None)
+    load: LoadKeys = _key("Write a table [load].", None)  # type: ignore[valid-type]
     popularity: PopularityKeys = _key(
         "Write a table [popularity] with `files` and `zipf`, with `weights`, or with `file`."
     )
@@ -150,7 +156,7 @@ def at(path: KeyPath) -> Iterator[None]:
         raise
     except InputError as error:
         words = re.findall(r"\w+", re.sub(r"'[^']*'", "", str(error)))
-        is_table = path[-1] in ("channel", "users", "popularity") or isinstance(path[-1], int)
+        is_table = path[-1] in _TABLES or isinstance(path[-1], int)
         named = [word for word in words if is_table and word in names_in(path)]
         raise BadKeyError((*path, *named[:1]), error) from None
 
@@ -218,6 +224,7 @@ def _unknown_key(table: type[BaseModel], key: str) -> InputError:
         "[channel]": ChannelKeys,
         "[[tier]]": TierKeys,
         "[users]": UserKeys,
+        "[load]": LoadKeys,
         "[popularity]": PopularityKeys,
         f"[[tier]], as sites.{key}": SiteKeys,
     }

@@ -14,6 +14,7 @@ from simulator.engines.network.caches import Holdings, holdings_of
 from simulator.engines.network.kernel import Demand, Outcomes, serve_users
 from simulator.engines.network.reliability import SERIES, Nakagami, nakagami_of
 from simulator.model.design import Design
+from simulator.model.load import refuse_load
 from simulator.model.placement import KERNEL_TICKS
 from simulator.model.scenario import Scenario
 from simulator.runtime.simd.random import new_state
@@ -38,6 +39,7 @@ class Plan:
     @classmethod
     def of(cls, scenario: Scenario, designs: Sequence[Design], ground: Ground) -> Self:
         """The plan for fitted designs."""
+        refuse_load(scenario, "the network engine")
         cumulative = np.cumsum(scenario.popularity.probabilities)
         nakagami = nakagami_of([tier.radio.nakagami_m for tier in ground.tiers])
         return cls(ground, holdings_of(scenario, designs), nakagami, cumulative / cumulative[-1])
