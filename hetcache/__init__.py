@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from hetcache.figures.designs import draw_design
     from hetcache.figures.evaluation import draw_evaluation
     from hetcache.figures.inspection import draw_popularity, draw_sites
+    from hetcache.figures.replay import draw_replay
     from hetcache.figures.snapshot import draw_snapshot
     from hetcache.figures.style import save_figure
     from hetcache.figures.sweeps import draw_sweep
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     from hetcache.files.reading.sites import read_sites
     from hetcache.files.results import load_result, save_result
     from hetcache.files.scenarios import load_scenario
+    from hetcache.replaying import replay
     from optim.analysis import analyse, stp
     from optim.bounds.worst_case import worst_case
     from optim.methods.stochastic_sca import Learner
@@ -44,7 +46,8 @@ if TYPE_CHECKING:
     from simulator.model.geography import Area, Sectors, Sites
     from simulator.model.popularity import Popularity
     from simulator.model.scenario import Channel, Scenario, Tier
-    from validation.results import Evaluation, Sweep, Validation
+    from simulator.policies.custom import Policy
+    from validation.results import Evaluation, Replay, Sweep, Validation
 
 _HOMES = {
     "hetcache.files.cache_lists": "export_cache_lists",
@@ -57,6 +60,7 @@ _HOMES = {
     "hetcache.figures.designs": "draw_design",
     "hetcache.figures.evaluation": "draw_evaluation",
     "hetcache.figures.inspection": "draw_popularity draw_sites",
+    "hetcache.figures.replay": "draw_replay",
     "hetcache.figures.snapshot": "draw_snapshot",
     "hetcache.figures.style": "save_figure",
     "hetcache.figures.sweeps": "draw_sweep",
@@ -65,6 +69,7 @@ _HOMES = {
     "hetcache.files.reading.sites": "read_sites",
     "hetcache.files.results": "load_result save_result",
     "hetcache.files.scenarios": "load_scenario",
+    "hetcache.replaying": "replay",
     "optim.analysis": "analyse stp",
     "optim.methods.stochastic_sca": "Learner",
     "optim.bounds.worst_case": "worst_case",
@@ -74,7 +79,8 @@ _HOMES = {
     "simulator.model.geography": "Area Sectors Sites",
     "simulator.model.popularity": "Popularity",
     "simulator.model.scenario": "Channel Scenario Tier",
-    "validation.results": "Evaluation Sweep Validation",
+    "simulator.policies.custom": "Policy",
+    "validation.results": "Evaluation Replay Sweep Validation",
 }
 
 __all__ = [
@@ -86,7 +92,9 @@ __all__ = [
     "InputError",
     "InputWarning",
     "Learner",
+    "Policy",
     "Popularity",
+    "Replay",
     "Scenario",
     "Sectors",
     "Sites",
@@ -100,6 +108,7 @@ __all__ = [
     "draw_design",
     "draw_evaluation",
     "draw_popularity",
+    "draw_replay",
     "draw_sites",
     "draw_snapshot",
     "draw_sweep",
@@ -111,6 +120,7 @@ __all__ = [
     "load_scenario",
     "read_requests",
     "read_sites",
+    "replay",
     "reproduce",
     "save_design",
     "save_drop",

@@ -63,9 +63,14 @@ def deliver(
 
 
 def finish(
-    result: Any, as_json: bool, output: Path | None, figure: Path | None, draw: Callable[[], Any]
+    result: Any,
+    as_json: bool,
+    output: Path | None,
+    figure: Path | None,
+    draw: Callable[[], Any],
+    *more: tuple[Path | None, Writer],
 ) -> None:
-    """Deliver an experiment's result and the figure that `draw` makes.
+    """Deliver an experiment's result, the figure that `draw` makes, and any `more` files.
 
     What Ctrl-C cut short is marked as such, and replaces no file.
     """
@@ -80,12 +85,9 @@ def finish(
                 drawing.supxlabel(report.INTERRUPTED, fontsize="medium")
         save_figure(drawing, path)
 
+    files = [(output, partial(save_result, result)), (figure, save_drawing), *more]
     if result.interrupted:
-        output, figure = (path and _beside(path) for path in (output, figure))
-    files: list[tuple[Path | None, Writer]] = [
-        (output, partial(save_result, result)),
-        (figure, save_drawing),
-    ]
+        files = [(path and _beside(path), write) for path, write in files]
     deliver(as_json, result_to_dict(result), result, files)
     if result.interrupted:
         raise typer.Exit(INTERRUPTED)

@@ -1,0 +1,104 @@
+"""`hetcache replay`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from hetcache.cli import options
+from hetcache.cli.output import finish
+
+EXAMPLE = options.example(
+    "hetcache replay city --figure replay.png",
+    "hetcache replay paper --policy lru --policy qlru:q=0.01 --method optimal --shot-noise 0.1",
+)
+POLICY_NAMES = (
+    "lru, fifo, lfu, sieve, qlru, multi-lru, qlru-delta, adaptive, stochastic-sca, replan"
+)
+
+
+def replay(
+    name: options.ScenarioName,
+    policies: Annotated[
+        list[str] | None,
+        options.flag(
+            "--policy", "NAME", f"One of {POLICY_NAMES}. Options follow as in qlru:q=0.01. Repeats."
+        ),
+    ] = None,
+    methods: options.Methods = None,
+    design_files: options.DesignFiles = None,
+    option: options.Options = None,
+    settings: options.Settings = None,
+    holdout: Annotated[
+        float, options.flag("--holdout", "FRACTION", "Score this last share. Default: 0.2.")
+    ] = 0.2,
+    requests: Annotated[
+        float | None,
+        options.flag("--requests", "N", "The length of a stream that is drawn. Default: 1e6."),
+    ] = None,
+    shot_noise: Annotated[
+        float | None,
+        options.flag(
+            "--shot-noise",
+            "LIFETIME",
+            "Let files be born, and fade within this share of the stream.",
+        ),
+    ] = None,
+    area_km2: Annotated[
+        float | None,
+        options.flag("--area-km2", "X", "Off a map, the area that the requests come from."),
+    ] = None,
+    drops: Annotated[
+        int | None, options.flag("--drops", "N", "Run the stream this often, on new drops.")
+    ] = None,
+    output: options.ResultFile = None,
+    figure: options.FigureFile = None,
+    cache_lists: Annotated[
+        Path | None,
+        options.flag(
+            "--cache-lists", "FILE", "Export the best one's final caches: .csv, .geojson."
+        ),
+    ] = None,
+    seed: options.Seed = None,
+    threads: options.Threads = None,
+    scheduler: options.Scheduler = None,
+    as_json: options.Json = False,
+) -> None:
+    """Run requests in time order through caches that change, such as LRU.
+
+    By default it compares lru, fifo, lfu, sieve and adaptive with the best static method.
+    """
+    from hetcache import replaying
+    from hetcache.files.cache_lists import EXPORT_SUFFIXES, check_exportable, export_cache_lists
+    from hetcache.files.results import RESULT_SUFFIXES
+    from hetcache.files.writing import FIGURE_SUFFIXES
+
+    scenario = options.scenario_of(name, settings)
+    outputs = [(output, RESULT_SUFFIXES), (figure, FIGURE_SUFFIXES), (cache_lists, EXPORT_SUFFIXES)]
+    options.check_outputs(outputs, scenario, design_files)
+    if cache_lists is not None:
+        check_exportable(scenario, cache_lists)
+    result = replaying.replay(
+        scenario,
+        policies or None,
+        options.designs_of(scenario, methods, design_files) or None,
+        holdout=holdout,
+        requests=requests,  # type: ignore[arg-type]
+        shot_noise=shot_noise,
+        area_km2=area_km2,
+        drops=drops,
+        options=options.parsed("--option", option),
+        rng=seed,
+        threads=threads,
+        scheduler=scheduler,
+        progress=True,
+    )
+
+    def draw() -> Any:
+        from hetcache.figures.replay import replay_figure
+
+        return replay_figure(result)
+
+    def export(path: Path) -> None:
+        best = result.caches[result.policies[0].name]
+        export_cache_lists(scenario, best, path, rng=result.seed)
+
+    finish(result, as_json, output, figure, draw, (cache_lists, export))

@@ -1,0 +1,56 @@
+"""The paper's Algorithm 3, with the stream cut into `slots`.
+
+Each station keeps its offset on its tier's tape, so its files change only as the placement does.
+It knows how many files the library has, since it starts from an equal share for each.
+"""
+
+import math
+
+import numpy as np
+
+from optim.methods.stochastic_sca import AVERAGING_POWER, STEP, STEP_POWER, Learner
+from optim.steps.requests import SLOTS
+from simulator.arrays import Ints
+from simulator.engines.replay import Play
+from simulator.engines.replay.caches import Caches, Leg, follow
+from simulator.engines.replay.network import Network
+from simulator.model.placement import TICKS, Tape
+from simulator.policies.periodic import periodic
+
+
+def start(
+    network: Network,
+    caches: Caches,
+    rng: np.random.Generator,
+    *,
+    slots: int = SLOTS,
+    step: float = STEP,
+    step_power: float = STEP_POWER,
+    averaging_power: float = AVERAGING_POWER,
+) -> Play:
+    scenario, counts = network.scenario, np.zeros(len(network.labels))
+    learner = Learner(
+        scenario.tiers,
+        scenario.channel,
+        len(counts),
+        area=scenario.area,
+        step=step,
+        step_power=step_power,
+        averaging_power=averaging_power,
+    )
+    offsets, lists = rng.integers(TICKS, size=len(network.sizes)), caches.lists()
+
+    def watch(leg: Leg) -> None:
+        follow(caches, leg, np.empty((0, 4), dtype=np.int32))
+        np.add.at(counts, leg.files, 1.0)
+
+    def plan() -> Ints:
+        learner.observe_counts(counts)
+        counts[:] = 0
+        for m, row in enumerate(learner.design().placement):
+            if (stations := network.tiers == m).any():
+                files = Tape.lay(row).files_at(offsets[stations])
+                lists[stations, : files.shape[1]] = files
+        return lists
+
+    return periodic(caches, math.ceil(network.requests / slots), watch, plan)

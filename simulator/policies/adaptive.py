@@ -1,0 +1,117 @@
+"""Keep the copies that are worth most: a file's forecast share times the copy's gain in STP.
+
+The strongest station admits a file that it lacks if that is worth `margin` times as much as the
+weakest copy there. To find that copy in constant time, each miss looks at the next few slots in
+turn, and at the weakest that the station has found before.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.arrays import Bools, Floats, Ints
+from simulator.engines.replay import Play
+from simulator.engines.replay.caches import Caches, Leg, find_all, has_room, put, serve
+from simulator.engines.replay.network import Network
+from simulator.policies.forecast import Forecast, local_scales, observe, share
+from simulator.policies.gains import Gains, gain
+from simulator.runtime.jit import inline, kernel
+
+LOOKS = 8
+DOUBT = 0.8  # a neighbour's new copy scales a known gain by this, until it is worked out again
+
+
+class State(NamedTuple):
+    forecast: Forecast
+    gains: Gains
+    known: Floats  # the gain of each slot's copy
+    stale: Bools  # whether a neighbour has changed since, so that `known` is a guess
+    cursors: Ints  # the slot that each station looks at next
+    suspects: Ints  # the weakest slot that each station knows of
+    margin: float
+
+
+def start(
+    network: Network, caches: Caches, rng: np.random.Generator, *, margin: float = 1.5
+) -> Play:
+    forecast, gains = Forecast.of(network, caches), Gains.of(network.survey(), len(network.sizes))
+    known, firsts = np.zeros(len(caches.files), dtype=np.float32), caches.starts[:-1]
+    state = State(forecast, gains, known, known > 0, firsts.copy(), firsts.copy(), margin)
+    return partial(_play, caches, state)
+
+
+@kernel
+def _play(caches: Caches, state: State, leg: Leg) -> None:
+    _play_borrowed(caches, state, leg)
+
+
+@inline
+def _play_borrowed(caches: Caches, state: State, leg: Leg) -> None:
+    for request in range(len(leg.files)):
+        served = serve(caches, leg, request)
+        observe(state.forecast, leg, request, served)
+        if served.slot < 0 and has_room(caches, served.station):
+            _consider(caches, state, served.station, leg.files[request])
+
+
+@inline
+def _consider(caches: Caches, state: State, station: int, file: int) -> None:
+    forecast, gains = state.forecast, state.gains
+    scales, slot = local_scales(forecast, station), state.cursors[station]
+    filling = caches.files[slot] < 0
+    runner_up, needed = slot, 0.0
+    if not filling:
+        slot, worth, runner_up = _weakest(caches, state, station, scales)
+        needed = max(state.margin * worth, 0.0) / share(forecast, station, scales, file)
+    own = gain(gains, caches, station, file) if gains.alone[station] > needed else 0.0
+    if own > needed:
+        if filling:
+            _advance(caches, state, station)
+        else:
+            _doubt(caches, state, station, caches.files[slot], 1.0)
+        _doubt(caches, state, station, file, DOUBT)
+        put(caches, station, slot, file)
+        state.known[slot], state.stale[slot], state.suspects[station] = own, False, runner_up
+
+
+@inline
+def _weakest(
+    caches: Caches, state: State, station: int, scales: tuple[float, float]
+) -> tuple[int, float, int]:
+    """The weakest of the slots that are looked at now, its worth, and the next weakest."""
+    slot = weakest = runner_up = state.suspects[station]
+    lowest = second = np.inf
+    for look in range(LOOKS + 1):
+        if look:
+            slot = _advance(caches, state, station)
+        file = caches.files[slot]
+        demand = share(state.forecast, station, scales, file)
+        if state.stale[slot] & (state.known[slot] * demand < lowest):
+            state.known[slot], state.stale[slot] = gain(state.gains, caches, station, file), False
+        worth = state.known[slot] * demand
+        if worth < lowest:
+            weakest, lowest, runner_up, second = slot, worth, weakest, lowest
+        elif worth < second and slot != weakest:
+            runner_up, second = slot, worth
+    state.suspects[station] = weakest
+    return weakest, lowest, runner_up
+
+
+@inline
+def _doubt(caches: Caches, state: State, station: int, file: int, factor: float) -> None:
+    """Mark and scale the known gains that change with the station's copy of the file."""
+    gains = state.gains
+    start, end = gains.watcher_ends[station], gains.watcher_ends[station + 1]
+    for holder in range(find_all(caches, gains.watchers, start, end, file, gains.found)):
+        state.stale[gains.found[holder, 1]] = True
+        state.known[gains.found[holder, 1]] *= factor
+
+
+@inline
+def _advance(caches: Caches, state: State, station: int) -> int:
+    """The slot at the station's cursor, which moves on round the cache."""
+    slot = state.cursors[station]
+    last = slot + 1 == caches.starts[station + 1]
+    state.cursors[station] = caches.starts[station] if last else slot + 1
+    return slot

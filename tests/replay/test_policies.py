@@ -1,0 +1,232 @@
+from dataclasses import replace
+
+import numba
+import numpy as np
+import pytest
+from scipy import optimize
+
+import hetcache
+from hetcache.cli.replay import POLICY_NAMES
+from simulator.engines.replay.caches import Caches, load
+from simulator.policies import gains
+from simulator.policies.forecast import RESCALE_EVERY
+from tests.replay.support import (
+    Classic,
+    Sieve,
+    chance_of,
+    drop_of,
+    logged,
+    one_station,
+    playing,
+    town,
+)
+from tests.support import SHARED, needs_shared
+from validation.policies import POLICIES
+
+pytestmark = pytest.mark.filterwarnings("ignore:the stream is too thin")
+
+
+@pytest.fixture(scope="module")
+def network():
+    return drop_of(town(), 3000)
+
+
+def draws(network, count, seed=0):
+    rng = np.random.default_rng(seed)
+    files = rng.choice(200, count, p=town().popularity.probabilities)
+    return files, rng.integers(network.askers, size=count)
+
+
+def test_the_help_lists_every_policy():
+    assert POLICY_NAMES.split(", ") == list(POLICIES)
+
+
+def test_each_kernel_decides_as_its_rule_in_plain_python():
+    plain = {f"plain {rule}": Classic(rule) for rule in ("lru", "fifo", "lfu", "multi-lru")}
+    plain |= {"plain sieve": Sieve(), "plain qlru:q=1": Classic("lru")}
+    own = {name[6:]: name[6:] for name in plain}
+    result = hetcache.replay(town(), own | plain, requests=5000, holdout=0.5, drops=1, rng=1)
+    for name in own:
+        ours, theirs = result[name], result[f"plain {name}"]
+        assert (ours.stp, ours.misses) == (theirs.stp, theirs.misses)
+        assert ours.writes_per_request == theirs.writes_per_request > 0
+    assert len({score.stp for score in result.policies}) == 5
+
+
+@pytest.mark.parametrize("name", POLICIES)
+def test_a_request_scores_the_caches_as_they_were_and_every_write_counts(name, network):
+    caches, go = playing(POLICIES[name], network)
+    files, users = draws(network, 1300)
+    go(files[:1000], users[:1000])
+    for t in range(1000, 1300):
+        before, written = caches.lists(), caches.writes[0]
+        _, success, hit = go(files[t : t + 1], users[t : t + 1], t)
+        holders = set(np.flatnonzero((before == files[t]).any(axis=1)).tolist())
+        assert success == chance_of(network.rankings, users[t], holders)
+        assert hit == (network.rankings.stations[network.rankings.ends[users[t]]] in holders)
+        new = sum(len(set(b) - {-1, *a}) for a, b in zip(before, caches.lists(), strict=True))
+        assert caches.writes[0] - written == new
+    assert all(len(set(row[row >= 0])) == (row >= 0).sum() for row in caches.lists())
+
+
+@pytest.mark.parametrize("name", POLICIES)
+def test_later_requests_change_no_earlier_decision(name):
+    """The two logs part in the middle of a step, and of a plan's interval."""
+    first = np.random.default_rng(0).zipf(1.3, 2000) % 200
+    second = np.append(first[:1211], (first[1211:] + 100) % 200)
+    results = []
+    for log in first, second:
+        popularity = hetcache.Popularity(np.bincount(log, minlength=200), log=log)
+        policy = name + {"replan": ":plans=9", "stochastic-sca": ":slots=9"}.get(name, "")
+        result = hetcache.replay(town(popularity), policy, holdout=1, drops=1, rng=1)
+        results.append(result.policies[0].stp_over_time)
+    shared = np.searchsorted(result.steps, 1211) - 1
+    assert results[0][:shared].any()
+    np.testing.assert_array_equal(results[0][:shared], results[1][:shared])
+    assert (results[0][shared:] != results[1][shared:]).any()
+
+
+@pytest.mark.parametrize("name", POLICIES)
+def test_caches_do_not_depend_on_what_else_a_leg_holds(name, network):
+    """So a policy cannot be reading ahead in the leg that it is given."""
+    files, users = draws(network, 700)
+    (whole, go), (single, step) = (playing(POLICIES[name], network) for _ in range(2))
+    sums = sum(step(files[t : t + 1], users[t : t + 1], t) for t in range(700))
+    assert go(files, users) == pytest.approx(sums, rel=1e-12)
+    np.testing.assert_array_equal(whole.files, single.files)
+
+
+@pytest.mark.parametrize(("files", "size", "che"), [(100, 40, 0.645412), (10_000, 200, 0.221828)])
+def test_lru_agrees_with_ches_approximation_and_fifo_does_not(files, size, che):
+    popularity = hetcache.Popularity.zipf(files, 0.8)
+    shares = popularity.probabilities
+    time = optimize.brentq(lambda t: -np.expm1(-shares * t).sum() - size, 1, 1e6)
+    assert shares @ -np.expm1(-shares * time) == pytest.approx(che, abs=1e-6)
+    result = hetcache.replay(one_station(size, popularity), ["lru", "fifo"], holdout=0.9, rng=1)
+    assert result["lru"].hit_ratio == pytest.approx(result["lru"].stp)
+    assert abs(result["lru"].stp - che) < 4 * result["lru"].std_error
+    assert che - result["fifo"].stp > 20 * result["fifo"].std_error
+
+
+def test_qlru_admits_with_its_probability():
+    result = hetcache.replay(town(), "qlru:q=0.25", requests=50_000, holdout=1, drops=1, rng=1)
+    network = drop_of(town(), 1)
+    bare = np.mean(network.sizes[network.rankings.stations[network.rankings.ends[:-1]]] == 0)
+    missed = 1 - result.policies[0].hit_ratio - bare
+    assert result.policies[0].writes_per_request == pytest.approx(0.25 * missed, abs=0.007)
+
+
+def test_qlru_delta_inserts_in_proportion_to_the_gain(network):
+    """No file is asked for twice, so a copy would have gained its station's whole chance."""
+    fresh = network._replace(labels=np.arange(20_000))
+    caches, go = playing(lambda *given: POLICIES["qlru-delta"](*given, q=0.5), fresh)
+    go(np.arange(20_000), np.arange(20_000))
+    ends, stations, chances, _ = network.rankings
+    expected = 0.5 * (chances * (network.sizes[stations] > 0))[: ends[20_000]].sum()
+    assert abs(caches.writes[0] - expected) < 4 * expected**0.5
+
+
+def test_a_gain_is_what_the_copy_adds_for_the_surveyed_users(network):
+    survey, rng = network.survey(), np.random.default_rng(3)
+    table, caches = gains.Gains.of(survey, len(network.sizes)), Caches.empty(network.sizes)
+    held = (rng.random((len(network.sizes), 3)) < [0, 0.2, 0.6]) & (network.sizes > 0)[:, None]
+    load(caches, np.where(held, np.arange(3), -1).astype(np.int32))
+    owners = np.repeat(np.arange(len(survey.ends) - 1), np.diff(survey.ends))
+
+    def stp(holds):
+        entries = np.flatnonzero(holds[survey.stations])
+        first = entries[np.unique(owners[entries], return_index=True)[1]]
+        return survey.chances[first].sum() / (len(survey.ends) - 1)
+
+    gain = numba.njit(lambda *given: gains.gain(*given))
+    errors = []
+    for station, file in np.ndindex(held.shape):
+        own = np.arange(len(held)) == station
+        exact = stp(held[:, file] | own) - stp(held[:, file] & ~own)
+        errors.append((gain(table, caches, station, file) - exact) / table.alone[station])
+    # Each is a mean of SAMPLE values that lie within 1 of it, and mostly far nearer.
+    assert np.sqrt(np.mean(np.square(errors))) < 0.5 / gains.SAMPLE**0.5
+    assert abs(np.mean(errors)) < 0.02
+
+
+def test_adaptive_follows_demand_that_is_regional(network):
+    """Each station's users have favourites of their own, so the network's counts say little."""
+    count = RESCALE_EVERY + 30_000
+    files, users = draws(network, count)
+    files = (files + 10 * network.rankings.stations[network.rankings.ends[users]]) % 200
+    stps = {}
+    for name in "lru", "adaptive":
+        _, go = playing(POLICIES[name], network)
+        go(files[:-30_000], users[:-30_000])
+        stps[name] = go(files[-30_000:], users[-30_000:], count - 30_000)[1] / 30_000
+    assert stps["adaptive"] > stps["lru"] + 0.03
+
+
+def test_the_learning_policies_come_near_the_static_designs_when_nothing_drifts():
+    policies = ["adaptive", "replan:plans=10", "stochastic-sca:slots=20", "lru"]
+    result = hetcache.replay(town(), policies, "optimal", requests=200_000, drops=1, rng=1)
+    stps = [score.stp for score in map(result.__getitem__, policies)]
+    assert min(stps[:2]) > result["optimal"].stp > stps[3] + 0.05
+    assert stps[2] > stps[3] + 0.03
+    assert result["adaptive"].writes_per_request < 0.02
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda cache, file: cache.add(file), "holds|full cache"),
+        (lambda cache, file: cache.remove(file), "does not hold"),
+        (lambda cache, file: cache.add(10**6), "added 1000000"),
+        (lambda cache, file: cache.add("a"), "added 'a'"),
+    ],
+)
+def test_a_policy_cannot_break_a_cache(change, message):
+    class Rash(hetcache.Policy):
+        def request(self, file, caches, chances):
+            change(caches[0], file)
+
+    with pytest.raises(hetcache.InputError, match=message):
+        hetcache.replay(one_station(1, logged([0, 1, 0])), Rash(), holdout=1, rng=1)
+
+
+@pytest.fixture(scope="module")
+def geneva():
+    return hetcache.load_scenario(SHARED / "scenarios/geneva.toml")
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    ("size", "misses"),
+    [
+        (50, [76_358, 79_185, 65_437]),
+        (200, [60_079, 64_326, 50_490]),
+        (1000, [36_235, 40_909, 30_384]),
+    ],
+)
+def test_one_cache_misses_as_in_libcachesim(geneva, size, misses):
+    names = ["lru", "fifo", "sieve"]
+    result = hetcache.replay(one_station(size, geneva.popularity), names, holdout=1, rng=1)
+    assert [result[name].misses for name in names] == misses
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    ("stream", "expected"),
+    [
+        ("films", [0.354, 0.339, 0.410]),
+        ("wikipedia", [0.282, 0.271, 0.340]),
+        ("independent", [0.250, 0.233, 0.345]),
+    ],
+)
+def test_geneva_matches_an_independent_implementation(geneva, stream, expected):
+    scenario, requests = geneva, None if stream == "films" else 3_200_000
+    if stream == "wikipedia":
+        scenario = hetcache.load_scenario(SHARED / "scenarios/wikipedia.toml")
+    elif stream == "independent":
+        scenario = replace(geneva, popularity=hetcache.Popularity.zipf(10_000, 0.8))
+    names = ["lru", "fifo", "adaptive", "lfu", "sieve"]
+    result = hetcache.replay(scenario, names, requests=requests, rng=1)
+    assert [result[name].stp for name in names[:3]] == pytest.approx(expected, abs=0.005)
+    assert result.policies[0].name == "adaptive"
+    assert result["lru"].difference < -0.04
+    assert result["adaptive"].writes_per_request < result["lru"].writes_per_request

@@ -1,0 +1,75 @@
+"""The policies that a replay is asked for: names with their options, or users' own objects."""
+
+import inspect
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+import optim.policies
+import simulator.policies
+from optim.steps.options import OPTIONS, Option
+from simulator.engines.replay import Start
+from simulator.errors import InputError, located, unknown
+from simulator.policies import custom
+from simulator.policies.custom import Policy
+from validation.choices import free_name
+
+Policies = str | Policy | Iterable[str | Policy] | Mapping[str, str | Policy]
+POLICIES = simulator.policies.POLICIES | optim.policies.POLICIES
+DEFAULT_POLICIES = ("lru", "fifo", "lfu", "sieve", "adaptive")
+_OPTIONS = OPTIONS | {
+    "q": Option("How readily a file is admitted.", float, 0, 1, above=True),
+    "cover": Option("The chance of getting through at which a station covers a user.", float, 0, 1),
+    "margin": Option(
+        "How many times a rival must outweigh the file that it evicts.", float, 1, 1e6
+    ),
+    "plans": Option("How many times the caches are planned.", int, 1, 1_000_000),
+    "price": Option("The successful requests that a write must bring.", float, 0, 1e9),
+}
+
+
+class Chosen(NamedTuple):
+    start: Start
+    about: Mapping[str, Any]  # what repeats it
+
+
+def choose_policies(policies: Policies) -> dict[str, Chosen]:
+    """Give each policy a name of its own. Text is a name, and may go on as in "qlru:q=0.01"."""
+    if isinstance(policies, str) or not isinstance(policies, Iterable):
+        policies = [policies]
+    pairs = policies.items() if isinstance(policies, Mapping) else ((None, p) for p in policies)
+    chosen: dict[str, Chosen] = {}
+    for name, policy in pairs:
+        if isinstance(policy, str):
+            usual, made = policy, _built_in(policy)
+        elif isinstance(policy, Policy):
+            usual = type(policy).__name__
+            made = Chosen(partial(custom.start, policy=policy), {"class": usual})
+        else:
+            raise InputError(
+                f"{policy!r:.60} is no policy; give a name such as 'lru', or an object of a class "
+                "that derives from hetcache.Policy. Static designs go in `designs`"
+            )
+        chosen[free_name(usual if name is None else str(name), chosen)] = made
+    return chosen
+
+
+def _built_in(text: str) -> Chosen:
+    name, _, given = text.partition(":")
+    if name not in POLICIES:
+        raise unknown("policy", name, POLICIES)
+    parameters = inspect.signature(POLICIES[name]).parameters.values()
+    options = {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
+    with located(f"policy {text!r}"):
+        for pair in filter(None, given.split(",")):
+            key, _, value = map(str.strip, pair.partition("="))
+            if key not in options:
+                raise (
+                    unknown("option", key, options) if options else InputError("it has no options")
+                )
+            try:
+                number = float(value)
+            except ValueError:
+                raise InputError(f"give a number, as in {name}:{key}={options[key]}") from None
+            options[key] = _OPTIONS[key].checked(key, number)
+    return Chosen(partial(POLICIES[name], **options), {"policy": name, "options": options})

@@ -1,0 +1,193 @@
+"""Policies and static designs on one stream of requests and the same users, ranked."""
+
+import threading
+import warnings
+from collections.abc import Mapping
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy import special
+
+from simulator.arrays import Floats, Tally, read_only
+from simulator.engines.replay import ReplayJob, Start
+from simulator.engines.replay.caches import GROUPS, NONE, REQUESTS, SUCCESSES
+from simulator.engines.replay.network import Drops, first_sites
+from simulator.engines.replay.spread import variance_of_mean
+from simulator.engines.replay.streams import BATCHES, Stream
+from simulator.errors import InputError, InputWarning
+from simulator.model.design import CacheLists, Design, shares_held
+from simulator.model.scenario import Scenario
+from simulator.policies import static
+from simulator.runtime.intervals import RISK, Proportion
+from simulator.runtime.runner import Runner, Task
+from validation.evaluate import split
+from validation.results import PolicyScore, Replay
+
+FULL_ENOUGH = 0.9
+
+
+def past_of(scenario: Scenario, stream: Stream, holdout: float) -> Scenario:
+    """The scenario as the unscored requests show it, from which static designs are made."""
+    if not stream.cut:
+        raise InputError(
+            "a method makes its design from the requests that are not scored, and there are none; "
+            "lower holdout, or give a saved design"
+        )
+    if stream.kind not in ("log", "counts"):
+        drawn = replace(scenario.popularity, log=stream.files, times=None, periods=None)
+        scenario = replace(scenario, popularity=drawn)
+    return split(scenario, holdout)[0]
+
+
+def replay(
+    scenario: Scenario,
+    stream: Stream,
+    drops: Drops,
+    policies: Mapping[str, Start],
+    designs: Mapping[str, Design],
+    seed: int,
+    runner: Runner,
+) -> Replay:
+    """Run the policies and the fitted designs, which all have different names."""
+    starts = {name: partial(static.start, design=design) for name, design in designs.items()}
+    job = ReplayJob.of(drops, [*starts.values(), *policies.values()], stream, seed)
+    runs = dict(zip([*designs, *policies], _run(job, runner), strict=False))
+
+    first = int(np.searchsorted(job.steps, stream.cut))  # the first step that is scored
+    sums = {name: np.stack([run["sums"] for run in own], axis=1) for name, own in runs.items()}
+    tables = {name: _table(own[first:], drops.random) for name, own in sums.items()}
+    names = sorted(runs, key=lambda name: -tables[name][..., SUCCESSES].sum())
+    counts, best = tables[names[0]][..., REQUESTS], tables[names[0]][..., SUCCESSES]
+    if not counts.any():
+        raise InputError("no scored request came from the middle of the network; raise holdout")
+
+    def score(name: str) -> PolicyScore:
+        total, successes, hits = tables[name].sum(axis=(0, 1))
+        difference, margin = _paired(tables[name][..., SUCCESSES] - best, counts)
+        in_time = sums[name][:, :, :GROUPS].sum(axis=(1, 2))
+        in_time[: first * (name in designs)] = 0  # a design has seen those requests
+        writes = np.mean([run["writes"][first:].sum() for run in runs[name]])
+        std_error, interval = _uncertainty(tables[name][..., SUCCESSES], counts)
+        with np.errstate(invalid="ignore"):
+            stp_over_time = read_only(in_time[:, SUCCESSES] / in_time[:, REQUESTS])
+        return PolicyScore(
+            name=name,
+            static=name in designs,
+            stp=float(successes / total),
+            std_error=std_error,
+            interval=interval,
+            difference=difference,
+            difference_interval=(max(difference - margin, -1), min(difference + margin, 1)),
+            hit_ratio=float(hits / total),
+            misses=round((total - hits) / drops.count),
+            writes_per_request=float(writes / (len(stream.files) - stream.cut)),
+            stp_over_time=stp_over_time,
+        )
+
+    changing = [name for name in names if name in policies]
+    filled = {name: float(np.mean([run["filled"] for run in runs[name]])) for name in changing}
+    _doubt_thin(filled, stream)
+    edges = job.steps.clip(max=len(stream.files) - 1)
+    final = {name: _final(scenario, name, runs[name][0]) for name in changing if scenario.on_map}
+    return Replay(
+        policies=tuple(map(score, names)),
+        stream=stream.kind,
+        requests=len(stream.files),
+        unscored=stream.cut,
+        scored=round(counts.sum() / drops.count),
+        drops=drops.count,
+        area_km2=drops.ranker.ground.km2,
+        seed=seed,
+        steps=read_only(job.steps),
+        times=None if stream.times is None else read_only(stream.times[edges]),
+        interrupted=runner.interrupted,
+        caches={**designs, **final},
+    )
+
+
+def _run(job: ReplayJob, runner: Runner) -> list[list[Tally]]:
+    """Each policy's tally in each drop. After Ctrl-C, those of the policies that had finished."""
+    drops, length = job.drops.count, len(job.requests)
+    tasks = [Task(job, (p, drop)) for p in range(len(job.policies)) for drop in range(drops)]
+    tallies: list[Tally] = []
+    lock, over, watched = threading.Lock(), threading.Event(), 0
+
+    def watch(requests: int) -> None:
+        nonlocal watched
+        with lock:
+            if over.is_set():
+                raise InterruptedError  # which frees the thread; nobody waits for its result
+            watched += requests
+            runner.progress("requests", max(watched, len(tallies) * length), len(tasks) * length)
+
+    job.watch = watch
+    try:
+        with closing(runner.workers.results(iter(tasks), 64)) as results:
+            for tally in results:
+                tallies.append(tally)
+                watch(0)
+    except KeyboardInterrupt:
+        if len(tallies) < drops:
+            raise
+        runner.interrupted = True
+    finally:
+        with lock:
+            over.set()
+    return [tallies[start : start + drops] for start in range(0, len(tallies) - drops + 1, drops)]
+
+
+def _table(sums: Floats, random: bool) -> Floats:
+    """From sums by step, drop and group to sums by batch and independent set of scored users."""
+    batches = np.array_split(sums[:, :, :GROUPS], min(BATCHES, len(sums)))
+    table = np.stack([batch.sum(axis=0) for batch in batches])
+    return table.sum(axis=2) if random else table.reshape(len(table), -1, 3)
+
+
+def _uncertainty(successes: Floats, counts: Floats) -> tuple[float, tuple[float, float]]:
+    """The STP's standard error and interval."""
+    variance, freedom = variance_of_mean(successes, counts)
+    if not freedom:
+        return np.nan, (0.0, 1.0)
+    total = counts.sum()
+    stp = min(successes.sum() / total, 1)
+    effective = stp * (1 - stp) / variance if variance and 0 < stp < 1 else total
+    lower, upper = Proportion(stp * total, total, np.array(effective), freedom).interval()
+    return variance**0.5, (lower.item(), upper.item())
+
+
+def _paired(differences: Floats, counts: Floats) -> tuple[float, float]:
+    """A mean difference, and the half-width of its interval."""
+    variance, freedom = variance_of_mean(differences, counts)
+    margin = -special.stdtrit(max(freedom, 1), RISK / 2) * variance**0.5
+    return float(differences.sum() / counts.sum()), float(margin)
+
+
+def _doubt_thin(filled: Mapping[str, float], stream: Stream) -> None:
+    if thin := {name: share for name, share in filled.items() if share < FULL_ENOUGH}:
+        listed = ", ".join(f"{name} {share:.0%}" for name, share in thin.items())
+        when = "when scoring began" if stream.cut else "at its end"
+        message = (
+            f"the stream is too thin to fill the caches: {when} they were only partly full "
+            f"({listed}), so the STP understates a network that has run for long. Use more "
+            "requests, a smaller area or smaller caches"
+        )
+        warnings.warn(message, InputWarning, stacklevel=4)
+
+
+def _final(scenario: Scenario, name: str, run: Tally) -> Design:
+    """The caches at the end of the first drop. Tiers without sites are left empty."""
+    cached = np.unique(np.append(run["caches"][run["caches"] >= 0], 0))
+    held = np.where(run["caches"] >= 0, np.searchsorted(cached, run["caches"]), NONE)
+    placement, lists = np.zeros((len(scenario.tiers), len(cached))), {}
+    for m, (tier, first) in enumerate(zip(scenario.tiers, first_sites(scenario), strict=True)):
+        if tier.sites is not None:
+            sites = run["rows"] - first
+            own = (sites >= 0) & (sites < len(tier.sites))
+            files = np.full((len(tier.sites), min(tier.cache_size, held.shape[1])), NONE)
+            files[sites[own]] = held[own, : tier.cache_size]
+            lists[tier.name] = CacheLists(tier.sites.ids, files)
+            placement[m] = shares_held(files, len(cached))
+    ids = [scenario.popularity.files[n] for n in cached]
+    return Design(scenario.tier_names, ids, placement, method=name, cache_lists=lists)
