@@ -56,7 +56,7 @@ def design(
     with designing(scenario, choice, seed, threads, checkpoint, progress=True) as (seed, run):
         made = choice.make(scenario, seed, run)
         if design_file:
-            made = rescore(scenario, made, seed)
+            made = rescore(scenario, made, seed, run.runner)
     if made.formula_applies is False:
         warn_if_uncovered(scenario, "Use `hetcache evaluate`", stacklevel=1)
     if scenario.on_map and made.formula_applies is None:

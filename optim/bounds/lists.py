@@ -41,7 +41,7 @@ def upper_bound(
     cells: Cells,
     popularity: Floats,
     placement: Floats,
-    progress: Callable[[int, int], None] = lambda *_: None,
+    progress: Callable[[str, int, int], None] = lambda *_: None,
 ) -> float:
     """No lists give these cells a higher STP, while unlisted stations keep to `placement`."""
     assert cells.weights.min(initial=0) >= 0
@@ -66,7 +66,7 @@ def upper_bound(
         mean_gains += share * (gains - mean_gains)
         mean_constant += share * (constant - mean_constant)
         _step(gains, steps / np.float32(share), inverses, counts, sizes, share, ahead, held)
-        progress(iteration + 1, ITERATIONS)
+        progress("bound", iteration + 1, ITERATIONS)
 
     order = np.argsort(-mean_gains, axis=1)
     taken = np.diff(np.minimum(knots.counts[order].cumsum(axis=1), sizes[:, None]), prepend=0)

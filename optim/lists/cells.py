@@ -10,14 +10,13 @@ order k, and there are only so many of them however many users there are.
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from simulator.arrays import Floats, Ints
+from simulator.engines.ranking.rankings import Rankings
 from simulator.runtime.jit import kernel
-
-Rankings = Any
 
 DETAIL = 32  # a user's sets have at most about this many stations together
 

@@ -4,13 +4,23 @@
 stations are dense. A batch has one random user in each stratum, who stands for its share.
 """
 
+from collections.abc import Iterator
+from contextlib import closing
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from simulator.arrays import Floats
+from optim.lists.cells import Sets, sets_of
+from simulator.arrays import Floats, Tally
+from simulator.engines.ranking.rankings import Ranker
 from simulator.model.geography import Area
+from simulator.model.scenario import Scenario
+from simulator.runtime.runner import Runner, Task
+from simulator.runtime.seeds import DESIGN, stream
 
+NEGLIGIBLE = 1e-4  # a ranking ends where no later station has a better chance
+FITTING, BOUNDING = 10, 13  # the streams of the users who choose the lists, and who bound them
+FEWEST_USERS = 2**16
 FEWEST = 2**10  # strata
 PER_STATION = 4  # strata at least, among the users nearest to a station
 MOST_HALVINGS = 12  # after those that every stratum gets
@@ -57,3 +67,43 @@ class Strata(NamedTuple):
     def users(self, area: Area, within: Floats | float) -> Floats:
         """The positions of the users at these fractions of their strata's sides."""
         return area.spread(self.corners + self.sides * within)
+
+
+class Crowd(NamedTuple):
+    """Independent batches of a map's users. Each has its own shadowing and random stations."""
+
+    area: Area
+    positions_m: Floats  # of the sites of all tiers
+    strata: Strata
+    ranker: Ranker
+    batches: int
+    seed: int
+
+    @classmethod
+    def of(cls, scenario: Scenario, users_per_station: int, seed: int) -> Self:
+        assert scenario.area is not None
+        positions = np.vstack([tier.sites.positions_m for tier in scenario.tiers if tier.sites])
+        strata = Strata.of(scenario.area, positions)
+        size = len(strata.sides)
+        batches = max(-(-users_per_station // PER_STATION), FEWEST_USERS // size)
+        return cls(scenario.area, positions, strata, Ranker.of(scenario, size), batches, seed)
+
+    def run(self, purpose: int, batch: int) -> Tally:
+        rng = stream(self.seed, DESIGN, purpose, batch)
+        users = self.strata.users(self.area, rng.random(self.strata.sides.shape))
+        ranked = self.ranker.draw(len(users), rng, NEGLIGIBLE, users)
+        shares, sites = self.strata.shares[ranked.order], len(self.positions_m)
+        return sets_of(ranked, sites, rng, shares, best_serves=purpose == BOUNDING)._asdict()
+
+    def sets(self, purpose: int, runner: Runner) -> Iterator[Sets]:
+        """Each batch's sets in turn, drawn on the runner's threads."""
+        name = "fitting users" if purpose == FITTING else "bounding users"
+        tasks = (Task(self, (purpose, batch)) for batch in range(self.batches))
+        with closing(runner.workers.results(tasks, 2)) as results:
+            for done, arrays in enumerate(results, 1):
+                runner.progress(name, done * len(self.strata.sides), self.users)
+                yield Sets(**arrays)
+
+    @property
+    def users(self) -> int:
+        return self.batches * len(self.strata.sides)

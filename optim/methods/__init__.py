@@ -26,6 +26,7 @@ from optim.methods import (
 )
 from optim.steps import requests
 from optim.steps.options import checked
+from optim.steps.scoring import score
 from optim.steps.solution import Run, Solution, starting_point
 from simulator.errors import InputError, InputWarning, SolverError, check_type, unknown
 from simulator.model.design import Design, fit
@@ -69,7 +70,7 @@ METHODS = {
     "iid": Method(iid.solve),
     "per-tier": Method(per_tier.solve),
     "uniform": Method(uniform.solve),
-    "per-station": Method(per_station.solve),
+    "per-station": Method(per_station.solve, long=True),
 }
 
 
@@ -173,11 +174,14 @@ def design_from_counts(
     )
 
 
-def rescore(scenario: Scenario, given: Design, seed: int) -> Design:
+def rescore(scenario: Scenario, given: Design, seed: int, runner: Runner) -> Design:
     """A design made elsewhere, with its scores on this scenario in place of those it came with."""
     given = fit(given, scenario)
-    stp = per_station.score(scenario, given, seed) if given.cache_lists else None
-    scores = _scores(scenario, Solution(given.placement, stp=stp))
+    solution = Solution(given.placement)
+    if given.cache_lists:
+        fresh = score(scenario, [given], seed, runner=runner)
+        solution = replace(solution, stp=fresh.value.item(), std_error=fresh.std_error.item())
+    scores = _scores(scenario, solution)
     return replace(given, upper_bound=None, bound_margin=None, gap=None, history=None, **scores)
 
 

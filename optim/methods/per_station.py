@@ -1,144 +1,149 @@
-"""A cache list for each station of a map.
+"""A cache list for each station of a map, with a bound on what any lists can reach.
 
-Given the other stations' caches, one station's best cache is the K files that add most to the
-sum over rankings. From the random caches of `optimal`, stations take that choice in turn until
-little changes, so the STP of the fitting users never falls. The result is a local optimum.
+Three independent sets of users choose the lists, score them, and give the bound. The search and
+its reasons are in `optim.lists`, and the bound's in `optim.bounds.lists`.
 """
 
 import math
+from dataclasses import replace
+from itertools import chain, islice
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from optim.methods import most_popular, optimal
-from optim.steps.solution import Solution
-from simulator.arrays import Floats, Ints
+from optim.steps.scoring import score
+from optim.steps.solution import Run, Solution
+from simulator.arrays import Bools, Floats, Ints
 from simulator.errors import InputError
 from simulator.model.design import CacheLists, Design, shares_held
 from simulator.model.scenario import Scenario
-from simulator.runtime.runner import Runner, Stop, Threads
-from simulator.runtime.seeds import DESIGN, stream
+from simulator.runtime.runner import Runner, Threads
 
-USERS_PER_STATION = 128
-USERS_RANGE = (2**14, 2**18)
-NEGLIGIBLE = 1e-3  # fitting leaves out the stations at a ranking's end with less chance than this
-SIMULATED_USERS = 10**6
+if TYPE_CHECKING:
+    from optim.lists.users import Crowd
+
+HEATS = (0.1, 0.25)  # of the first attempt and the last, as shares of a cache's least gain
+MOST_ATTEMPTS, ATTEMPTS_TIMES_SITES = 12, 128  # few sites cannot average out one unlucky attempt
+SPREAD_BATCHES = 8  # their spread gives the bound's sampling error
+MARGIN = 3.0  # standard errors: Student's one-sided 99% for 8 batches
 
 
 def solve(
     scenario: Scenario,
+    run: Run,
     *,
     seed: int = 0,
+    cooling: int = 100,
     iterations: int = 20,
     tolerance: float = 1e-4,
+    users_per_station: int = 128,
     tune_outside: int = 1,
 ) -> Solution:
     """Tiers without sites keep the placement of `optimal`. The STP is that of fresh users.
 
     Unless `tune_outside` is set, stations outside the area hold the most popular files.
     """
+    from optim.lists.users import Crowd
+    from simulator.engines.ranking import refusal
+
     if not scenario.on_map:
         raise InputError("method 'per-station' needs a map: give at least one tier sites")
-    start = optimal if scenario.densities_per_km2.any() else most_popular
-    placement = start.solve(scenario).placement.copy()
-    caches, history = _fit(scenario, placement, seed, iterations, tolerance, bool(tune_outside))
-    lists = {}
+    placement = most_popular.solve(scenario).placement.copy()
+    drawn = [tier.sites is None for tier in scenario.tiers]
+    if any(drawn):
+        placement[drawn] = optimal.solve(scenario).placement[drawn]
+    crowd = Crowd.of(scenario, users_per_station, seed)
+    movable = None if tune_outside else crowd.area.contains(crowd.positions_m)
+    rounds = cooling, iterations, tolerance
+    caches, history = _fit(scenario, crowd, placement, movable, *rounds, run.runner)
+
+    lists, first = {}, 0
     for m, tier in enumerate(scenario.tiers):
         if tier.sites is not None:
-            lists[tier.name] = CacheLists(tier.sites.ids, caches[m])
-            placement[m] = shares_held(caches[m], placement.shape[1])
+            own = caches[first : (first := first + len(tier.sites)), : tier.cache_size]
+            lists[tier.name] = CacheLists(tier.sites.ids, own)
+            placement[m] = shares_held(own, placement.shape[1])
+    solution = Solution(placement, history, cache_lists=lists)
+    if refusal(scenario):
+        advice = "fits its lists as for Rayleigh fading, scores them by counting, and has no bound"
+        solution = replace(solution, advice=advice)
+    if not run.scored:
+        return solution
+
     made = Design(scenario.tier_names, scenario.popularity.files, placement, cache_lists=lists)
-    return Solution(placement, history, stp=score(scenario, made, seed), cache_lists=lists)
+    fresh = score(scenario, [made], seed, runner=run.runner)
+    stp = fresh.value.item()
+    solution = replace(solution, stp=stp, std_error=fresh.std_error.item())
+    if refusal(scenario):
+        return solution
+    bound, margin = _bound(scenario, crowd, placement, caches, run.runner)
+    raised = max(min(bound + margin, 1.0), stp)
+    return replace(solution, upper_bound=raised, bound_margin=max(raised - bound, 0.0))
 
 
 def _fit(
     scenario: Scenario,
+    crowd: "Crowd",
     placement: Floats,
-    seed: int,
+    movable: Bools | None,
+    cooling: int,
     iterations: int,
     tolerance: float,
-    outside: bool,
-) -> tuple[list[Ints], list[float]]:
-    """Each tier's cache lists, and the fitting users' STP at the start and after each round."""
-    from optim import rankings
-    from optim.ranking_kernels import add_successes, holding_gains
+    runner: Runner,
+) -> tuple[Ints, list[float]]:
+    """Each site's files, and the fitting users' STP at the start and after each plain round."""
+    from optim.lists.cells import Cells
+    from optim.lists.search import Search, sharing
+    from optim.lists.users import FITTING
 
-    users = _users(scenario)
-    ends, rows, chances = rankings.rank(
-        scenario, users, stream(seed, DESIGN, rankings.FITTING), NEGLIGIBLE
-    )
-    used, rows, counts = np.unique(rows, return_inverse=True, return_counts=True)
-    entries = np.split(np.argsort(rows, kind="stable"), np.cumsum(counts)[:-1])
-    owners = np.repeat(np.arange(users), np.diff(ends))
-    tiers, count = rankings.row_tiers(scenario), len(scenario.tiers)
-    sizes = scenario.cache_sizes[tiers[used]]
+    popularity, sizes = scenario.popularity.probabilities, _cache_sizes(scenario)
+    cells = Cells.joined(crowd.sets(FITTING, runner), sizes, len(placement))
+    top = np.argsort(-popularity, kind="stable")[: sizes.max()].astype(np.int32)
+    start = np.where(np.arange(len(top)) < sizes[:, None], top, -1)
+    heard = int(np.count_nonzero(np.diff(cells.by_site[0])))
+    attempts = min(ATTEMPTS_TIMES_SITES // max(heard, 1), MOST_ATTEMPTS, cooling) or 1
+    assert isinstance(runner.workers, Threads)
+    with sharing(runner.workers.threads) as share:
+        search = Search(cells, popularity, start, placement=placement, movable=movable, share=share)
+        first, results = search.value(), []
+        for attempt, heat in enumerate(np.linspace(*HEATS, attempts)):
+            key = f"per-station/{attempt}"
+            saved = runner.saved.get(key, {"caches": start, "rounds": np.array(0)})
+            search.caches = saved["caches"]
+            heats = np.linspace(heat, 0, cooling, endpoint=False)
+            for done in search.cool(heats, crowd.seed + attempt, int(saved["rounds"])):
+                runner.saved[key] = {"caches": search.caches, "rounds": np.array(done)}
+                runner.progress("rounds", attempt * cooling + done, attempts * cooling)
+            history = [first, *search.settle(iterations, tolerance)]
+            results.append((search.caches, history))
+    return max(results, key=lambda result: result[1][-1])
 
-    # Columns are files by falling popularity. No user can reach more than its ranking holds.
-    most = max(int(scenario.cache_sizes.max()), 1)
-    order = np.argsort(-scenario.popularity.probabilities, kind="stable")
-    # Of the files that nobody holds, only the most popular are worth a look.
-    front = int(np.flatnonzero(placement.sum(axis=0)[order]).max(initial=0)) + 1
-    order = order[: max(most * (int(np.diff(ends).max()) + 1), front)]
-    if len(used) * len(order) > rankings.MAX_TABLE:
-        raise InputError(
-            f"'per-station' would weigh {len(order):,} files at {len(used):,} stations, and is "
-            f"limited to {rankings.MAX_TABLE:,} pairs; use a smaller area or smaller caches"
-        )
-    popularity = scenario.popularity.probabilities[order] / users
-    table = np.ascontiguousarray(placement[:, order].astype(np.float32)[tiers[used]])
-    stations = np.flatnonzero((used >= count) & (sizes > 0))
-    if not outside:
-        assert scenario.area is not None
-        positions = np.vstack([tier.sites.positions_m for tier in scenario.tiers if tier.sites])
-        inside = scenario.area.contains(positions[used[stations] - count])
-        table[stations[~inside]] = np.arange(len(order)) < sizes[stations[~inside], None]
-        stations = stations[inside]
 
-    successes = np.zeros(len(order))
-    add_successes(ends, rows, chances, table, successes)
-    history = [float((popularity * successes).sum())]
-    for _ in range(iterations):
-        gained = 0.0
-        for row in stations:
-            files, own = min(front + sizes[row], len(order)), entries[row]
-            gains = holding_gains(own, owners[own], ends, rows, chances, table, files)
-            gains *= popularity[:files]
-            best = np.argsort(-gains, kind="stable")[: sizes[row]]
-            gained += gains[best].sum() - (gains * table[row, :files]).sum()
-            table[row, :files] = 0
-            table[row, best] = 1
-            front = max(front, int(best.max()) + 1)
-        history.append(history[-1] + max(gained, 0.0))
-        if gained <= tolerance * history[-1]:
-            break
+def _bound(
+    scenario: Scenario, crowd: "Crowd", placement: Floats, caches: Ints, runner: Runner
+) -> tuple[float, float]:
+    """The bound for one sample of users, and the margin for the luck of that sample.
 
-    # A station that was not fitted keeps the most popular files.
-    caches: list[Ints] = [
-        np.tile(order[: tier.cache_size], (len(tier.sites or ()), 1)) for tier in scenario.tiers
+    The best lists of all cannot beat the bound on this sample. Their STP on it differs from their
+    true STP by chance, and by about as much as that of the lists found.
+    """
+    from optim.bounds.lists import upper_bound
+    from optim.lists.cells import Cells
+    from optim.lists.search import Search
+    from optim.lists.users import BOUNDING, NEGLIGIBLE
+
+    popularity, shape = scenario.popularity.probabilities, (_cache_sizes(scenario), len(placement))
+    sets = crowd.sets(BOUNDING, runner)
+    first = list(islice(sets, SPREAD_BATCHES))
+    stps = [
+        Search(Cells.joined([batch], *shape), popularity, caches, placement=placement).value()
+        for batch in first
     ]
-    firsts = count + np.searchsorted(tiers[count:], np.arange(count))
-    for row in stations:
-        m = tiers[used[row]]
-        caches[m][used[row] - firsts[m]] = order[np.flatnonzero(table[row])]
-    return caches, history
+    cells = Cells.joined(chain(first, sets), *shape)
+    bound = upper_bound(cells, popularity, placement, runner.progress) + NEGLIGIBLE
+    return bound, MARGIN * float(np.std(stps, ddof=1)) / math.sqrt(crowd.batches)
 
 
-def _users(scenario: Scenario) -> int:
-    assert scenario.area is not None
-    mapped = [tier.sites is not None for tier in scenario.tiers]
-    inside = scenario.densities_per_km2[mapped].sum() * scenario.area.km2
-    return 2 ** math.ceil(math.log2(np.clip(USERS_PER_STATION * inside, *USERS_RANGE)))
-
-
-def score(scenario: Scenario, design: Design, seed: int) -> float:
-    """The STP on the map: the sum over rankings where that is exact, and else by simulation."""
-    from optim import rankings
-    from simulator.engines.network import NetworkJob
-
-    if rankings.is_exact(scenario):
-        return rankings.stps(scenario, [design], seed)[0]
-    job = NetworkJob.of(scenario, [design], seed, SIMULATED_USERS)
-    runner = Runner(Threads())
-    tally = runner.simulate_one(job, Stop(trials=SIMULATED_USERS))
-    if runner.interrupted:
-        raise KeyboardInterrupt
-    return job.success(tally).value.item()
+def _cache_sizes(scenario: Scenario) -> Ints:
+    return np.repeat(scenario.cache_sizes, [len(tier.sites or ()) for tier in scenario.tiers])

@@ -30,6 +30,8 @@ OPTIONS = {
     "step_decay": Option("How soon the step size starts to fall.", float, 0, 100),
     "step_power": Option("The power at which the step size falls.", float, 0, 1),
     "averaging_power": Option("The power at which a new slot's weight falls.", float, 0, 1),
+    "cooling": Option("The rounds of annealing before the iterations.", int, 0, 100_000),
+    "users_per_station": Option("The fitting users at a station, at least.", int, 32, 100_000),
     "tune_outside": Option("1 to fit stations outside the area too, 0 not to.", int, 0, 1),
     "leave_empty": Option("1 to leave caches part empty where that gains, 0 not to.", int, 0, 1),
     "slots": Option("The number of time slots to learn from.", int, 1, 1_000_000),

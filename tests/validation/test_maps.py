@@ -1,4 +1,3 @@
-import itertools
 import warnings
 from dataclasses import replace
 
@@ -8,7 +7,7 @@ import pytest
 import hetcache
 from hetcache import Area, Channel, Popularity, Scenario, Sites, Tier
 from simulator.engines.ranking import stps
-from simulator.model.design import CacheLists, fit, shares_held
+from simulator.model.design import fit
 from tests.support import SHARED, needs_shared
 
 pytestmark = pytest.mark.filterwarnings("ignore:the map ends")
@@ -68,24 +67,6 @@ def test_simulation_agrees_with_the_sum_and_cache_lists_win(channel):
     assert result["optimal"].difference_interval[1] < 0
 
 
-def test_no_single_station_can_improve_its_list():
-    scenario = replace(town((3, 3), half_side=500, users=500), popularity=Popularity.zipf(5, 0.7))
-    design = hetcache.design(scenario, "per-station", rng=1, tolerance=0)
-    assert (np.diff(design.history) >= 0).all()
-    rivals = []
-    for m, tier in enumerate(scenario.tiers):
-        for station, files in itertools.product(
-            range(3), itertools.combinations(range(5), tier.cache_size)
-        ):
-            lists, placement = design.cache_lists[tier.name].files.copy(), design.placement.copy()
-            lists[station] = files
-            placement[m] = shares_held(lists, 5)
-            changed = {**design.cache_lists, tier.name: CacheLists(tier.sites.ids, lists)}
-            rivals.append(replace(design, placement=placement, cache_lists=changed))
-    assert max(stps(scenario, rivals, 1, 2**15)) == pytest.approx(design.stp, abs=1e-4)
-    assert design.stp != design.history[-1]  # other users score it than it was fitted to
-
-
 def test_a_synthetic_tier_and_shadowing_join_a_map():
     scenario = town(shadowing_db=4)
     pico = Tier(name="pico", power_dbm=24, sir_threshold_db=-12, cache_size=2, density_per_km2=20)
@@ -94,6 +75,7 @@ def test_a_synthetic_tier_and_shadowing_join_a_map():
     result = hetcache.evaluate(scenario, [design, "optimal"], trials=100_000, rng=2)
     assert list(design.cache_lists) == ["macro"]
     assert result["per-station"].exact is None
+    assert design.stp < design.upper_bound < 1.1 * design.stp
     assert abs(result["per-station"].simulated - design.stp) < 4.5 * result["per-station"].std_error
     assert result["optimal"].difference_interval[1] < 0
 
@@ -127,11 +109,12 @@ def test_cache_lists_need_a_map():
 @needs_shared
 def test_geneva():
     scenario = hetcache.load_scenario(SHARED / "scenarios/geneva.toml")
-    expected = {"per-station": 0.4602, "optimal": 0.4429, "most-popular": 0.4287}
+    expected = {"per-station": 0.4615, "optimal": 0.4429, "most-popular": 0.4287}
     result = hetcache.evaluate(scenario, list(expected), precision=0.002, rng=1)
     for score in result.designs:
         assert score.exact == pytest.approx(expected[score.name], abs=3e-4)
         assert abs(score.simulated - score.exact) < 3.9 * score.std_error
+    assert result["per-station"].exact >= 0.4612
     assert result["optimal"].poisson_prediction == pytest.approx(0.45151, abs=1e-5)
 
 
