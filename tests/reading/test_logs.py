@@ -125,6 +125,7 @@ def test_many_failed_requests_are_warned_of():
         read_requests(log)
     assert read_requests(log, where={"status": "*"}).requests == 7
     assert read_requests(log, where={"status": ["!1*", "!4*", "!5*"]}).requests == 5
+    assert read_requests(log, where={"status": 206, "method": "!POST"}).doubts == ()
 
 
 def trace(never=-1):

@@ -39,11 +39,13 @@ class Where:
         self._reached = 0  # how many of the conditions some row has met, in their order
 
     def filter(self, rows: pl.DataFrame) -> pl.DataFrame:
+        every = rows
         for n, (key, wanted) in enumerate(self._where.items()):
             if not self.passed:
                 counts = rows[key].alias("value").value_counts(sort=True).head(_MOST_VALUES)
                 self._seen[key].update(dict(counts.iter_rows()))
-            values = rows[key].unique()
+            # What a ban leaves out may already have failed an earlier condition.
+            values = (every if any(map(_is_ban, wanted)) else rows)[key].unique()
             matches = [_matches(values, value) for value in wanted]
             self._found |= {(key, k) for k, match in enumerate(matches) if match.any()}
             banned = [m for m, value in zip(matches, wanted, strict=True) if _is_ban(value)]
