@@ -284,7 +284,8 @@ def _fit_lists(lists: CacheLists, tier: Tier, position: Ints) -> CacheLists:
     if unmatched:
         raise InputError(
             f"{len(unmatched):,} stations of tier {tier.name!r}, such as {unmatched[0]!r}, are "
-            "in only one of the two; cache lists need the site list that they were made for"
+            "in only one of the two; cache lists need the site list that they were made for "
+            "(if release 0.1 made them, read it with rules = 1)"
         )
     longest = int((lists.files >= 0).sum(axis=1).max())
     if longest > tier.cache_size:

@@ -270,8 +270,8 @@ def test_a_sheets_size_is_that_of_its_filled_cells():
             page = book.add_worksheet()
             for n, row in enumerate([["lon", "lat"], *POINTS]):
                 page.write_row(n, 0, row)
-            page.write(1_000_000, 16_000, corner, book.add_format({"bold": True}))
-        assert b"WQK1000001" in zipfile.ZipFile(stream).read("xl/worksheets/sheet1.xml")
+            page.write(3_000, 16_000, corner, book.add_format({"bold": True}))
+        assert b"WQK3001" in zipfile.ZipFile(stream).read("xl/worksheets/sheet1.xml")
         return stream.getvalue()
 
     assert is_right(read(sheet(None)), ("1", "2"))

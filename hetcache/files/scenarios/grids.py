@@ -70,7 +70,7 @@ class Grid:
         inputs: dict[str, Any] = {"vary": list(map(list, self.values.items()))}
         if self._entangled:  # `base` alone does not show what the settings do
             inputs["set"] = self._settings
-        if any(key.endswith(("file", "sites")) for key in self.values):
+        if any(key.endswith(("file", "sites", "population")) for key in self.values):
             inputs["scenarios"] = [describe(self.at(point)) for point in self]
         return inputs
 

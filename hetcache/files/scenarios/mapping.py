@@ -11,7 +11,7 @@ from hetcache.files.scenarios import data
 from hetcache.files.scenarios.keys import Keys, at
 from hetcache.files.scenarios.settings import FILES, PLACES
 from simulator.errors import InputError, InputWarning, unknown
-from simulator.model.geography import Area, Sites
+from simulator.model.geography import Area, Sites, UnplacedSites
 from simulator.model.scenario import Scenario
 
 Map = tuple[dict[str, Sites], Area | None, Keys]  # each tier's sites, the area, and their source
@@ -53,14 +53,15 @@ def read_map(keys: Keys, folder: Path) -> Map:
     for key in set(FILES) & set(given):
         with at(("users", key)):
             data.check_exists(data.path_of(given[key], folder), given[key]["file"])
-    if len(built) == len(mapped) and not any(hasattr(sites, "crs") for sites in built.values()):
+    from_arrays = sum(not isinstance(sites, UnplacedSites) for sites in built.values())
+    if from_arrays == len(mapped):
         with at(at_area):
             if "area_deg" in given:
                 raise InputError("a map that was built from arrays is in metres: give area_m")
             if set(given) <= {"area_m"}:
                 area = given.get("area_m")
                 return built, Area.box(**area) if isinstance(area, dict) else area, {}
-    elif not all(hasattr(sites, "crs") for sites in built.values()):
+    elif from_arrays:
         raise InputError(
             "a site list cannot join a map that was built from arrays, since their planes differ; "
             "load the whole map from a scenario file"
