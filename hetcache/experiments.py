@@ -50,7 +50,7 @@ def validate(
     Parameters
     ----------
     scenario : Scenario
-        Poisson stations, with Rayleigh fading and neither shadowing nor noise.
+        Poisson stations with the paper's radio and Rayleigh fading, and any shadowing or noise.
     design : str or Design
         A design, or the name of the method that makes it.
     engine : "typical-user" or "network"
@@ -110,7 +110,8 @@ def evaluate(
     scenario : Scenario
     designs : sequence or mapping of str or Design, optional
         Designs and names of methods. A mapping's keys name them. By default `optimal` and the
-        paper's three baselines, and on a map `per-station` too.
+        paper's three baselines, on a map `per-station` too, and `tuned` if the radio goes
+        beyond the paper's.
     engine : "network" or "ranking"
         The ranking engine sums over fading, caches and requests, and so needs far fewer users for
         the same interval. It gives no loads or distributions, and refuses Nakagami fading.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from optim.formula import Formula
+from optim.formula import Formula, uncovered
 from simulator.arrays import Floats, Tally, read_only
 from simulator.engines.network import NetworkJob, proportion
 from simulator.engines.network.counting import GAIN_GRID_DB, RELIABILITY_GRID, SIR_GRID_DB
@@ -39,7 +39,9 @@ def check_engine(scenario: Scenario, engine: str) -> None:
 
 
 def default_methods(scenario: Scenario) -> tuple[str, ...]:
-    return ("per-station",) * scenario.on_map + ("optimal", "per-tier", "iid", "most-popular")
+    """Saved checkpoints match on this list, so `tuned` joins only with a radio that they lack."""
+    fitted = ("per-station",) * scenario.on_map + ("tuned",) * bool(departures(scenario))
+    return (*fitted, "optimal", "per-tier", "iid", "most-popular")
 
 
 def split(scenario: Scenario, holdout: float) -> tuple[Scenario, Scenario, dict[str, Any]]:
@@ -100,6 +102,7 @@ def evaluate(
         drops=int(tally["drops"]),
         seed=seed,
         engine=engine,
+        formula_applies=not uncovered(scenario),
         edge_bias=None if biases is None else biases[order[0]],
         interrupted=runner.interrupted,
     )

@@ -156,6 +156,8 @@ class Evaluation(Reported):
         cache holds, have lost in the scored part.
     edge_bias : float or None
         On a map, an estimate of how much the best STP would fall if the map went on.
+    formula_applies : bool or None
+        Whether the Poisson formula holds on this network. None if a saved result does not say.
     interrupted, inputs
         As in Validation.
     """
@@ -170,6 +172,7 @@ class Evaluation(Reported):
     unseen: float | None = None
     drift: float | None = None
     edge_bias: float | None = None
+    formula_applies: bool | None = None
     interrupted: bool = False
     inputs: Mapping[str, Any] = field(default_factory=dict, repr=False)
 

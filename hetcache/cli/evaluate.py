@@ -36,7 +36,7 @@ def evaluate(
     """Simulate and rank designs on any layout, map and channel.
 
     By default it simulates 1e6 users, and compares optimal with the paper's three baselines,
-    and on a map with per-station too.
+    on a map with per-station too, and with tuned if the radio goes beyond the paper's.
     """
     from hetcache import experiments
 

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 METHOD_NAMES = (
     "optimal, sca, robust, robust-gp, stochastic-sca, plug-in, most-popular, iid, per-tier, "
-    "uniform, per-station"
+    "uniform, tuned, per-station"
 )
 
 

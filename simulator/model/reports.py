@@ -96,6 +96,7 @@ def _scores(design: "Design") -> list[str]:
         notes += _bound(design, digits)
     if design.formula_applies is False:
         notes.append("The formula does not hold here, so this network's own STP will differ.")
+        notes.append("Method `tuned` designs for this network, and gives its STP.")
     return notes
 
 

@@ -13,7 +13,7 @@ from simulator.model.scenario import Tier
 from tests.optim import oracles
 from tests.support import paper
 
-BY_FORMULA = [method for method in METHODS if method != "per-station"]
+BY_FORMULA = [method for method in METHODS if not METHODS[method].long]
 ZIPF = np.arange(1, 13) ** -0.8
 CASES = {
     "K = 0": (ZIPF, (0, 0, 0)),

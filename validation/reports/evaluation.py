@@ -35,6 +35,8 @@ def evaluation_report(result: "Evaluation") -> list[Report]:
     if plain and plain[0].simulated > 0 > plain[0].difference_interval[1]:
         gain = best.simulated / plain[0].simulated - 1
         notes.append(f"The STP of {best.name} is {gain:.1%} above that of most-popular.")
+    if result.formula_applies is False and not any("tuned" in s.name for s in result.designs):
+        notes.append("The formula does not hold here. Method `tuned` designs for this network.")
     if result.holdout is not None:
         notes.append(
             f"Scored on the last {100 * result.holdout:g}% of the log, where "

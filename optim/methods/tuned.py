@@ -1,0 +1,102 @@
+"""The best placement for the network as it is: `optimal`'s search, on a measured f."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from optim.bounds.worst_case import least
+from optim.methods import optimal, robust
+from optim.steps.scoring import score
+from optim.steps.solution import Run, Solution
+from optim.success import Success
+from simulator.arrays import Floats
+from simulator.engines.ranking import measure, refusal
+from simulator.engines.ranking.polynomial import Polynomial
+from simulator.model.design import Design
+from simulator.model.popularity import Popularity
+from simulator.model.scenario import Scenario
+from simulator.runtime.runner import Runner
+from simulator.runtime.seeds import DESIGN, resolve_seed, stream
+
+MARGIN = 3  # standard errors
+_FRESH = 13  # the stream
+_NAKAGAMI = (
+    "cannot sum over Nakagami fading, so it fits as for Rayleigh fading, scores by counting, and "
+    "gives no upper bound"
+)
+
+
+class Sampled(Success):
+    """The f of a sample of users, as the ranking engine sums it."""
+
+    def __init__(self, polynomial: Polynomial) -> None:
+        self._polynomial = polynomial
+        # A tier that never gets through still has an effect, if it takes users from the others.
+        self.w = polynomial.coefficients.sum(axis=0) + 1e-300 * polynomial.exponents.any(axis=0)
+
+    def parts(self, placement: Floats) -> Floats:
+        parts, cached = np.zeros(placement.shape), placement.any(axis=0)
+        parts[:, cached] = self._polynomial.through_tiers(placement[:, cached])
+        return parts
+
+
+def solve(
+    scenario: Scenario,
+    run: Run,
+    *,
+    seed: int = 0,
+    fit_users: int = 1_000_000,
+    tolerance: float = 1e-5,
+    leave_empty: int = 1,
+    worst_case: int = 0,
+) -> Solution:
+    """Fit the design to `fit_users` users, and score it on as many others.
+
+    The true optimum's STP on the sample is at most the sample's bound, and differs from its true
+    STP by sampling error. The design found stands in for that optimum in sizing the error.
+    """
+    popularity, measured = scenario.popularity, measure(scenario, fit_users, seed, run.runner)
+    fitted, search = Sampled(measured.mean), robust.search if worst_case else optimal.search
+    solution = optimal.optimise(search, scenario, fitted, bool(leave_empty), tolerance)
+    placement = solution.placement
+    if refusal(scenario):
+        solution = Solution(placement, advice=_NAKAGAMI)
+    if not run.scored:
+        return replace(solution, upper_bound=None)
+    if solution.upper_bound is None:
+        return _counted(scenario, solution, fitted, seed, fit_users, run.runner)
+
+    fresh = measure(scenario, fit_users, resolve_seed(stream(seed, DESIGN, _FRESH)), run.runner)
+    stp, worst = fresh.stp(popularity.probabilities, placement), None
+    reached, bounded_at = float(stp.value), popularity.probabilities
+    if popularity.lower is not None and popularity.upper is not None:
+        success = Sampled(fresh.mean).per_file(placement)
+        worst = least(success, popularity.lower, popularity.upper).stp
+        if worst_case:
+            reached, bounded_at = worst, robust.flattest(popularity.lower, popularity.upper)
+    margin = MARGIN * float(measured.stp(bounded_at, placement).std_error)
+    bound = max(solution.upper_bound + margin, reached)  # fresh users can be lucky ones
+    return replace(
+        solution,
+        stp=float(stp.value),
+        std_error=float(stp.std_error),
+        worst_case_stp=worst,
+        upper_bound=bound,
+        bound_margin=bound - solution.upper_bound,
+    )
+
+
+def _counted(
+    scenario: Scenario, solution: Solution, fitted: Success, seed: int, users: int, runner: Runner
+) -> Solution:
+    """`solution` with counted scores. The worst popularity is that under Rayleigh fading."""
+    popularity, placement = scenario.popularity, solution.placement
+    design = [Design(scenario.tier_names, popularity.files, placement)]
+    stp, worst = score(scenario, design, seed, users, runner)[0], None
+    if popularity.lower is not None and popularity.upper is not None:
+        weights = least(fitted.per_file(placement), popularity.lower, popularity.upper).popularity
+        hardest = replace(scenario, popularity=Popularity(weights, popularity.files))
+        worst = float(min(score(hardest, design, seed, users, runner)[0].value, stp.value))
+    return replace(
+        solution, stp=float(stp.value), std_error=float(stp.std_error), worst_case_stp=worst
+    )
