@@ -58,7 +58,9 @@ def design(
         if design_file:
             made = rescore(scenario, made, seed, run.runner)
     if made.formula_applies is False:
-        warn_if_uncovered(scenario, "Use `hetcache evaluate`", stacklevel=1)
+        warn_if_uncovered(
+            scenario, "Use method `tuned` to design for it, and `hetcache evaluate`", stacklevel=1
+        )
     if scenario.on_map and made.formula_applies is None:
         from validation.map_edge import edge_bias
 

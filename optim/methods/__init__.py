@@ -22,6 +22,7 @@ from optim.methods import (
     robust_gp,
     sca,
     stochastic_sca,
+    tuned,
     uniform,
 )
 from optim.steps import requests
@@ -70,6 +71,7 @@ METHODS = {
     "iid": Method(iid.solve),
     "per-tier": Method(per_tier.solve),
     "uniform": Method(uniform.solve),
+    "tuned": Method(tuned.solve, long=True),
     "per-station": Method(per_station.solve, long=True),
 }
 
@@ -88,9 +90,8 @@ def is_random(method: str, scenario: Scenario | None = None) -> bool:
 def check(scenario: Scenario, method: str, **options: Any) -> None:
     """Raise now what `design` would raise before it starts to work."""
     check_scenario(scenario)
-    if _entry(method).robust:
+    if _aims_at_worst(_entry(method), _settings(method, scenario, 0, options)):
         error_bounds(scenario, f"method {method!r}")
-    _settings(method, scenario, 0, options)
 
 
 def design(
@@ -104,7 +105,9 @@ def design(
     """Run a method, and warn if its figures are those of a formula that does not hold here."""
     made = make_design(scenario, method, rng=rng, run=run, **options)
     if made.formula_applies is False:
-        warn_if_uncovered(scenario, "Use `evaluate`", stacklevel=3)
+        warn_if_uncovered(
+            scenario, "Use method `tuned` to design for it, and `evaluate`", stacklevel=3
+        )
     return made
 
 
@@ -137,7 +140,10 @@ def make_design(
         cache_lists=solution.cache_lists,
         upper_bound=solution.upper_bound,
         bound_margin=solution.bound_margin,
-        gap=_gap(scores.get("worst_case_stp" if entry.robust else "stp"), solution.upper_bound),
+        gap=_gap(
+            scores.get("worst_case_stp" if _aims_at_worst(entry, settings) else "stp"),
+            solution.upper_bound,
+        ),
         history=solution.history,
         settings=settings,
         **scores,
@@ -192,6 +198,10 @@ def _entry(method: str) -> Method:
     if method not in METHODS:
         raise unknown("method", method, METHODS)
     return METHODS[method]
+
+
+def _aims_at_worst(entry: Method, settings: dict[str, Any]) -> bool:
+    return entry.robust or bool(settings.get("worst_case"))
 
 
 def _reads_log(entry: Method, scenario: Scenario) -> bool:

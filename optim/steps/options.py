@@ -34,6 +34,8 @@ OPTIONS = {
     "users_per_station": Option("The fitting users at a station, at least.", int, 32, 100_000),
     "tune_outside": Option("1 to fit stations outside the area too, 0 not to.", int, 0, 1),
     "leave_empty": Option("1 to leave caches part empty where that gains, 0 not to.", int, 0, 1),
+    "worst_case": Option("1 to maximise the worst-case STP, 0 the STP.", int, 0, 1),
+    "fit_users": Option("The users to fit to. As many others score the design.", int, 32, 10**10),
     "slots": Option("The number of time slots to learn from.", int, 1, 1_000_000),
     "users": Option("The number of users observed in each slot.", int, 1, 10_000_000),
     "request_probability": Option(

@@ -91,7 +91,10 @@ def test_nakagami_fading_is_counted_and_has_no_bound():
 def test_a_seed_repeats_it_and_its_errors_are_saved(tmp_path):
     made = tuned(paper(20, (5, 4, 3)), fit_users=1000)
     hetcache.save_design(made, tmp_path / "tuned.json")
-    opened, again = hetcache.load_design(tmp_path / "tuned.json"), tuned(paper(20, (5, 4, 3)), fit_users=1000)
+    opened, again = (
+        hetcache.load_design(tmp_path / "tuned.json"),
+        tuned(paper(20, (5, 4, 3)), fit_users=1000),
+    )
     assert str(opened) == str(made) == str(again)
     assert "standard error" in str(made)
     assert "for its sampling error" in str(made)
