@@ -17,15 +17,18 @@ from simulator.engines.replay.network import Drops, first_sites
 from simulator.engines.replay.spread import variance_of_mean
 from simulator.engines.replay.streams import BATCHES, Stream
 from simulator.errors import InputError, InputWarning
-from simulator.model.design import CacheLists, Design, shares_held
+from simulator.model.design import CacheLists, Design, fit, shares_held
+from simulator.model.popularity import Popularity
 from simulator.model.scenario import Scenario
 from simulator.policies import static
 from simulator.runtime.intervals import RISK, Proportion
 from simulator.runtime.runner import Runner, Task
 from validation.evaluate import split
+from validation.map_edge import edge_bias
 from validation.results import PolicyScore, Replay
 
 FULL_ENOUGH = 0.9
+RECENT = 10_000
 
 
 def past_of(scenario: Scenario, stream: Stream, holdout: float) -> Scenario:
@@ -91,6 +94,9 @@ def replay(
     _doubt_thin(filled, stream)
     edges = job.steps.clip(max=len(stream.files) - 1)
     final = {name: _final(scenario, name, runs[name][0]) for name in changing if scenario.on_map}
+    caches = {**designs, **final}
+    if scenario.on_map and not runner.interrupted:
+        _doubt_edge(scenario, stream, caches[names[0]], seed)
     return Replay(
         policies=tuple(map(score, names)),
         stream=stream.kind,
@@ -103,7 +109,7 @@ def replay(
         steps=read_only(job.steps),
         times=None if stream.times is None else read_only(stream.times[edges]),
         interrupted=runner.interrupted,
-        caches={**designs, **final},
+        caches=caches,
     )
 
 
@@ -174,6 +180,13 @@ def _doubt_thin(filled: Mapping[str, float], stream: Stream) -> None:
             "requests, a smaller area or smaller caches"
         )
         warnings.warn(message, InputWarning, stacklevel=4)
+
+
+def _doubt_edge(scenario: Scenario, stream: Stream, design: Design, seed: int) -> None:
+    """Warn if the map ends too soon, judging by the last requests and the final caches."""
+    counts = np.bincount(stream.files[-RECENT:], minlength=len(scenario.popularity))
+    recent = replace(scenario, popularity=Popularity(counts, scenario.popularity.files))
+    edge_bias(recent, [fit(design, recent, quiet=True)], seed)
 
 
 def _final(scenario: Scenario, name: str, run: Tally) -> Design:

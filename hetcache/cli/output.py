@@ -85,7 +85,8 @@ def finish(
                 drawing.supxlabel(report.INTERRUPTED, fontsize="medium")
         save_figure(drawing, path)
 
-    files = [(output, partial(save_result, result)), (figure, save_drawing), *more]
+    save: Writer = partial(save_result, result)
+    files = [(output, save), (figure, save_drawing), *more]
     if result.interrupted:
         files = [(path and _beside(path), write) for path, write in files]
     deliver(as_json, result_to_dict(result), result, files)

@@ -33,7 +33,7 @@ def start(
     ends, stations, chances, _ = network.survey()
     # Row 0 would stand for stations without a list. In a drop, every station has one.
     one_tier = np.zeros(len(network.sizes) + 1, dtype=np.int32)
-    rankings = Rankings(ends, stations + 1, chances, one_tier, np.empty((0, 2)))
+    rankings = Rankings(ends, stations + 1, chances, one_tier, np.empty((0, 2)), ends[:0])
     cells, forecast = Cells.of(rankings, network.sizes, rng), Forecast.of(network, caches)
     every = math.ceil(network.requests / plans)
 

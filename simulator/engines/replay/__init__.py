@@ -18,6 +18,7 @@ from simulator.engines.replay.streams import Stream
 from simulator.runtime.seeds import REPLAY, stream
 
 LONGEST_LEG = 2**16  # requests between two looks at the progress and at Ctrl-C
+KEPT_USERS = 2**20  # drops are kept for the next policy up to this many, and else drawn again
 STREAM, LABELS, DROP, USERS, POLICY = range(5)  # the uses of the seed
 
 Play = Callable[[Leg], None]
@@ -44,6 +45,7 @@ class ReplayJob:
     cut: int
     seed: int
     watch: Callable[[int], None] = field(default=_unwatched)
+    _drawn: dict[int, Network] = field(default_factory=dict)
 
     @classmethod
     def of(cls, drops: Drops, policies: Sequence[Start], given: Stream, seed: int) -> "ReplayJob":
@@ -53,9 +55,17 @@ class ReplayJob:
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "watch": _unwatched}
 
+    def _network(self, drop: int) -> Network:
+        network = self._drawn.get(drop)
+        if network is None:
+            network = self.drops.draw(stream(self.seed, REPLAY, DROP, drop), self.labels)
+            if (drop + 1) * self.drops.askers <= KEPT_USERS:
+                self._drawn[drop] = network
+        return network
+
     def run(self, policy: int, drop: int) -> Tally:
         """Each step's `sums`, `writes` and share of slots `filled`, and the first drop's caches."""
-        network = self.drops.draw(stream(self.seed, REPLAY, DROP, drop), self.labels)
+        network = self._network(drop)
         caches, picks = Caches.empty(network.sizes), stream(self.seed, REPLAY, USERS, drop)
         play = self.policies[policy](network, caches, stream(self.seed, REPLAY, POLICY, drop))
         sums = np.zeros((len(self.steps) - 1, GROUPS + 1, 3))

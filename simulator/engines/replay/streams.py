@@ -54,8 +54,7 @@ def make_stream(
     elif popularity.periods is not None:
         return _from_periods(popularity.periods, holdout, requests, rng)
     elif popularity.log is None:
-        kind, files = "independent", _drawn(popularity.probabilities, count, rng)
-        rng.shuffle(files)
+        kind, files = "independent", _independent(popularity.probabilities, count, rng)
     elif requests is None:
         kind, files, times = "log", popularity.log, popularity.times
     else:
@@ -76,6 +75,16 @@ def _drawn(weights: Floats, requests: int, rng: np.random.Generator) -> Ints:
     """Positions in `weights`, drawn in proportion to them, in ascending order."""
     counts = rng.multinomial(requests, weights / weights.sum())
     return np.repeat(np.arange(len(weights), dtype=np.int32), counts)
+
+
+def _independent(weights: Floats, requests: int, rng: np.random.Generator) -> Ints:
+    """In blocks, since shuffling is far quicker within the processor's cache."""
+    files, block = np.empty(requests, dtype=np.int32), max(2**17, len(weights))
+    for start in range(0, requests, block):
+        part = files[start : start + block]
+        part[:] = _drawn(weights, len(part), rng)
+        rng.shuffle(part)
+    return files
 
 
 def _from_periods(
