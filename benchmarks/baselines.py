@@ -74,3 +74,41 @@ def network(
             strong = signal >= scenario.sir_thresholds[tiers[server]] * interference
             successes += int((strong & (held[rows, server] > 0)).sum())
     return successes / (users * drops)
+
+
+def calibration(sites_m: Floats, users: int, seed: int = 1) -> float:
+    """The 3GPP urban macro calibration at 6 GHz, on arrays of users by sites by sectors.
+
+    It is written from the standard's formulas, and shares nothing with the engine.
+    """
+    rng, f, mast, covered = np.random.default_rng(seed), 6.0, 25.0, 0
+    lg, step = np.log10, LINKS_AT_ONCE // (3 * len(sites_m))
+    for size in np.diff([*range(0, users, step), users]):
+        spots = rng.uniform((-250, -216.5), (250, 216.5), (size, 2))
+        indoors, high = rng.random((size, 1)) < 0.8, rng.random((size, 1)) < 0.5
+        h = 1.5 + 3 * indoors * rng.integers(rng.integers(4, 9, (size, 1)))
+        depth = indoors * rng.uniform(0, 25, (2, size, 1)).min(axis=0)
+        wall = np.where(high, 30.693, 13.402) + np.where(high, 6.5, 4.4) * rng.normal(
+            size=(size, 1)
+        )
+        east, north = spots[:, :1] - sites_m[:, 0], spots[:, 1:] - sites_m[:, 1]
+        ground = np.hypot(east, north)
+        d, out = np.maximum(ground, 10), np.maximum(ground - depth, 18)
+        c = (np.maximum(h - 13, 0) / 10) ** 1.5 * 1.25 * (out / 100) ** 3 * np.exp(-out / 150)
+        los = rng.random(d.shape) < (18 / out + (1 - 18 / out) * np.exp(-out / 63)) * (1 + c)
+        roofs = 12 + 3 * np.floor(rng.random(d.shape) * (h - 10.5) / 3)
+        clutter = np.where(rng.random(d.shape) < 1 / (1 + c), 1, roofs)
+        bend, lg_r = 4 * (mast - clutter) * (h - clutter) * f / 0.3, lg(np.hypot(d, mast - h))
+        clear = 28 + np.maximum(22 * lg_r, 40 * lg_r - 9 * lg(bend**2 + (mast - h) ** 2))
+        loss = np.where(los, clear, np.maximum(clear, 13.54 + 39.08 * lg_r - 0.6 * (h - 1.5)))
+        loss += np.where(indoors, 7, np.where(los, 4, 6)) * rng.normal(size=d.shape)
+        loss += 20 * lg(f) + indoors * (wall + 0.5 * depth)
+        elevation = np.arctan2(mast - h, ground)
+        phase = np.pi / 2 * (np.sin(elevation) - np.sin(np.radians(12)))
+        column = 10 * lg(np.sin(10 * phase) ** 2 / (10 * np.sin(phase) ** 2))
+        off = (np.degrees(np.arctan2(east, north))[..., None] - (90, 210, 330) + 180) % 360 - 180
+        element = 8 - np.minimum(12 * (off**2 + np.degrees(elevation)[..., None] ** 2) / 65**2, 30)
+        mw = 10 ** (((49 + column - loss)[..., None] + element) / 10)
+        best = mw.max(axis=(1, 2))
+        covered += int((best >= mw.sum(axis=(1, 2)) - best + 10**-9.2).sum())
+    return covered / users

@@ -36,8 +36,9 @@ def radios_of(scenario: "Scenario") -> list[Radio]:
         try:
             radios.append(_radio(scenario.channel, tier))
         except InputError as error:
-            named = [key for key in given_in(scenario.channel) if key in str(error)]
-            if any(getattr(tier, key, None) is None for key in named):
+            own, shared = given_in(tier), given_in(scenario.channel)
+            named = [word for word in str(error).split() if word in own or word in shared]
+            if named and named[0] not in own:
                 raise KeyedError(error, "channel") from None
             raise KeyedError(f"tier {tier.name!r}: {error}", m) from None
     return radios

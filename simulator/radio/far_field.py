@@ -42,9 +42,9 @@ class Spectrum(NamedTuple):
 
     def at_ranks(self, ranks: Floats) -> tuple[Floats, Floats]:
         """The level of the station at each rank, and that of all weaker ones. Ranks are in log2."""
-        weaker = np.cumsum(self.powers[::-1])[::-1] - self.powers / 2 + self.beyond
-        known = self._ranks()
-        return np.interp(ranks, known, self.levels), np.interp(ranks, known, np.log2(weaker))
+        weaker = np.cumsum(self.powers[::-1])[::-1] + self.beyond
+        rest = np.interp(np.exp2(ranks), np.cumsum(self.counts) - self.counts, weaker)
+        return np.interp(ranks, self._ranks(), self.levels), np.log2(rest)
 
     def _ranks(self) -> Floats:
         return np.log2(np.cumsum(self.counts) - self.counts / 2)

@@ -16,10 +16,15 @@ from simulator.radio.tier import Radio
 from simulator.runtime.simd.functions import Axis
 from simulator.units import LEVELS_PER_DB
 
-SQUARES = Axis(-8.0, 8.0, 512)  # log2 of the squared ground distance: 6 cm up, in steps of 4.4%
+# log2 of the squared ground distance, from 6 cm in steps of 4.4%. With a power of two of cells,
+# the tables would crowd each other out of the processor's cache.
+SQUARES = Axis(-8.0, 8.0, 492)
 SINES = Axis(-1.0, 1024.0, 2048)  # of the elevation
 TURNS = Axis(0.0, 2048.0, 1024)  # off the sector's bearing
 GROUND_M = np.exp2(SQUARES.edges() / 2)
+# The odds go by a distance's own bits as a float, 16 steps to an octave, which saves a logarithm.
+ODDS_FIRST = (127 - 4) << 4
+_ODDS_M = ((np.arange(SQUARES.cells, dtype=np.int32) + ODDS_FIRST << 19) + 2**18).view(np.float32)
 
 
 class PathTable(NamedTuple):
@@ -65,17 +70,20 @@ def path_table(radio: Radio, places: Sequence[Place], masts_m: Sequence[float]) 
     levels = np.zeros((len(cases), states, SQUARES.cells, 4), dtype=np.float32)
     odds = np.full((len(cases), (states + 2) // 4 * 4, SQUARES.cells), 2, dtype=np.float32)
     for i, (own, place) in enumerate(cases):
-        chances, _, spreads = np.stack(own.arrivals(middles, place, aimed=False), axis=1)
+        spreads = [state.spread for state in own.arrivals(middles, place, aimed=False)]
+        chances = [
+            state.probability for state in own.arrivals(_ODDS_M.astype(float), place, aimed=False)
+        ]
         levels[i, : len(chances)] = rows_of(np.array([state.level for state in at_edges[i]]))
         levels[i, : len(chances), :, 2] = spreads
         odds[i, : len(chances) - 1] = np.cumsum(chances, axis=0)[:-1]
     curves, x = np.array([arrivals[0].level for arrivals in at_edges]), SQUARES.edges()
     slope = (curves[0, -1] - curves[0, 0]) / (x[-1] - x[0])
-    intercept, spreads = curves[0, 0] - slope * x[0], levels[..., 2]
-    straight = states == 1 and abs(curves - intercept - slope * x).max() + np.ptp(spreads) < 1e-6
+    intercept, spread = curves[0, 0] - slope * x[0], levels[..., 2]
+    straight = states == 1 and abs(curves - intercept - slope * x).max() + np.ptp(spread) < 1e-6
     shape = len(masts_m), len(places), -1, SQUARES.cells, 4
     groups = odds.reshape(*shape[:2], odds.shape[1] // 4, 4, SQUARES.cells).swapaxes(-1, -2)
-    numbers = map(float, (intercept, slope, spreads.max()))
+    numbers = map(float, (intercept, slope, spread.max()))
     return PathTable(levels.reshape(shape), groups.copy(), bool(straight), *numbers)
 
 

@@ -155,6 +155,19 @@ def test_ripleys_k_is_that_of_the_layout_and_of_no_other(name):
     assert fitting == [name]
 
 
+def test_wide_clusters_drawn_with_no_margin_have_the_same_law(monkeypatch):
+    monkeypatch.setattr(clustered, "MARGIN", 1e6)  # which makes the margin the dearer way
+    patterns = sample("clustered", DROPS)
+    monkeypatch.setitem(globals(), "drops", lambda name: patterns)
+    found = neighbours.__wrapped__("clustered")
+    assert worst_error(densities(patterns), 1) < LIMIT
+    assert (
+        worst_error(found, THEORY["clustered"])
+        < LIMIT
+        < worst_error(found, thomas(SIZE - 1, RADIUS))
+    )
+
+
 @pytest.mark.parametrize(("name", "wrong"), NEAR_MISSES)
 def test_ripleys_k_rejects_a_model_that_is_nearly_right(name, wrong):
     assert worst_error(neighbours(name), wrong) > LIMIT

@@ -8,7 +8,14 @@ import pytest
 from scipy import stats
 
 from simulator.runtime.simd.functions import exp2, log2
-from simulator.runtime.simd.random import exponential, load_state, new_state, next_words
+from simulator.runtime.simd.random import (
+    exponential,
+    load_state,
+    new_state,
+    next_words,
+    quantile_table,
+    tabulated,
+)
 from simulator.runtime.simd.vectors import WIDTH, load, store
 
 
@@ -26,6 +33,26 @@ def draw(saved, words, exponentials):
         drawn, state = next_words(state)
         store(words, at, drawn)
         store(exponentials, at, exponential(drawn))
+
+
+@numba.njit
+def draw_from(table, saved, values):
+    state = load_state(saved)
+    for at in range(0, len(values), WIDTH):
+        words, state = next_words(state)
+        store(values, at, tabulated(table, 0, words))
+
+
+@pytest.mark.parametrize(
+    "law", [stats.norm(), stats.gamma(0.5, scale=2), stats.gamma(7.3, scale=1 / 7.3)]
+)
+def test_tabulated_draws_are_the_laws_own_quantiles(law):
+    state, (words, values) = new_state(np.random.default_rng(1)), np.empty((2, 2**16), np.float32)
+    draw(state, words := words.view(np.int32), values)
+    draw_from(quantile_table(law.ppf, law.isf), state, values)
+    tails = ((words & 0x3FFFFFFF) + 0.5) * 2.0**-31
+    exact = np.where(words >> 30, law.isf(tails), law.ppf(tails))
+    np.testing.assert_allclose(values, exact, rtol=2e-6, atol=2e-6)
 
 
 def test_logarithm_and_exponential_are_as_good_as_float32_allows():

@@ -71,3 +71,17 @@ def list_neighbours(
                 rows[unsigned(min(size, last))] = sector
                 size += mask_bits(fma(across, across, up * up) < radius * radius) != 0
         ends[batch + 1] = size = size + spare
+
+
+@kernel
+def hilbert_keys(x: Floats, y: Floats, half_side: float) -> Ints:
+    """Each point's place along a Hilbert curve, which keeps neighbours close at any density."""
+    keys = np.zeros(len(x), dtype=np.int64)
+    for i in range(len(x)):
+        column, row = _cell(x[i], half_side, 2**16), _cell(y[i], half_side, 2**16)
+        for bit in range(15, -1, -1):
+            right, up = column >> bit & 1, row >> bit & 1
+            keys[i] = 4 * keys[i] + (3 * right ^ up)
+            swap, flip = (column ^ row) & (up - 1), -right & (up - 1)  # turn the lower quarters
+            column, row = column ^ swap ^ flip, row ^ swap ^ flip
+    return keys

@@ -12,10 +12,11 @@ from simulator.arrays import Floats, Ints
 from simulator.engines.links.arrays import ABSENT, Links, Spots, Transmitters
 from simulator.radio.fading import NORMAL
 from simulator.radio.far_field import RANKS
-from simulator.radio.tables import SINES, SQUARES, TURNS, AntennaTable, PathTable
+from simulator.radio.tables import ODDS_FIRST, SINES, SQUARES, TURNS, AntennaTable, PathTable
 from simulator.runtime.jit import inline, kernel
 from simulator.runtime.simd.functions import Lanes, bearing, locate, log2, maximum, minimum, nearest
 from simulator.runtime.simd.random import (
+    State,
     exponential,
     load_state,
     next_words,
@@ -26,8 +27,10 @@ from simulator.runtime.simd.random import (
 from simulator.runtime.simd.vectors import (
     WIDTH,
     absolute,
+    bits_of,
     floats,
     fma,
+    from_bits,
     ints,
     load,
     lookup,
@@ -54,9 +57,10 @@ def add_paths(
 ) -> None:
     """Draw line of sight and shadowing, which a station's sectors share, and set the levels."""
     state, ends = load_state(saved), links.starts[tier]
-    _, places, states, _, _ = path.levels.shape
     for batch in range(len(ends) - 1):
         at, previous, level = batch * WIDTH, -1, floats(0)
+        if not path.straight:
+            state = _draw_states(path, heard, spots, rows, ends, batch, spare, state, links.levels)
         x, y, shift = load(spots.x, at), load(spots.y, at), load(links.shifts[tier], at)
         for row in range(ends[batch], ends[batch + 1] - spare):
             sector = unsigned(rows[unsigned(row - ends[0])])
@@ -70,12 +74,7 @@ def add_paths(
                         floats(path.spread),
                     )
                 else:
-                    case = load(spots.places, at) + heard.masts[sector] * places
-                    kind = case * states
-                    if states > 1:
-                        words, state = next_words(state)
-                        outdoors = maximum(sqrt(square) - load(spots.depths_m, at), 0.0)
-                        kind += _link_state(path.odds, case, outdoors, uniform(words))
+                    kind = bits_of(load(links.levels, row * WIDTH))
                     cell, part = locate(SQUARES, log2(square))
                     level, step, spread, _ = lookup(path.levels, 0, kind * SQUARES.cells + cell)
                     level = fma(step, part, level)
@@ -91,9 +90,44 @@ def add_paths(
 
 
 @inline
+def _draw_states(
+    path: PathTable,
+    heard: Transmitters,
+    spots: Spots,
+    rows: Ints,
+    ends: Ints,
+    batch: int,
+    spare: int,
+    state: State,
+    levels: Floats,
+) -> State:
+    """Leave in each station's first row which of the path's tables its links take.
+
+    In a loop of its own, the processor can work on several stations at once.
+    """
+    (_, places, states, _, _), at, previous = path.levels.shape, batch * WIDTH, -1
+    x, y, depth = load(spots.x, at), load(spots.y, at), load(spots.depths_m, at)
+    for row in range(ends[batch], ends[batch + 1] - spare):
+        sector = unsigned(rows[unsigned(row - ends[0])])
+        if heard.stations[sector] != previous:
+            previous = heard.stations[sector]
+            case = load(spots.places, at) + heard.masts[sector] * places
+            kind = case * states
+            if states > 1:
+                words, state = next_words(state)
+                east, north = x - heard.x[sector], y - heard.y[sector]
+                outdoors = sqrt(fma(east, east, north * north)) - depth
+                kind += _link_state(path.odds, case, outdoors, uniform(words))
+            store(levels, row * WIDTH, from_bits(kind))
+    return state
+
+
+@inline
 def _link_state(odds: Floats, case: Lanes, ground_m: Lanes, draw: Lanes) -> Lanes:
     groups, found, one = odds.shape[2], ints(0), ints(1)
-    rows = case * (groups * SQUARES.cells) + locate(SQUARES, log2(ground_m * ground_m))[0]
+    rows = case * (groups * SQUARES.cells) + minimum(
+        maximum((bits_of(ground_m) >> 19) - ODDS_FIRST, 0), SQUARES.cells - 1
+    )
     for group in range(groups):
         a, b, c, d = lookup(odds, 4 * group * SQUARES.cells, rows)
         found += where(draw > a, one, 0) + where(draw > b, one, 0)

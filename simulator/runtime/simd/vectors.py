@@ -137,7 +137,13 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 def _lanes_of(builder: Any, indices: Any) -> list[Any]:
-    lanes = (builder.extract_element(indices, ir.IntType(32)(lane)) for lane in range(WIDTH))
+    """The lanes as plain numbers, by way of memory, which is quicker than taking each one out."""
+    slot, word = cgutils.alloca_once(builder, INTS.llvm), ir.IntType(32)
+    builder.store(indices, slot)
+    barrier = ir.FunctionType(ir.VoidType(), [slot.type])  # keeps LLVM from undoing this
+    builder.asm(barrier, "", "r,~{memory}", [slot], side_effect=True)
+    first = builder.bitcast(slot, word.as_pointer())
+    lanes = (builder.load(builder.gep(first, [word(i)]), typ=word) for i in range(WIDTH))
     return [builder.zext(lane, ir.IntType(64)) for lane in lanes]
 
 
@@ -173,14 +179,11 @@ def lookup(_: Any, table: Any, start: Any, rows: Any) -> Any:
     vector = Vector(table.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        row = ir.VectorType(vector.llvm.element, 4)
-        base = builder.bitcast(
-            _address(context, builder, signature, values, vector), row.as_pointer()
-        )
-        parts = [
-            builder.load(builder.gep(base, [i]), align=4, typ=row)
-            for i in _lanes_of(builder, values[2])
-        ]
+        row, byte = ir.VectorType(vector.llvm.element, 4), ir.IntType(8).as_pointer()
+        base = builder.bitcast(_address(context, builder, signature, values, vector), byte)
+        offsets = _lanes_of(builder, builder.shl(values[2], INTS.llvm([4] * WIDTH)))
+        starts = (builder.bitcast(builder.gep(base, [i]), row.as_pointer()) for i in offsets)
+        parts = [builder.load(start, align=4, typ=row) for start in starts]
         pairs = [
             _shuffle(builder, parts[i], parts[i + 4], range(8)) for i in (0, 1, 2, 3, 8, 9, 10, 11)
         ]
