@@ -1,6 +1,7 @@
 """`tuned` beside the formula's designs. Run: python -m benchmarks.tuned"""
 
 import time
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,8 @@ from benchmarks.timing import hardware
 from hetcache.files.scenarios import load_scenario
 from optim.methods import make_design
 from optim.steps.scoring import score
-from simulator.model.scenario import Scenario
+from simulator.model.popularity import Popularity
+from simulator.model.scenario import Channel, Scenario, Tier
 
 
 def networks() -> dict[str, Scenario]:
@@ -32,9 +34,43 @@ def networks() -> dict[str, Scenario]:
     }
 
 
-def main() -> None:
+def random_network(seed: int) -> Scenario:
+    """One to four tiers of any layout but the costly ones. Every third has heights and biases."""
+    rng = np.random.default_rng(seed)
+    tiers = [
+        Tier(
+            name=f"tier {m}",
+            density_per_km2=10 ** rng.uniform(0, 2),
+            power_dbm=rng.uniform(20, 46),
+            sir_threshold_db=rng.uniform(-15, 10),
+            cache_size=int(rng.integers(1, 100)),
+            layout=str(rng.choice(["poisson", "hexagonal", "square"])),
+        )
+        for m in range(1 + seed % 4)
+    ]
+    if seed % 3 == 0:
+        tiers = [replace(t, height_m=rng.uniform(5, 30), bias_db=rng.uniform(0, 6)) for t in tiers]
+    channel = Channel(rng.uniform(2.5, 5), shadowing_db=4 * (seed % 5 == 0))
+    popularity = Popularity.zipf(200, rng.uniform(0.2, 1.4))
+    return Scenario(tiers=tiers, channel=channel, popularity=popularity)
+
+
+def against_rivals(count: int = 24, users: int = 50_000) -> None:
+    """How far `tuned` is ahead of the best other method, on users that all of them share."""
+    gains, errors = np.zeros((2, count))
+    for seed in range(count):
+        scenario = random_network(seed)
+        tuned = make_design(scenario, "tuned", rng=seed, fit_users=users)
+        rivals = [make_design(scenario, m) for m in ("optimal", "per-tier", "iid", "most-popular")]
+        ours, *theirs = score(scenario, [tuned, *rivals], seed, users).value
+        gains[seed], errors[seed] = ours / max(theirs) - 1, (ours - max(theirs)) / tuned.std_error
+    print(f"\nOn {count} random networks, against the best of `optimal` and the baselines")
+    print(f"  gain: median {np.median(gains):.2%}, most {gains.max():.1%}")
+    print(f"  at worst {errors.min():+.2f} of its standard error  (target: above -1)")
+
+
+def on_known_networks() -> None:
     """The STPs come from a million further users, the same for every design."""
-    print(hardware())
     print(
         "\n| Network | `most-popular` | `optimal` | `tuned` | Its bound | Standard error | Time |"
     )
@@ -48,6 +84,13 @@ def main() -> None:
         stps = score(scenario, [*rivals, tuned], 2, 1_000_000)
         figures = (*stps.value, tuned.upper_bound, stps.std_error[-1])
         print(f"| {name} | {' | '.join(f'{x:.5f}' for x in figures)} | {seconds:.1f} s |")
+
+
+def main() -> None:
+    warnings.filterwarnings("ignore", ".*spare room")
+    print(hardware())
+    on_known_networks()
+    against_rivals()
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ from simulator.arrays import Bools, Floats, Ints
 from simulator.runtime.jit import kernel
 
 _MOST_ROUNDS = 20
-_MOST_CORNERS = 1_000_000  # counted once for each box that has them; then the bound stays wider
+_MOST_CORNERS = 300_000  # counted once for each box that has them; then the bound stays wider
 _FINEST = 1e-10  # of the STP; it also covers the error of computing f
 
 
