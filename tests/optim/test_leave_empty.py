@@ -46,7 +46,6 @@ def test_where_room_gains_nothing_there_is_no_word_and_the_settings_are_as_relea
     assert roomy.upper_bound == pytest.approx(filled.upper_bound, rel=1e-6)
 
 
-@pytest.mark.filterwarnings("ignore:.*spare room")
 def test_brute_force_over_part_empty_caches_beats_only_the_bound_for_full_ones():
     rows = np.indices((7, 7, 7)).reshape(3, -1).T / 6
     beaten = 0

@@ -76,7 +76,6 @@ def test_the_papers_methods_design_without_the_noise_and_are_scored_with_it(meth
     assert made.stp == hetcache.stp(scenario, made) < 0.9 * without.stp
 
 
-@pytest.mark.filterwarnings("ignore:.*spare room")
 @pytest.mark.parametrize("seed", range(10))
 def test_with_faint_noise_the_boxes_reach_the_closed_forms_optimum(seed):
     scenario = random_network(seed)
@@ -85,7 +84,6 @@ def test_with_faint_noise_the_boxes_reach_the_closed_forms_optimum(seed):
     assert boxed.stp == pytest.approx(exact.stp, rel=1e-4)
 
 
-@pytest.mark.filterwarnings("ignore:.*spare room")
 @pytest.mark.parametrize("seed", range(6))
 def test_brute_force_does_not_beat_the_bound_with_noise(seed):
     rng = np.random.default_rng(seed)

@@ -14,7 +14,7 @@ from tests.optim.test_noise import noisy
 from tests.support import network, one_tier, paper, random_network
 from validation.evaluate import default_methods
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(spare room|Poisson formula)")
+pytestmark = pytest.mark.filterwarnings("ignore:.*Poisson formula")
 
 
 def tuned(scenario, seed=1, **options):
