@@ -28,6 +28,7 @@ from simulator.units import LEVELS_PER_DB, M2_PER_KM2
 
 USERS_PER_STATION = 2.0
 ROWS_AT_ONCE = 2**15  # of links, which take 64 bytes each
+DETUNING = 1.06  # lattices at one spacing would now and then line up, and sway a whole drop
 SLOW_SECONDS = 120
 
 
@@ -54,7 +55,10 @@ class Users(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Ground:
-    """Users stand in `area` if there is one, and else in the square of `half_side_m`."""
+    """Users stand in `area` if there is one, and else in the square of `half_side_m`.
+
+    Tier m meets them at `scales[m]` times their positions, which is 1 unless the tiers are `apart`.
+    """
 
     tiers: tuple[HeardTier, ...]
     air: Air
@@ -62,6 +66,7 @@ class Ground:
     area: Area | None
     centre_m: Floats
     half_side_m: float
+    scales: tuple[float, ...]
 
     @classmethod
     def of(
@@ -72,10 +77,15 @@ class Ground:
         users_per_station: float = USERS_PER_STATION,
         sight: Sight | None = None,
         area: Area | None = None,
+        apart: bool = False,
     ) -> Self:
         """The ground for drops of this many users: `area`, the map's, or a square that suits.
 
         The square is smaller where a layout could not fill it at its usual cost.
+
+        Layouts are independent and look alike from every point, so a user may stand at another
+        point of each. With the tiers `apart`, users are spread over each layout to suit its own
+        density. They then share less, and a sparse tier no longer sways a whole drop.
         """
         area, sight, centre = area or scenario.area, sight or sight_of(scenario), np.zeros(2)
         if area is not None:
@@ -85,20 +95,25 @@ class Ground:
             km2 = users / (users_per_station * scenario.densities_per_km2.sum())
             half_side = math.sqrt(km2 * M2_PER_KM2) / 2
         tiers = tuple(HeardTier.of(scenario, m, sight, centre) for m in range(len(scenario.tiers)))
-        for tier, given in zip(tiers, scenario.tiers, strict=True):
+        scales = [1.0] * len(tiers)
+        for m, (tier, given) in enumerate(zip(tiers, scenario.tiers, strict=True)):
             if (layout := tier.layout) is None:
                 continue
-            while area is None and half_side > tier.radius_m / 2:
-                if layout.points_drawn(tier.window(half_side)) <= layout.usual_points:
-                    break
-                half_side *= 0.95
-            if (points := layout.points_drawn(tier.window(half_side))) > layout.most_points:
+            if apart:
+                wanted = math.sqrt(users / (users_per_station * layout.density_per_m2)) / 2
+                wanted /= DETUNING ** (m % 4)
+                scales[m] = _affordable(tier, wanted) / half_side
+            elif area is None:
+                half_side = _affordable(tier, half_side)
+            points = layout.points_drawn(tier.window(half_side * scales[m]))
+            if points > layout.most_points:
                 raise InputError(
                     f"tier {given.name!r} would need {points:,.0f} stations in one drop, and the "
                     f"{given.layout} layout is limited to {layout.most_points:,.0f}. Use a smaller "
                     "area, a lower density, or smaller and tighter clusters"
                 )
-        return cls(tiers, _air(scenario, tiers), surroundings_of(scenario), area, centre, half_side)
+        air, surroundings = _air(scenario, tiers), surroundings_of(scenario)
+        return cls(tiers, air, surroundings, area, centre, half_side, tuple(scales))
 
     @property
     def km2(self) -> float:
@@ -111,8 +126,8 @@ class Ground:
 
     def warn_if_slow(self, names: tuple[str, ...], drops: float, users: float) -> None:
         """Say at once if drawing a tier's stations will take far longer than serving users."""
-        for tier, name in zip(self.tiers, names, strict=True):
-            window = tier.window(self.half_side_m)
+        for tier, scale, name in zip(self.tiers, self.scales, names, strict=True):
+            window = tier.window(self.half_side_m * scale)
             seconds = tier.layout.seconds(window) if tier.layout else 0
             if tier.layout and seconds * drops > SLOW_SECONDS and seconds > 1e-5 * users:
                 message = (
@@ -123,9 +138,11 @@ class Ground:
                 warnings.warn(message, InputWarning, stacklevel=2)
 
     def draw_stations(self, rng: np.random.Generator) -> Stations:
-        heard, listers = zip(
-            *(tier.draw(self.half_side_m, rng) for tier in self.tiers), strict=True
-        )
+        drawn = [
+            tier.draw(self.half_side_m * scale, rng)
+            for tier, scale in zip(self.tiers, self.scales, strict=True)
+        ]
+        heard, listers = zip(*drawn, strict=True)
         counts = [(0, 0)] + [
             (tier.count(own), len(own.x)) for tier, own in zip(self.tiers, heard, strict=True)
         ]
@@ -141,10 +158,9 @@ class Ground:
             positions_m = self.area.spread(rng.random((count, 2)))
         assert positions_m is not None
         x, y = ((positions_m[:, k] - self.centre_m[k]).astype(np.float32) for k in (0, 1))
-        order: Ints = np.arange(count)
         if self.tree_sites and count:
             order = nearby_order(positions_m)
-        elif any(tier.layout for tier in self.tiers):
+        else:
             rows = min(math.ceil(math.sqrt(count / WIDTH)), MAX_CELLS) or 1
             order = sort_into_cells(x, y, self.half_side_m, rows, 8 * rows, True)[0]
         order = np.concatenate([order, order[-1:].repeat(-count % WIDTH)])
@@ -181,11 +197,14 @@ class Ground:
         ends = np.zeros((len(self.tiers), batches + 1), dtype=np.int64)
         found = np.empty((len(self.tiers), 2, len(spots.x)), dtype=np.float32)
         listed = []
+        met = [
+            spots if k == 1 else spots._replace(x=spots.x * k, y=spots.y * k) for k in self.scales
+        ]
         for m, tier in enumerate(self.tiers):
             rows, room = np.zeros(0, dtype=np.int32), int(tier.rows * batches)
             while len(rows) <= ends[m, -1]:
                 rows = np.zeros(max(room, ends[m, -1]) + 1, dtype=np.int32)
-                stations.listers[m](spots, found[m], tier.spare, ends[m], rows)
+                stations.listers[m](met[m], found[m], tier.spare, ends[m], rows)
             listed.append(rows[: ends[m, -1]])
         firsts = np.cumsum(ends[:, -1]) - ends[:, -1]
         size = int(ends[:, -1].sum())
@@ -208,11 +227,11 @@ class Ground:
         ):
             numbers = m, stations.bounds[m], stations.sector_bounds[m]
             add_paths(
-                tier.path, heard, spots, rows, tier.spare, tier.radius_m, *numbers, state, links
+                tier.path, heard, met[m], rows, tier.spare, tier.radius_m, *numbers, state, links
             )
             if tier.radio.pattern.directional:
                 levels = links.levels[firsts[m] * WIDTH :]
-                add_antennas(tier.antenna, heard, spots, rows, ends[m], tier.spare, levels)
+                add_antennas(tier.antenna, heard, met[m], rows, ends[m], tier.spare, levels)
             if tier.far is not None:
                 cases, links.far_gaps[m] = tier.far_cases(spots.places, found[m])
                 links.far_rows[m] = far_row + cases * RANKS.cells
@@ -220,6 +239,15 @@ class Ground:
                 outer = m, tier.outer, tier.radio.sectors
                 add_outer_stations(self.air.far_ranks, tier.antenna, *outer, state, links)
         return links
+
+
+def _affordable(tier: HeardTier, half_side: float) -> float:
+    """`half_side`, or less if the tier's layout could not fill that square at its usual cost."""
+    while tier.layout and half_side > tier.radius_m / 2:
+        if tier.layout.points_drawn(tier.window(half_side)) <= tier.layout.usual_points:
+            break
+        half_side *= 0.95
+    return half_side
 
 
 def _air(scenario: Scenario, tiers: tuple[HeardTier, ...]) -> Air:

@@ -27,6 +27,7 @@ __all__ = ["RankingJob", "measure", "refusal", "stps"]
 
 USUAL_VARIANCE = 0.002  # of one user's STP
 WORK = 200  # terms times columns that scoring may take for each user, before it thins the terms
+MOST_TERMS = 2**16  # with many tiers, terms are scored and forgotten whenever there are more
 MOST_PAIRED = 64  # designs
 
 
@@ -81,18 +82,21 @@ class RankingJob:
     def run(self, chunk: int, trials: int) -> Tally:
         rng = stream(self.seed, RANKING, chunk)
         successes, drops = np.zeros(len(self.drawn) + len(self.listed)), 0
-        terms = self.placements and Terms(len(self.placements.columns))
+        terms, waiting, left = None, 0, trials
         for ranked in self.batches.drops(trials, rng):
-            drops += 1
-            if terms:
-                terms.add(ranked.ends, ranked.rows, ranked.chances, ranked.row_tiers)
+            users = len(ranked.order)
+            drops, waiting, left = drops + 1, waiting + users, left - users
             for d, holdings in self.listed.items():
                 successes[d] += holdings.successes(ranked)
-        if terms and self.placements:
-            polynomial = terms.polynomial().thinned(
-                max(WORK * trials // len(self.placements.popularity), 512), rng
-            )
-            successes[self.drawn] = self.placements.successes(polynomial)
+            if self.placements is None:
+                continue
+            tiers, columns = self.placements.columns.shape
+            terms = terms or Terms(tiers)
+            terms.add(ranked.ends, ranked.rows, ranked.chances, ranked.row_tiers)
+            if terms.count > MOST_TERMS or not left:
+                polynomial = terms.polynomial().thinned(max(WORK * waiting // columns, 512), rng)
+                successes[self.drawn] += self.placements.successes(polynomial)
+                terms, waiting = None, 0
         paired = successes[: MOST_PAIRED * (len(successes) <= MOST_PAIRED)]
         return {
             "trials": np.array(trials),
@@ -115,5 +119,5 @@ def stps(
 ) -> list[float]:
     """Each fitted design's STP in one batch, with no interval. Nakagami is taken as Rayleigh."""
     job = RankingJob.of([(scenario, design) for design in designs], seed, Stop(trials=users))
-    job = replace(job, batches=job.batches._replace(extra_mw=extra_mw))
+    job = replace(job, batches=job.batches._replace(faint=0.0, extra_mw=extra_mw))
     return job.success(job.run(0, users)).value.tolist()

@@ -12,8 +12,8 @@ from simulator.model.scenario import Scenario
 from simulator.runtime.intervals import Proportion
 
 USERS_PER_DROP = 4096
-USERS_PER_STATION = 1.0
 MOST_LINKS = 2**24  # of a drop, which bounds the memory that its rankings take
+FAINT = 0.05  # of a user's best chance; rounding those under it adds little to the variance
 NEGLIGIBLE = 1e-6
 LEAST_BATCHES = 32
 LEAST_SCATTER = 2  # as if two users had been wholly unlike the rest, which a run may not have met
@@ -22,13 +22,14 @@ LEAST_SCATTER = 2  # as if two users had been wholly unlike the rest, which a ru
 class Batches(NamedTuple):
     ranker: Ranker
     users_per_drop: int
+    faint: float = FAINT
     extra_mw: Extra | None = None
 
     @classmethod
     def of(cls, scenario: Scenario, users: int) -> Self:
         """For batches of at least this many users."""
         users = min(users, USERS_PER_DROP)
-        ranker = Ranker.of(scenario, users, USERS_PER_STATION)
+        ranker = Ranker.of(scenario, users)
         tiers = ranker.ground.tiers
         if scenario.on_map:
             users = USERS_PER_DROP if any(tier.layout or tier.turning for tier in tiers) else 2**16
@@ -42,13 +43,14 @@ class Batches(NamedTuple):
             spots = (
                 ground.area.spread(spots) if ground.area else (2 * spots - 1) * ground.half_side_m
             )
-            yield self.ranker.draw(len(spots), rng, NEGLIGIBLE, spots, self.extra_mw)
+            yield self.ranker.draw(len(spots), rng, NEGLIGIBLE, spots, self.extra_mw, self.faint)
 
 
 def even_points(count: int, rng: np.random.Generator) -> Floats:
     """Points that cover the unit square evenly: a golden-ratio lattice, shifted at random."""
     steps = np.arange(count)[:, None] * (1 / count, (math.sqrt(5) - 1) / 2)
-    return (steps + rng.random(2)) % 1
+    steps += rng.random(2)
+    return steps - np.floor(steps)
 
 
 def mean_of(sums: Floats, batches: int) -> Proportion:

@@ -3,6 +3,7 @@
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy import uint64 as unsigned
 
 from simulator.arrays import Bools, Floats, Ints
 from simulator.engines.ranking.rankings import Rankings
@@ -87,13 +88,13 @@ def _successes(
             elif row < len(starts) - 1:
                 served = 0.0
                 for file in files[starts[row] : starts[row + 1]]:
-                    served += wanted[file]
-                    wanted[file] = 0
+                    served += wanted[unsigned(file)]
+                    wanted[unsigned(file)] = 0
                 total += chance * served
         for file in range(drawn):
             wanted[file] = popularity[file]
         for row in rows[ends[user] : ends[user + 1]]:
             if row < len(starts) - 1:
                 for file in files[starts[row] : starts[row + 1]]:
-                    wanted[file] = popularity[file]
+                    wanted[unsigned(file)] = popularity[unsigned(file)]
     return total

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy import uint64 as unsigned
 
 from simulator.arrays import Floats, Ints
 from simulator.runtime.jit import inline, kernel
@@ -60,17 +61,17 @@ class Terms:
     """A polynomial that grows as users' rankings are added. Only the terms met take memory."""
 
     def __init__(self, tiers: int) -> None:
-        self._count = 1  # the first term has no station ahead
+        self.count = 1  # the first term has no station ahead
         self._exponents = np.zeros((1, tiers), dtype=np.int32)
         self._coefficients = np.zeros((1, tiers))
         self._next = np.zeros((1, tiers), dtype=np.int32)
-        self._grow(2048)
+        self._grow(1024)
 
     def add(self, ends: Ints, rows: Ints, chances: Floats, row_tiers: Ints) -> None:
         user = 0
         while True:
             tables = self._exponents, self._coefficients, self._next, self._slots
-            user, self._count = _add(ends, rows, chances, row_tiers, user, self._count, *tables)
+            user, self.count = _add(ends, rows, chances, row_tiers, user, self.count, *tables)
             if user == len(ends) - 1:
                 return
             self._grow(3 * len(self._next))
@@ -112,16 +113,16 @@ def _add(
     for user in range(first, len(ends) - 1):
         if count + ends[user + 1] - ends[user] > len(exponents):
             return user, count
-        term = 0
-        for entry in range(ends[user], ends[user + 1]):
-            tier = row_tiers[rows[entry]]
+        term = unsigned(0)
+        for entry in range(unsigned(ends[user]), unsigned(ends[user + 1])):
+            tier = unsigned(row_tiers[unsigned(rows[entry])])
             coefficients[term, tier] += chances[entry]
             if not following[term, tier]:
                 for m in range(exponents.shape[1]):
                     exponents[count, m] = exponents[term, m] + (m == tier)
                 following[term, tier] = _find(exponents, count, slots)
                 count += following[term, tier] == count
-            term = following[term, tier]
+            term = unsigned(following[term, tier])
     return len(ends) - 1, count
 
 

@@ -49,7 +49,13 @@ class Ranker:
     ) -> Self:
         sight = sight_of(scenario, ranking=True)
         return cls(
-            Ground.of(scenario, users_per_drop, users_per_station=users_per_station, sight=sight)
+            Ground.of(
+                scenario,
+                users_per_drop,
+                users_per_station=users_per_station,
+                sight=sight,
+                apart=True,
+            )
         )
 
     @property
