@@ -25,8 +25,7 @@ from validation.evaluate import check_engine, poisson_prediction
 from validation.map_edge import edge_bias
 from validation.results import Sweep, SweepRow
 
-# The keys that change no user's ranking of the stations.
-_SAME_NETWORK = re.compile(r"popularity(\..+)?|tier\..+\.cache_size")
+_CACHING = re.compile(r"popularity(\..+)?|tier\..+\.cache_size")
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +46,11 @@ class Point:
             partial(check_scenario, self.scenario()),
             self.formula_applies,
         )
+
+
+def _network(settings: Mapping[str, Any]) -> str:
+    """The same for points whose users rank the stations alike."""
+    return repr([item for item in settings.items() if not _CACHING.fullmatch(item[0])])
 
 
 def _place(settings: Mapping[str, Any]) -> str:
@@ -99,11 +103,13 @@ def checked(
     engine: str = "network",
 ) -> list[Point]:
     """The grid's points. This finds, before any long work, what would stop the sweep half-way."""
-    points = []
+    points, networks = [], set[str]()
     for settings in grid:
         with located(_place(settings)):
             scenario = build(settings)
-            check_engine(scenario, engine)
+            if _network(settings) not in networks:
+                networks.add(_network(settings))
+                check_engine(scenario, engine)
             for choice in choices.values():
                 choice.check(scenario)
         points.append(Point(settings, partial(build, settings), not uncovered(scenario)))
@@ -172,8 +178,7 @@ def _simulate(
     """
     networks: dict[object, list[int]] = {}
     for i, work in enumerate(works):
-        own = [item for item in work.point.settings.items() if not _SAME_NETWORK.fullmatch(item[0])]
-        networks.setdefault(repr(own) if engine == "ranking" else i, []).append(i)
+        networks.setdefault(_network(work.point.settings) if engine == "ranking" else i, []).append(i)
 
     def job(group: list[int]) -> Job:
         first = group[0]

@@ -4,6 +4,7 @@ Every station transmits whatever it caches, so its chance of getting through to 
 depend on the design. A request goes to the first station of the user's ranking that holds the file.
 """
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
@@ -11,6 +12,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from simulator.arrays import Ints, Tally
+from simulator.engines.links.sight import MOST_RANKED, sight_of
 from simulator.engines.ranking.batches import LEAST_BATCHES, Batches, mean_of
 from simulator.engines.ranking.lists import Holdings
 from simulator.engines.ranking.measuring import measure
@@ -25,7 +27,7 @@ from simulator.runtime.seeds import RANKING, stream
 
 __all__ = ["RankingJob", "measure", "refusal", "stps"]
 
-USUAL_VARIANCE = 0.002  # of one user's STP
+USUAL_VARIANCE = 0.0025  # of one user's STP
 WORK = 200  # terms times columns that scoring may take for each user, before it thins the terms
 MOST_TERMS = 2**16  # with many tiers, terms are scored and forgotten whenever there are more
 MOST_PAIRED = 64  # designs
@@ -35,6 +37,12 @@ def refusal(scenario: Scenario) -> str | None:
     """Why the engine cannot score this scenario, if it cannot."""
     if (m := scenario.channel.nakagami_m) != 1:
         return f"the ranking engine cannot sum over Nakagami fading (nakagami_m = {m:g})"
+    sight = sight_of(scenario, ranking=True)
+    if sight.ranked.sum() + sight.counts[np.isfinite(sight.counts)].sum() >= MOST_RANKED:
+        return (
+            f"the ranking engine ranks at most {MOST_RANKED:,} stations for a user, and with so low "
+            "a sir_threshold_db or so large a bias_db more could serve"
+        )
     return None
 
 
@@ -63,10 +71,8 @@ class RankingJob:
                 listed[d] = Holdings.of(scenario, design)
             else:
                 placements[d] = Placements.of(scenario.popularity.probabilities, design.placement)
-        if stop.trials:
-            batch = min(-(-stop.trials // (2 * LEAST_BATCHES)), 2**15)
-        else:
-            batch = int(np.clip(stop.rough_trials * USUAL_VARIANCE / LEAST_BATCHES, 128, 2**12))
+        expected = stop.trials or np.clip(4 * USUAL_VARIANCE * stop.rough_trials, 2**13, 2**17)
+        batch = min(math.ceil(expected / LEAST_BATCHES), 2**15)
         joined = Placements.joined(list(placements.values())) if placements else None
         drawn = np.array(list(placements), dtype=int)
         return cls(seed, Batches.of(scenario, batch), batch, drawn, joined, listed)

@@ -62,10 +62,8 @@ class Terms:
 
     def __init__(self, tiers: int) -> None:
         self.count = 1  # the first term has no station ahead
-        self._exponents = np.zeros((1, tiers), dtype=np.int32)
-        self._coefficients = np.zeros((1, tiers))
-        self._next = np.zeros((1, tiers), dtype=np.int32)
-        self._grow(1024)
+        self._exponents, self._next = np.zeros((2, 1024, tiers), dtype=np.int32)
+        self._coefficients, self._slots = np.zeros((1024, tiers)), np.zeros(2048 + 1, np.int32)
 
     def add(self, ends: Ints, rows: Ints, chances: Floats, row_tiers: Ints) -> None:
         user = 0
@@ -74,18 +72,18 @@ class Terms:
             user, self.count = _add(ends, rows, chances, row_tiers, user, self.count, *tables)
             if user == len(ends) - 1:
                 return
-            self._grow(3 * len(self._next))
+            self._grow()
 
     def polynomial(self) -> Polynomial:
         """The sum over the users so far."""
         used = self._coefficients.any(axis=1)
         return Polynomial(self._exponents[used], self._coefficients[used])
 
-    def _grow(self, size: int) -> None:
-        more = (0, size), (0, 0)
+    def _grow(self) -> None:
+        more = (0, 3 * len(self._next)), (0, 0)
         self._exponents, self._next = np.pad(self._exponents, more), np.pad(self._next, more)
         self._coefficients = np.pad(self._coefficients, more)
-        self._slots = np.zeros((2 << len(self._next).bit_length()) + 1, dtype=np.int32)
+        self._slots = np.zeros(2 * len(self._next) + 1, np.int32)
 
 
 @kernel
