@@ -5,6 +5,7 @@ The class checks its values from this, and the scenario file's reader its names 
 
 from collections.abc import Mapping
 from dataclasses import MISSING, field, fields
+from functools import cache
 from typing import Any, NamedTuple, TypeVar
 
 from simulator.arrays import assign
@@ -39,6 +40,12 @@ def key(
 
 
 def keys_in(kind: Any) -> dict[str, Key]:
+    """The keys of a dataclass, or of an instance of one."""
+    return dict(_declared(kind if isinstance(kind, type) else type(kind)))
+
+
+@cache
+def _declared(kind: Any) -> dict[str, Key]:
     return {own.name: own.metadata["key"] for own in fields(kind) if "key" in own.metadata}
 
 

@@ -178,7 +178,9 @@ def _simulate(
     """
     networks: dict[object, list[int]] = {}
     for i, work in enumerate(works):
-        networks.setdefault(_network(work.point.settings) if engine == "ranking" else i, []).append(i)
+        networks.setdefault(_network(work.point.settings) if engine == "ranking" else i, []).append(
+            i
+        )
 
     def job(group: list[int]) -> Job:
         first = group[0]

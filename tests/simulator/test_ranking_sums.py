@@ -1,4 +1,4 @@
-"""The sums over given rankings, against the same sums in plain NumPy."""
+"""Rankings and the sums over them, against the same in plain NumPy."""
 
 from types import SimpleNamespace
 
@@ -7,6 +7,7 @@ import pytest
 
 from simulator.engines.ranking.lists import Holdings
 from simulator.engines.ranking.polynomial import Polynomial, Terms
+from simulator.engines.ranking.rankings import Ranker
 from simulator.model.design import CacheLists, Design, fit
 from simulator.model.geography import Area, Sites
 from simulator.model.popularity import Popularity
@@ -90,3 +91,68 @@ def test_cache_lists_beside_random_caches():
     expected = plain_sum(ranked, held) @ scenario.popularity.probabilities
     holdings = Holdings.of(scenario, fit(design, scenario))
     assert holdings.successes(ranked) == pytest.approx(expected, rel=1e-9)
+
+
+def biased_map(thresholds_db, frequencies=(2, 2), **channel):
+    rng = np.random.default_rng(3)
+    tiers = [
+        Tier(
+            name=f"tier {m}",
+            sites=Sites(rng.uniform(-500, 500, (count, 2))),
+            power_dbm=power,
+            bias_db=bias,
+            sir_threshold_db=thresholds_db[m],
+            frequency_ghz=frequencies[m],
+            cache_size=1,
+        )
+        for m, (count, power, bias) in enumerate([(41, 40, 0), (300, 24, 7)])
+    ]
+    channel = Channel(3.5, noise_dbm=-85, loss_at_1m_db=40, **channel)
+    area = Area([(-200, -200), (200, -200), (200, 200), (-200, 200)])
+    return Scenario(tiers=tiers, channel=channel, popularity=Popularity([1]), area=area)
+
+
+def plain_ranking(scenario, user):
+    """The sites in the order of association, and the chance that each gets through."""
+    tiers = [tier for tier in scenario.tiers for _ in range(len(tier.sites))]
+    power, bias, threshold, band = np.transpose(
+        [(t.power_dbm, t.bias_db, t.sir_threshold_db, t.frequency_ghz) for t in tiers]
+    )
+    sites = np.vstack([tier.sites.positions_m for tier in scenario.tiers])
+    decibels = power - 40 - 35 * np.log10(np.hypot(*(sites - user).T))
+    gains, rates = 10 ** (decibels / 10), 10 ** ((threshold - decibels) / 10)
+    loads = np.outer(rates, gains) * (np.equal.outer(band, band) & ~np.eye(len(band), dtype=bool))
+    chances = np.exp(-rates * 10**-8.5 - np.log1p(loads).sum(axis=1))
+    if scenario.channel.fading == "none":
+        chances = 1.0 * (loads.sum(axis=1) + rates * 10**-8.5 <= 1)
+    order = np.argsort(-decibels - bias)
+    return order, chances[order]
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        biased_map((0, -14)),
+        biased_map((25, -45)),
+        biased_map((-5, 3), frequencies=(2, 3.5)),
+        biased_map((-10, -15), fading="none"),
+    ],
+)
+def test_rankings_are_those_of_plain_numpy(scenario):
+    ranked = Ranker.of(scenario, 21).draw(21, np.random.default_rng(1), 1e-5)
+    for user, start, end in zip(
+        ranked.user_positions_m, ranked.ends, ranked.ends[1:], strict=False
+    ):
+        order, chances = plain_ranking(scenario, user)
+        assert (ranked.rows[start:end] - 2).tolist() == order[: end - start].tolist()
+        assert ranked.chances[start:end] == pytest.approx(chances[: end - start], abs=1e-5)
+        assert chances[end - start :].max(initial=0) < 1e-5
+
+
+def test_rounding_faint_chances_shortens_rankings_and_keeps_their_mean():
+    scenario, spots = biased_map((-14, -14)), np.full((16 * 500, 2), 10.0)
+    ranked = Ranker.of(scenario, 1).draw(len(spots), np.random.default_rng(1), 0, spots, faint=0.1)
+    order, chances = plain_ranking(scenario, spots[0])
+    means = np.bincount(ranked.rows - 2, ranked.chances, len(order))[order] / len(spots)
+    assert means == pytest.approx(chances, abs=5e-4)
+    assert len(ranked.rows) < len(spots) * (chances > 1e-3).sum()

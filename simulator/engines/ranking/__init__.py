@@ -40,8 +40,8 @@ def refusal(scenario: Scenario) -> str | None:
     sight = sight_of(scenario, ranking=True)
     if sight.ranked.sum() + sight.counts[np.isfinite(sight.counts)].sum() >= MOST_RANKED:
         return (
-            f"the ranking engine ranks at most {MOST_RANKED:,} stations for a user, and with so low "
-            "a sir_threshold_db or so large a bias_db more could serve"
+            f"the ranking engine ranks at most {MOST_RANKED:,} stations for a user, and with so "
+            "low a sir_threshold_db or so large a bias_db more could serve"
         )
     return None
 

@@ -12,6 +12,7 @@ from simulator.model.scenario import Scenario
 from simulator.runtime.intervals import Proportion
 
 USERS_PER_DROP = 4096
+USERS_PER_STATION = 1.0  # fewer would be less alike, but cost more
 MOST_LINKS = 2**24  # of a drop, which bounds the memory that its rankings take
 FAINT = 0.05  # of a user's best chance; rounding those under it adds little to the variance
 NEGLIGIBLE = 1e-6
@@ -29,7 +30,7 @@ class Batches(NamedTuple):
     def of(cls, scenario: Scenario, users: int) -> Self:
         """For batches of at least this many users."""
         users = min(users, USERS_PER_DROP)
-        ranker = Ranker.of(scenario, users)
+        ranker = Ranker.of(scenario, users, USERS_PER_STATION)
         tiers = ranker.ground.tiers
         if scenario.on_map:
             users = USERS_PER_DROP if any(tier.layout or tier.turning for tier in tiers) else 2**16
@@ -40,9 +41,11 @@ class Batches(NamedTuple):
         ground = self.ranker.ground
         for done in range(0, users, self.users_per_drop):
             spots = even_points(min(self.users_per_drop, users - done), rng)
-            spots = (
-                ground.area.spread(spots) if ground.area else (2 * spots - 1) * ground.half_side_m
-            )
+            if ground.area:
+                spots = ground.area.spread(spots)
+            else:  # shaken, lest they fall into step with a lattice of stations
+                spots += rng.random(spots.shape) / math.sqrt(len(spots))
+                spots = (2 * (spots - np.floor(spots)) - 1) * ground.half_side_m
             yield self.ranker.draw(len(spots), rng, NEGLIGIBLE, spots, self.extra_mw, self.faint)
 
 

@@ -105,8 +105,8 @@ def _add(
     `slots` is a hash table of the terms. Its last entry is 0 if they have yet to be entered.
     """
     if not slots[-1]:
-        for term in range(1, count):
-            _find(exponents, term, slots)
+        for known in range(1, count):
+            _find(exponents, known, slots)
         slots[-1] = 1
     for user in range(first, len(ends) - 1):
         if count + ends[user + 1] - ends[user] > len(exponents):
