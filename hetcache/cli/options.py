@@ -28,6 +28,11 @@ def flag(name: str, metavar: str, summary: str, *short: str) -> Any:
     return typer.Option(name, *short, metavar=metavar, help=summary, show_default=False)
 
 
+def panels(names: str) -> Any:
+    """The flag `--panel` of a figure that has these."""
+    return flag("--panel", "NAME", f"Draw only this panel: {names}. Repeats.")
+
+
 def example(*commands: str) -> str:
     """The end of a command's help."""
     return "\b\nExample:\n" + "\n".join(f"  {command}" for command in commands)
@@ -75,6 +80,10 @@ ResultFile = Annotated[
     Path | None, flag("--output", "FILE", "Save the result, as .json or .csv.", "-o")
 ]
 FigureFile = Annotated[Path | None, flag("--figure", "FILE", "Draw it, as .png, .svg or .pdf.")]
+Labels = Annotated[
+    list[str] | None,
+    flag("--label", "NAME=TEXT", "The figure's text for title, x, y, a design or a tier. Repeats."),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of a table.")]
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import typer
 
+from hetcache.cli.drawing import Drawing
 from simulator import report
 from simulator.errors import InputError
 
@@ -66,27 +67,19 @@ def finish(
     result: Any,
     as_json: bool,
     output: Path | None,
-    figure: Path | None,
-    draw: Callable[[], Any],
-    *more: tuple[Path | None, Writer],
+    drawing: Any,
+    *more: Any,
 ) -> None:
-    """Deliver an experiment's result, the figure that `draw` makes, and any `more` files.
+    """Deliver an experiment's result, its figure, and any `more` files.
 
     What Ctrl-C cut short is marked as such, and replaces no file.
     """
     from hetcache.files.results import result_to_dict, save_result
 
-    def save_drawing(path: Path) -> None:
-        from hetcache.figures.style import save_figure, styled
-
-        drawing = draw()
-        if result.interrupted:
-            with styled():
-                drawing.supxlabel(report.INTERRUPTED, fontsize="medium")
-        save_figure(drawing, path)
-
+    if not isinstance(drawing, Drawing):  # `evaluate`, until it takes --panel
+        drawing, more = Drawing(drawing, None, "evaluation"), ()
     save: Writer = partial(save_result, result)
-    files = [(output, save), (figure, save_drawing), *more]
+    files: Any = [(output, save), (drawing.path, partial(drawing.save, result)), *more]
     if result.interrupted:
         files = [(path and _beside(path), write) for path, write in files]
     deliver(as_json, result_to_dict(result), result, files)

@@ -1,9 +1,10 @@
 """`hetcache replay`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from hetcache.cli import options
+from hetcache.cli.drawing import Drawing
 from hetcache.cli.output import finish
 
 EXAMPLE = options.example(
@@ -57,6 +58,8 @@ def replay(
             "--cache-lists", "FILE", "Export the best one's final caches: .csv, .geojson."
         ),
     ] = None,
+    panels: Annotated[list[str] | None, options.panels("time or writes")] = None,
+    labels: options.Labels = None,
     seed: options.Seed = None,
     threads: options.Threads = None,
     scheduler: options.Scheduler = None,
@@ -76,6 +79,7 @@ def replay(
     options.check_outputs(outputs, scenario, design_files)
     if cache_lists is not None:
         check_exportable(scenario, cache_lists)
+    drawing = Drawing(figure, labels, "replay", panels)
     result = replaying.replay(
         scenario,
         policies or None,
@@ -92,13 +96,8 @@ def replay(
         progress=True,
     )
 
-    def draw() -> Any:
-        from hetcache.figures.replay import replay_figure
-
-        return replay_figure(result)
-
     def export(path: Path) -> None:
         best = result.caches[result.policies[0].name]
         export_cache_lists(scenario, best, path, rng=result.seed)
 
-    finish(result, as_json, output, figure, draw, (cache_lists, export))
+    finish(result, as_json, output, drawing, (cache_lists, export))

@@ -2,9 +2,10 @@
 
 from itertools import count
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from hetcache.cli import options
+from hetcache.cli.drawing import Drawing
 from hetcache.cli.output import finish
 from simulator.errors import InputError, located
 
@@ -36,6 +37,10 @@ def sweep(
         Path | None,
         options.flag("--figure", "FILE", "As .png, .svg or .pdf. Default: beside the table."),
     ] = None,
+    panels: Annotated[
+        list[str] | None, options.panels("stp (default), worst_case or upper_bound")
+    ] = None,
+    labels: options.Labels = None,
     seed: options.Seed = None,
     threads: options.Threads = None,
     scheduler: options.Scheduler = None,
@@ -62,6 +67,7 @@ def sweep(
     options.check_results(scenario, design_files, output, None, None, grid)
     figure = figure or output.with_suffix(".png")
     options.check_results(scenario, design_files, output, figure, checkpoint, grid)
+    drawing = Drawing(figure, labels, "sweeps", panels)
     result = experiments.sweep(
         name,
         grid,
@@ -78,12 +84,7 @@ def sweep(
         progress=True,
     )
 
-    def draw() -> Any:
-        from hetcache.figures.sweeps import sweep_figure
-
-        return sweep_figure(result)
-
-    finish(result, as_json, output, figure, draw)
+    finish(result, as_json, output, drawing)
 
 
 def _unused_table() -> Path:

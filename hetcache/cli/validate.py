@@ -1,10 +1,11 @@
 """`hetcache validate`."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from hetcache.cli import options
+from hetcache.cli.drawing import Drawing
 from hetcache.cli.output import DISAGREES, finish
 
 EXAMPLE = options.example("hetcache validate paper --method sca --figure validation.png")
@@ -23,6 +24,8 @@ def validate(
     precision: options.Precision = None,
     output: options.ResultFile = None,
     figure: options.FigureFile = None,
+    panels: Annotated[list[str] | None, options.panels("files, errors or tiers")] = None,
+    labels: options.Labels = None,
     seed: options.Seed = None,
     threads: options.Threads = None,
     scheduler: options.Scheduler = None,
@@ -37,6 +40,7 @@ def validate(
 
     scenario = options.scenario_of(name, settings)
     options.check_results(scenario, design_file, output, figure, checkpoint)
+    drawing = Drawing(figure, labels, "validation", panels)
     result = experiments.validate(
         scenario,
         options.design_of(scenario, method, design_file),
@@ -51,11 +55,6 @@ def validate(
         progress=True,
     )
 
-    def draw() -> Any:
-        from hetcache.figures.validation import validation_figure
-
-        return validation_figure(result)
-
-    finish(result, as_json, output, figure, draw)
+    finish(result, as_json, output, drawing)
     if not result.agrees:
         raise typer.Exit(DISAGREES)

@@ -1,33 +1,111 @@
-"""What a design caches."""
+"""What a design caches: by file in each tier, and on a map by station."""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
-from hetcache.figures.style import COLOURS, DASHES, axes_or_new, plain, styled
+from hetcache.figures.labels import plain
+from hetcache.figures.looks import tier_looks
+from hetcache.figures.panels import Panel, draw_panel
+from hetcache.figures.style import INK, colour_bar, legend_above
 from hetcache.files.scenarios.earlier import as_saved
 from simulator.model.design import Design, fit
 from simulator.model.scenario import Scenario, check_scenario
 
+_LANE = 1.35  # from one tier's zero to the next one's, in probability
+_MOST_VECTOR_POINTS = 5_000  # more are drawn as an image inside a PDF or SVG
 
-def draw_design(scenario: Scenario, design: Design, *, ax: Axes | None = None) -> Axes:
-    """Draw the share of each tier's stations that cache a file, against its popularity rank."""
-    order = np.argsort(-check_scenario(scenario).popularity.probabilities, kind="stable")
-    placement = fit(design, as_saved(scenario, [design])).placement[:, order]
+
+class Placed(NamedTuple):
+    """A design that is fitted to its scenario."""
+
+    scenario: Scenario
+    design: Design
+
+
+def draw_design(
+    scenario: Scenario, design: Design, kind: str = "placement", *, ax: Axes | None = None
+) -> Axes:
+    """Draw what a design caches.
+
+    `kind` is "placement" (the share of each tier's stations that cache a file, against its
+    popularity rank) or "lists" (a map of the stations that have cache lists, each coloured by
+    the share of its list that is not among the most popular files).
+
+    Examples
+    --------
+    >>> import hetcache
+    >>> paper = hetcache.load_scenario("paper")
+    >>> draw_design(paper, hetcache.design(paper)).get_ylabel()
+    'Caching probability'
+    """
+    scenario = as_saved(check_scenario(scenario), [design])
+    return draw_panel(PANELS, Placed(scenario, fit(design, scenario)), kind, ax)
+
+
+def _placement(placed: Placed, ax: Axes) -> None:
+    """Each tier has a lane of its own, the first on top."""
+    scenario, design = placed
+    placement = design.placement[:, np.argsort(scenario.popularity.ranks)]
     last = int(np.flatnonzero((placement > 1e-9).any(axis=0)).max(initial=0))
-    shown = min(int(1.1 * last) + 2, len(order))
-    with styled():
-        ax = axes_or_new(ax)
-        for m, (name, row) in enumerate(zip(scenario.tier_names, placement, strict=True)):
-            ax.plot(
-                np.arange(shown + 1) + 0.5,
-                np.append(row[:shown], row[shown - 1]),
-                DASHES[m % len(DASHES)],
-                drawstyle="steps-post",
-                color=COLOURS[m % len(COLOURS)],
-                label=plain(name),
-            )
-        ax.set(xlabel="File, by popularity rank", ylabel="Caching probability", ylim=(-0.03, 1.03))
-        ax.locator_params(axis="x", integer=True, nbins=6)
-        title = f"Design {plain(design.method)}"
-        ax.legend(title=title, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
-    return ax
+    shown = min(int(1.1 * last) + 2, placement.shape[1])
+    edges, names = np.arange(shown + 1) + 0.5, scenario.tier_names
+    zeros = _LANE * np.arange(len(names))[::-1]
+    for name, look, row, zero in zip(names, tier_looks(names), placement, zeros, strict=True):
+        steps = zero + np.append(row[:shown], row[shown - 1])
+        ax.plot(edges, steps, drawstyle="steps-post", color=look.colour, linewidth=0.9)
+        ax.fill_between(edges, zero, steps, step="post", color=look.colour, alpha=0.3, linewidth=0)
+        ax.text(edges[-1], zero + 1.03, plain(name), ha="right", va="bottom", size=7)
+    ax.set_yticks(np.add.outer(zeros, [0, 0.5, 1]).ravel(), ["0", "0.5", "1"] * len(names))
+    ax.set(xlabel="File, by popularity rank", ylabel="Caching probability")
+    ax.set(xlim=(edges[0], edges[-1]), ylim=(-0.03, zeros[0] + 1.25))
+    ax.locator_params(axis="x", integer=True, nbins=6)
+    ax.grid(axis="y")
+    ax.set_title(plain(design.method))
+
+
+def _lists(placed: Placed, ax: Axes) -> None:
+    scenario, design = placed
+    ranks = scenario.popularity.ranks
+    shown = []
+    for tier, look in zip(scenario.tiers, tier_looks(scenario.tier_names), strict=True):
+        if tier.sites is not None and tier.name in design.cache_lists:
+            files = design.cache_lists[tier.name].files
+            rare = ((files >= 0) & (ranks[files] > tier.cache_size)).sum(axis=1)
+            shown.append((tier, look, tier.sites.positions_m, 100 * rare / max(tier.cache_size, 1)))
+    count = sum(len(shares) for *_, shares in shown)
+    most = max(1, *(shares.max() for *_, shares in shown))
+    size = np.clip(300 / math.sqrt(count), 1, 30)
+    for tier, look, positions_m, shares in shown:
+        dots = ax.scatter(
+            positions_m[:, 0] / 1000,
+            positions_m[:, 1] / 1000,
+            size,
+            shares,
+            marker=look.marker,
+            cmap="viridis",
+            vmin=0,
+            vmax=most,
+            linewidths=0,
+            rasterized=count > _MOST_VECTOR_POINTS,
+        )
+        ax.plot([], [], look.marker, color=INK, label=plain(tier.name, 14))
+    colour_bar(ax, dots, "Cache beyond the most popular files (%)")
+    ax.set(xlabel="East (km)", ylabel="North (km)")
+    ax.set_aspect("equal", adjustable="datalim")
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    legend_above(ax, 3, handlelength=1)
+
+
+def _no_lists(placed: Placed) -> str:
+    return "" if placed.design.cache_lists else "the design has no cache lists; use per-station"
+
+
+PANELS = {
+    "placement": Panel(_placement, lambda placed: max(2.2, 0.8 + 0.62 * len(placed.design.tiers))),
+    "lists": Panel(_lists, lambda _: 3.0, _no_lists),
+}

@@ -1,93 +1,84 @@
 """Designs compared on the same networks."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from hetcache.figures.style import (
-    COLOURS,
-    DASHES,
-    FAINT,
-    INK,
-    axes_or_new,
-    new_figure,
-    plain,
-    styled,
-)
+from hetcache.figures.labels import plain
+from hetcache.figures.looks import design_looks, tier_looks
+from hetcache.figures.panels import Panel, compose, draw_panel
+from hetcache.figures.style import FAINT, INK, curve_legend, legend_above
 from simulator.arrays import Floats
-from simulator.errors import InputError, check_type, unknown
+from simulator.errors import check_type
 from validation.results import Evaluation
+
+_OCCUPIED = 0.002  # the share of users at each end of the coupling gain that is left out
 
 
 def draw_evaluation(result: Evaluation, kind: str = "ranking", *, ax: Axes | None = None) -> Axes:
-    """Draw one view of an evaluation.
+    """Draw one panel of an evaluation.
 
     `kind` is "ranking" (the STP beside the Poisson formula), "failures" (why requests fail),
-    "load" (each tier's share), "sir" (the SIR distribution) or "meta" (the meta distribution).
+    "load" (each tier's share), or a distribution: "sir", "coupling_gain" or "meta".
     The ranking engine gives only the first two.
+
+    Examples
+    --------
+    >>> import hetcache
+    >>> result = hetcache.evaluate(hetcache.load_scenario("paper"), trials=2000, rng=1)
+    >>> draw_evaluation(result, "sir").get_xlabel()
+    'SIR x (dB)'
     """
     check_type(result, Evaluation, "`evaluate` returns one")
-    if kind not in _KINDS:
-        raise unknown("kind", kind, _KINDS)
-    if not _has(result, kind):
-        raise InputError(
-            f"the {result.engine} engine does not measure {kind!r}; use the network engine"
-        )
-    with styled():
-        ax = axes_or_new(ax, height=_height(result, kind))
-        _KINDS[kind](result, ax)
-    return ax
+    return draw_panel(PANELS, result, kind, ax)
 
 
-def evaluation_figure(result: Evaluation) -> Figure:
-    """Every kind that has something to show, in one column."""
-    kinds = [kind for kind in _KINDS if _has(result, kind)]
-    kinds = [kind for kind in kinds if kind != "load" or len(result.tiers) > 1]
-    heights = [_height(result, kind) - 0.6 for kind in kinds]
-    figure, axes = new_figure(len(kinds), height=sum(heights) + 0.55 * len(heights))
-    axes[0].get_gridspec().set_height_ratios(heights)  # type: ignore[union-attr]
-    for kind, ax in zip(kinds, axes, strict=True):
-        draw_evaluation(result, kind, ax=ax)
-    return figure
+def _needs(field: str) -> Callable[[Evaluation], str]:
+    """The `lacks` of a panel that shows this field of Score."""
+
+    def lacks(result: Evaluation) -> str:
+        if getattr(result.designs[0], field) is not None:
+            return ""
+        if result.engine != "network":
+            return f"the {result.engine} engine does not measure it; use the network engine"
+        return "this run did not measure it"
+
+    return lacks
 
 
-def _has(result: Evaluation, kind: str) -> bool:
-    """False for a kind that is named after a field of Score which the engine left None."""
-    return getattr(result.designs[0], kind, True) is not None
+def _bars_height(result: Evaluation) -> float:
+    return 0.85 + 0.19 * len(result.designs)
 
 
-def _height(result: Evaluation, kind: str) -> float:
-    count = len(result.designs)
-    return max(2.1, 1 + 0.14 * count) if kind in ("sir", "meta") else 0.85 + 0.19 * count
+def _curves_height(result: Evaluation) -> float:
+    return 2.0 + 0.06 * len(result.designs)
+
+
+def _ratio(result: Evaluation) -> str:
+    scenario = result.inputs.get("scenario", {})
+    tables = [scenario.get("channel", {}), *scenario.get("tier", ())]
+    return "SINR" if any("noise_dbm" in table for table in tables) else "SIR"
 
 
 def _by_design(result: Evaluation, ax: Axes, xlabel: str, columns: int) -> None:
     count = len(result.designs)
     ax.set_yticks(range(count), [plain(score.name, 18) for score in result.designs])
     ax.set(xlabel=xlabel, ylabel="Design", ylim=(count - 0.5, -0.5))
-    ax.legend(
-        loc="lower right",
-        bbox_to_anchor=(1, 1),
-        ncols=columns,
-        borderaxespad=0,
-        handlelength=1,
-        handletextpad=0.4,
-        columnspacing=1,
-    )
+    legend_above(ax, columns, handlelength=1)
 
 
 def _ranking(result: Evaluation, ax: Axes) -> None:
-    rows = np.arange(len(result.designs))
-    simulated = np.array([score.simulated for score in result.designs])
-    errors = np.abs(np.array([score.interval for score in result.designs]).T - simulated)
+    looks = design_looks([score.name for score in result.designs])
+    for row, (score, look) in enumerate(zip(result.designs, looks, strict=True)):
+        errors = np.abs(np.subtract(score.interval, score.simulated))[:, None]
+        ax.errorbar(score.simulated, row, xerr=errors, fmt=look.marker, color=look.colour, ms=4.5)
+    ax.plot([], [], "o-", color="#777777", label="simulated (95%)")
     predicted = np.array([score.poisson_prediction for score in result.designs], dtype=float)
-    ax.errorbar(simulated, rows, xerr=errors, fmt="o", color=COLOURS[0], label="simulated (95%)")
     if np.isfinite(predicted).any():
-        hollow: Any = {"markerfacecolor": "none", "markersize": 5.5, "color": COLOURS[1]}
-        ax.plot(predicted, rows, "D", label="Poisson formula", **hollow)
+        tick: Any = {"markersize": 9, "mew": 0.8, "color": INK}
+        ax.plot(predicted, range(len(predicted)), "|", label="Poisson formula", **tick)
     ax.grid(axis="y")
     ax.locator_params(axis="x", nbins=5)
     _by_design(result, ax, "STP (share of requests)", 2)
@@ -104,37 +95,61 @@ def _stacked(ax: Axes, labels: Sequence[str], parts: Floats, colours: Sequence[s
 
 def _failures(result: Evaluation, ax: Axes) -> None:
     shares = np.array([(s.simulated, s.low_sir, s.uncached) for s in result.designs]).T
-    labels = ("success", "SIR too low", "cached nowhere")
-    _stacked(ax, labels, shares, (COLOURS[0], COLOURS[4], FAINT))
+    labels = ("success", f"{_ratio(result)} too low", "cached nowhere")
+    _stacked(ax, labels, shares, ("#4D4D4D", "#A6A6A6", FAINT))
     _by_design(result, ax, "Share of requests", 3)
 
 
 def _load(result: Evaluation, ax: Axes) -> None:
     loads = np.nan_to_num(np.array([score.load for score in result.designs])).T
     labels = [plain(name, 14) for name in result.tiers]
-    _stacked(ax, labels, loads, (*COLOURS[2:6], *COLOURS[7:], INK))
+    _stacked(ax, labels, loads, [look.colour for look in tier_looks(result.tiers)])
     _by_design(result, ax, "Tier's share of served requests", 3)
 
 
-def _curves(result: Evaluation, ax: Axes, name: str, xlabel: str, ylabel: str) -> None:
-    for i, score in enumerate(result.designs):
-        curve, colour = getattr(score, name), COLOURS[i % len(COLOURS)]
-        dashes, label = DASHES[i % len(DASHES)], plain(score.name, 18)
-        ax.fill_between(curve.x, *curve.interval.T, color=colour, alpha=0.25, linewidth=0)
-        ax.plot(curve.x, curve.share, dashes, color=colour, label=label)
+def _curves(
+    result: Evaluation, ax: Axes, name: str, xlabel: str, ylabel: str, shown: slice = slice(None)
+) -> None:
+    looks = design_looks([score.name for score in result.designs])
+    for place, (score, look) in enumerate(zip(result.designs, looks, strict=True)):
+        curve = getattr(score, name)
+        x, style = curve.x[shown], look.curve(place, len(looks), len(curve.x[shown]))
+        ax.fill_between(x, *curve.interval[shown].T, color=look.colour, alpha=0.25, linewidth=0)
+        ax.plot(x, curve.share[shown], label=plain(score.name, 18), **style)
     ax.set(xlabel=xlabel, ylabel=ylabel, ylim=(0, None))
     ax.margins(x=0)
-    ax.legend(loc="upper right", labelspacing=0.25)
+    ax.grid()
+    curve_legend(ax)
 
 
 def _sir(result: Evaluation, ax: Axes) -> None:
-    noisy = "noise_dbm" in result.inputs.get("scenario", {}).get("channel", {})
-    ratio = "SINR" if noisy else "SIR"
+    ratio = _ratio(result)
     _curves(result, ax, "sir", f"{ratio} x (dB)", f"Share of users with {ratio} ≥ x")
 
 
+def _coupling_gain(result: Evaluation, ax: Axes) -> None:
+    shares = np.array([score.coupling_gain.share for score in result.designs])  # type: ignore[union-attr]
+    margin = _OCCUPIED * shares.max()
+    begun = (shares < shares[:, :1] - margin).any(axis=0)
+    unfinished = (shares > shares[:, -1:] + margin).any(axis=0)
+    shown = slice(max(begun.argmax() - 2, 0), unfinished.sum() + 2)
+    labels = "Coupling gain x (dB)", "Share of users with gain ≥ x"
+    _curves(result, ax, "coupling_gain", *labels, shown)
+
+
 def _meta(result: Evaluation, ax: Axes) -> None:
-    _curves(result, ax, "meta", "Own success probability x", "Share of users above x")
+    _curves(result, ax, "meta", "A user's own success probability x", "Share of users above x")
 
 
-_KINDS = {"ranking": _ranking, "failures": _failures, "load": _load, "sir": _sir, "meta": _meta}
+PANELS = {
+    "ranking": Panel(_ranking, _bars_height),
+    "failures": Panel(_failures, _bars_height),
+    "sir": Panel(_sir, _curves_height, _needs("sir")),
+    "meta": Panel(_meta, _curves_height, _needs("meta")),
+    "coupling_gain": Panel(_coupling_gain, _curves_height, _needs("coupling_gain")),
+    "load": Panel(_load, _bars_height, _needs("load"), lambda result: len(result.tiers) > 1),
+}
+
+
+def evaluation_figure(result: Evaluation) -> Any:
+    return compose(PANELS, result)

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from hetcache.figures.style import COLOURS, axes_or_new, styled
+from hetcache.figures.style import COLOURS, drawing_on
 from hetcache.zipf_fit import fit_zipf
 from simulator.arrays import Floats
 from simulator.errors import InputError
@@ -39,8 +39,7 @@ def draw_sites(sites: "SiteList", *, ax: Axes | None = None) -> Axes:
         x = unwrapped(x)
         labels = ("Longitude (° east)", "Latitude (° north)")
         aspect = 1 / max(math.cos(math.radians(np.median(y))), 0.05)
-    with styled():
-        ax = axes_or_new(ax, height=MAP_INCHES)
+    with drawing_on(ax, height=MAP_INCHES) as ax:
         dots = ax.scatter(
             x,
             y,
@@ -102,8 +101,7 @@ def draw_popularity(
     fit = fit_zipf(weights)
     requested = np.count_nonzero(weights)
     ranks = np.unique(np.geomspace(1, requested, _MOST_RANKS).round().astype(int))
-    with styled():
-        ax = axes_or_new(ax)
+    with drawing_on(ax) as ax:
         files = f"{requested:,} file{'s' * int(requested > 1)}"
         ax.loglog(ranks, fit.shares[ranks - 1], "o", ms=2.5, mew=0, color=COLOURS[0], label=files)
         law = f"Zipf fit, exponent {fit.exponent:.2f}"

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
+from hetcache.figures.looks import Look, design_looks
 from hetcache.figures.style import COLOURS, INK, new_figure, styled
 from optim.steps.requests import USERS
 from validation.paper.panels import COUNTED_SLOTS, Panel
@@ -27,19 +28,7 @@ _FIGURES = {
     "5": ("imperfect popularity", "Worst-case STP"),
     "6": ("unknown popularity", "STP"),
 }
-# A method looks the same in every panel: its place in COLOURS, its marker and its dashes.
-_LOOKS = {
-    "sca": (0, "o", "--"),
-    "robust-gp": (1, "s", "--"),
-    "stochastic-sca": (2, "^", "--"),
-    "most-popular": (3, "v", ":"),
-    "iid": (4, "D", ":"),
-    "per-tier": (5, "p", ":"),
-    "optimal": (6, "x", "-"),
-    "robust": (9, "+", "-"),
-    "plug-in": (7, "*", "-"),
-}
-_FEWER_USERS, _MORE_USERS = (4, "<", ":"), (5, ">", "-.")
+_FEWER_USERS, _MORE_USERS = Look(COLOURS[1], "<", ":"), Look(COLOURS[2], ">", "--")
 _OPTIMA = ("optimal", "robust")
 
 
@@ -73,10 +62,10 @@ def panel_figure(panel: Panel, points: Sequence[Point], *, quick: bool = False) 
 
 def _draw(ax: Axes, strip: Axes, curve: list[Point]) -> Line2D:
     recipe = curve[0].recipe
-    index, marker, dashes = _LOOKS[recipe.method]
+    colour, marker, dashes = design_looks([recipe.method])[0]
     if recipe.users != USERS:
-        index, marker, dashes = _FEWER_USERS if recipe.users < USERS else _MORE_USERS
-    colour, optimum = COLOURS[index], recipe.method in _OPTIMA
+        colour, marker, dashes = _FEWER_USERS if recipe.users < USERS else _MORE_USERS
+    optimum = recipe.method in _OPTIMA
     line: Any = {"color": colour, "linestyle": dashes, "linewidth": 0.7 if optimum else 1.1}
     mark: Any = {"marker": marker, "markerfacecolor": "none", "markeredgewidth": 0.7, "ms": 4}
     x, value, spread, simulated, bound = np.array(

@@ -9,19 +9,19 @@ import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from hetcache.figures.fonts import fit_fonts
 from hetcache.files.writing import FIGURE_SUFFIXES, PathLike, atomic, check_writable
 from simulator.errors import check_type
 
 COLUMN_INCHES = 3.5  # one column of a two-column journal
-# The palette of Okabe and Ito, which colour-blind readers can tell apart, then three of Tol's.
+# The palette of Okabe and Ito, which colour-blind readers can tell apart, then darker ones.
 COLOURS = (
     *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"),
-    *("#882255", "#999933", "#777777"),
+    *("#882255", "#999933", "#777777", "#332288", "#44AA99", "#8C510A", "#AA4499"),
 )
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<", ">", "h", "*", "p")
-DASHES = ("-", "--", "-.", ":")
+DASHES: Any = ("-", "--", "-.", ":", (0, (2, 2)), (0, (6, 1.5, 1, 1.5, 1, 1.5)))
 INK, FAINT = "#222222", "#DDDDDD"
-LONGEST_LABEL = 28
 
 _SETTINGS: Any = {
     "font.size": 8,
@@ -86,9 +86,38 @@ def new_figure(
     return figure, axes
 
 
-def axes_or_new(ax: Axes | None, *, width: float = COLUMN_INCHES, height: float = 2.7) -> Axes:
-    """`ax`, or the axes of a new figure that `pyplot.show` and notebooks display."""
-    return ax or new_figure(width=width, height=height, shown=True)[1][0]
+@contextmanager
+def drawing_on(
+    ax: Axes | None, *, width: float = COLUMN_INCHES, height: float = 2.7
+) -> Iterator[Axes]:
+    """Draw in the shared style on `ax`, or on a new figure that pyplot and notebooks display."""
+    with styled():
+        ax = ax or new_figure(width=width, height=height, shown=True)[1][0]
+        yield ax
+        fit_fonts(ax)
+
+
+def legend_above(ax: Axes, columns: int, **options: Any) -> None:
+    """A legend over the axes, where it hides nothing."""
+    ax.legend(
+        loc="lower right",
+        bbox_to_anchor=(1, 1.01),
+        ncols=columns,
+        **{"borderaxespad": 0, "labelspacing": 0.25, "columnspacing": 1, "handletextpad": 0.4}
+        | options,
+    )
+
+
+def curve_legend(ax: Axes) -> None:
+    """`legend_above` for curves, with as many columns as their names allow."""
+    longest = max(map(len, ax.get_legend_handles_labels()[1]))
+    legend_above(ax, 3 if longest <= 12 else 2 if longest <= 22 else 1, handlelength=2.6)
+
+
+def colour_bar(ax: Axes, shown: Any, label: str, **options: Any) -> None:
+    """The scale of the colours in `shown`, beside the axes."""
+    bar = ax.figure.colorbar(shown, cax=ax.inset_axes((1.04, 0, 0.04, 1)), label=label, **options)
+    bar.ax.tick_params(labelsize=7, width=0.6, length=2.5)
 
 
 def save_figure(figure: Any, path: PathLike, *, dpi: int = 300) -> Path:
@@ -106,13 +135,3 @@ def save_figure(figure: Any, path: PathLike, *, dpi: int = 300) -> Path:
     with styled(), atomic(target) as temporary:
         figure.savefig(temporary, format=kind, dpi=dpi, metadata=undated)
     return target
-
-
-def plain(text: object, longest: int = LONGEST_LABEL) -> str:
-    """A user's text as a label: never read as mathematics, hidden from a legend, or endless."""
-    label = "".join(char if char.isprintable() else " " for char in str(text))
-    if len(label) > longest:
-        head = longest // 3
-        label = f"{label[:head]}…{label[head + 1 - longest :]}"
-    label = label.replace("$", r"\$")
-    return f"\N{ZERO WIDTH SPACE}{label}" if label.startswith("_") else label

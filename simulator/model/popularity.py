@@ -152,6 +152,11 @@ class Popularity:
         """Files "1" to "N", with file n requested in proportion to n ** -exponent."""
         return cls(zipf_weights(files, exponent), relative_error=relative_error)
 
+    @property
+    def ranks(self) -> Ints:
+        """Each file's place by popularity. The most popular has 1."""
+        return np.argsort(np.argsort(-self.probabilities, kind="stable")) + 1
+
     def __len__(self) -> int:
         return len(self.files)
 

@@ -14,7 +14,7 @@ FAST = "--method iid --json"
 
 @pytest.fixture(autouse=True)
 def _no_figure(monkeypatch):
-    monkeypatch.setattr("hetcache.figures.sweeps.sweep_figure", lambda result: None)
+    monkeypatch.setattr("hetcache.figures.labels.labelled", lambda draw, labels: None)
     monkeypatch.setattr("hetcache.figures.style.save_figure", lambda figure, path: path)
 
 

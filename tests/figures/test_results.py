@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 
 import hetcache
-from hetcache.figures.style import new_figure, plain, styled
+from hetcache.figures.labels import plain
+from hetcache.figures.style import new_figure, styled
 from tests.support import paper
 
 SCENARIO = paper(30, (6, 4, 2))

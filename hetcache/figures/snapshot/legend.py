@@ -12,6 +12,7 @@ from matplotlib.offsetbox import DrawingArea, HPacker, TextArea, VPacker
 from matplotlib.patches import PathPatch
 from matplotlib.textpath import text_to_path
 
+from hetcache.figures.labels import plain
 from hetcache.figures.snapshot.frame import FONT_SIZE
 from hetcache.figures.snapshot.key import CHIP_SIDE, OTHER_FILES, Key, Symbol, user_symbol
 from hetcache.figures.snapshot.scene import (
@@ -23,7 +24,7 @@ from hetcache.figures.snapshot.scene import (
     border_style,
     cell_colour,
 )
-from hetcache.figures.style import INK, plain
+from hetcache.figures.style import INK
 
 _LINE, _ROW_GAP, _ENTRY_GAP, _TITLE = 8.0, 2.0, 7.0, 36.0  # points
 _NEUTRAL = "#555555"

@@ -1,0 +1,70 @@
+"""Users' text in a figure: their names, and the labels that they set."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from contextvars import ContextVar
+
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+from hetcache.figures.fonts import drawable, fit_fonts
+from simulator.errors import InputWarning
+
+LONGEST_LABEL = 28
+_NO_FONT = (
+    "no installed font has every character of the names in this figure, so some are drawn as □. "
+    "Install one that has, such as Noto Sans CJK (on Debian or Ubuntu: apt install fonts-noto-cjk "
+    "fonts-noto-core), or give other names with --label NAME=TEXT"
+)
+# While a figure is `labelled`: the text for each name, and the names that it has met.
+_RENAMING: ContextVar[tuple[Mapping[str, str], set[str]]] = ContextVar("renaming")
+
+
+def plain(text: object, longest: int = LONGEST_LABEL) -> str:
+    """A user's text as a label: never read as mathematics, hidden from a legend, or endless."""
+    label = str(text)
+    labels, met = _RENAMING.get(({}, set()))
+    met.add(label)
+    if label in labels:
+        label = labels[label]
+    elif len(label) > longest:
+        head = longest // 3
+        label = f"{label[:head]}…{label[head + 1 - longest :]}"
+    label = "".join(char if char.isprintable() else " " for char in label)
+    if not all(map(drawable, label)):
+        warnings.warn(_NO_FONT, InputWarning, stacklevel=1)  # from one line, so shown once
+        label = "".join(char if drawable(char) else "□" for char in label)
+    label = label.replace("$", r"\$")
+    return f"\N{ZERO WIDTH SPACE}{label}" if label.startswith("_") else label
+
+
+def labelled(draw: Callable[[], Figure], labels: Mapping[str, str]) -> Figure:
+    """The figure that `draw` makes, with other text.
+
+    A key of `labels` is "title", "x" or "y", or a name or whole label that the figure shows.
+    """
+    met = {"title", "x", "y"}
+    token = _RENAMING.set(({k: v for k, v in labels.items() if k not in met}, met))
+    try:
+        figure = draw()
+    finally:
+        _RENAMING.reset(token)
+    texts = {name: plain(text, 200) for name, text in labels.items()}
+    for text in figure.findobj(Text):
+        if (name := text.get_text()) in set(texts) - met:
+            text.set_text(texts[name])
+            labels = {other: new for other, new in labels.items() if other != name}
+    for ax in figure.axes:
+        for name, label in (("x", ax.xaxis.label), ("y", ax.yaxis.label)):
+            if name in texts and label.get_text():
+                label.set_text(texts[name])
+    if "title" in texts:
+        for ax in figure.axes[:1] * (len(figure.axes) == 1):
+            ax.set_title("")
+        if texts["title"]:
+            figure.suptitle(texts["title"], wrap=True)
+    for name in set(labels) - met:
+        message = f"--label: the figure has no {name!r}. Give title, x, y, or a name that it shows"
+        warnings.warn(message, InputWarning, stacklevel=2)
+    fit_fonts(figure)
+    return figure

@@ -1,0 +1,65 @@
+"""A figure is a table of named panels, drawn one at a time or side by side."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hetcache.figures.style import COLUMN_INCHES, drawing_on, new_figure
+from simulator.errors import InputError, unknown
+
+_MOST_ROWS = 3  # of a default figure, so that it fits a screen
+
+
+class Panel(NamedTuple):
+    """One view of a result. Each function takes that result first.
+
+    `height` is in inches. `lacks` says why the result has nothing to show here, or is empty.
+    A figure shows its `usual` panels unless others are asked for.
+    """
+
+    draw: Callable[[Any, Axes], None]
+    height: Callable[[Any], float] = lambda _: 2.4
+    lacks: Callable[[Any], str] = lambda _: ""
+    usual: Callable[[Any], bool] = lambda _: True
+
+
+Panels = Mapping[str, Panel]
+
+
+def draw_panel(panels: Panels, result: Any, name: str, ax: Axes | None) -> Axes:
+    """Draw one panel on `ax`, or on a new figure one column wide."""
+    panel = _chosen(panels, result, name)
+    with drawing_on(ax, height=panel.height(result)) as own:
+        panel.draw(result, own)
+    return own
+
+
+def compose(panels: Panels, result: Any, names: Sequence[str] = ()) -> Figure:
+    """The named panels in one column, or else the usual ones in two columns or more."""
+    columns = 1
+    if not names:
+        names = [
+            name for name, own in panels.items() if not own.lacks(result) and own.usual(result)
+        ]
+        columns = min(max(2, math.ceil(len(names) / _MOST_ROWS)), len(names))
+    heights = [_chosen(panels, result, name).height(result) for name in names]
+    rows = [max(heights[first : first + columns]) for first in range(0, len(names), columns)]
+    figure, axes = new_figure(len(rows), columns, width=columns * COLUMN_INCHES, height=sum(rows))
+    # Labels and legends take about this much of each row.
+    axes[0].get_gridspec().set_height_ratios([max(row - 0.75, 0.3) for row in rows])  # type: ignore[union-attr]
+    for spare in axes[len(names) :]:
+        spare.remove()
+    for name, ax in zip(names, axes, strict=False):
+        draw_panel(panels, result, name, ax)
+    return figure
+
+
+def _chosen(panels: Panels, result: Any, name: str) -> Panel:
+    if name not in panels:
+        raise unknown("panel", name, panels)
+    if reason := panels[name].lacks(result):
+        raise InputError(f"cannot draw {name!r}: {reason}")
+    return panels[name]
