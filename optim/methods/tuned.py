@@ -20,10 +20,6 @@ from simulator.runtime.seeds import DESIGN, resolve_seed, stream
 
 MARGIN = 3  # standard errors
 _FRESH = 13  # the stream
-_NAKAGAMI = (
-    "cannot sum over Nakagami fading, so it fits as for Rayleigh fading, scores by counting, and "
-    "gives no upper bound"
-)
 
 
 class Sampled(Success):
@@ -59,8 +55,10 @@ def solve(
     fitted, search = Sampled(measured.mean), robust.search if worst_case else optimal.search
     solution = optimal.optimise(search, scenario, fitted, bool(leave_empty), tolerance)
     placement = solution.placement
-    if refusal(scenario):
-        solution = Solution(placement, advice=_NAKAGAMI)
+    if reason := refusal(scenario):
+        fit = "only roughly" if scenario.channel.nakagami_m == 1 else "as for Rayleigh fading"
+        advice = f"fits {fit}, scores by counting and gives no upper bound, because {reason}"
+        solution = Solution(placement, advice=advice)
     if not run.scored:
         return replace(solution, upper_bound=None)
     if solution.upper_bound is None:
@@ -74,22 +72,22 @@ def solve(
         worst = least(success, popularity.lower, popularity.upper).stp
         if worst_case:
             reached, bounded_at = worst, robust.flattest(popularity.lower, popularity.upper)
-    margin = MARGIN * float(measured.stp(bounded_at, placement).std_error)
-    bound = max(solution.upper_bound + margin, reached)  # fresh users can be lucky ones
+    # A sample that met few of a sparse tier's stations understates its error, so take the larger.
+    margin = MARGIN * max(float(s.stp(bounded_at, placement).std_error) for s in (measured, fresh))
     return replace(
         solution,
         stp=float(stp.value),
         std_error=float(stp.std_error),
         worst_case_stp=worst,
-        upper_bound=bound,
-        bound_margin=bound - solution.upper_bound,
+        upper_bound=max(solution.upper_bound, reached) + margin,  # fresh users can be lucky ones
+        bound_margin=margin,
     )
 
 
 def _counted(
     scenario: Scenario, solution: Solution, fitted: Success, seed: int, users: int, runner: Runner
 ) -> Solution:
-    """`solution` with counted scores. The worst popularity is that under Rayleigh fading."""
+    """`solution` with counted scores. The worst popularity is taken from the `fitted` f."""
     popularity, placement = scenario.popularity, solution.placement
     design = [Design(scenario.tier_names, popularity.files, placement)]
     stp, worst = score(scenario, design, seed, users, runner)[0], None
