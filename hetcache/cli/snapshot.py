@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from hetcache.cli import options
+from hetcache.cli.drawing import Drawing
 from hetcache.cli.output import deliver, wrote
 from simulator.report import Report
 
@@ -40,6 +41,7 @@ def snapshot(
         Path | None,
         options.flag("--csv", "NAME", "Also write NAME_stations.csv and NAME_users.csv."),
     ] = None,
+    labels: options.Labels = None,
     seed: options.Seed = None,
     as_json: options.Json = False,
 ) -> None:
@@ -47,7 +49,6 @@ def snapshot(
     from hetcache.drops import simulate_drop
     from hetcache.experiments import describe_choice
     from hetcache.figures.snapshot import check_picture, draw, key_for
-    from hetcache.figures.style import save_figure
     from hetcache.files.drops import save_drop, table_paths
     from hetcache.files.formats import stamp
     from hetcache.files.scenarios import describe
@@ -59,6 +60,7 @@ def snapshot(
     outputs = [(output, FIGURE_SUFFIXES), *((path, None) for path in tables)]
     options.check_outputs(outputs, scenario, design_file)
     check_picture(scenario, files, view)
+    drawing = Drawing(output, labels)
     chosen = options.design_of(scenario, method, design_file)
     given = options.parsed("--option", option)
     drop = simulate_drop(scenario, chosen, options=given, rng=seed, side_m=side_m, users=users)
@@ -86,7 +88,7 @@ def snapshot(
         wrote(*tables[:-1])
 
     def save_picture(path: Path) -> None:
-        save_figure(draw(key, view).figure, path)
+        drawing.write(lambda: draw(key, view).figure, path)
 
     saved = [(output, save_picture), (tables[-1] if tables else None, save_tables)]
     deliver(as_json, data, _table(data).text(), saved)

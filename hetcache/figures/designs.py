@@ -10,13 +10,12 @@ from matplotlib.ticker import MaxNLocator
 from hetcache.figures.labels import plain
 from hetcache.figures.looks import tier_looks
 from hetcache.figures.panels import Panel, draw_panel
-from hetcache.figures.style import INK, colour_bar, legend_above
+from hetcache.figures.style import INK, MOST_VECTOR_POINTS, colour_bar, legend_above
 from hetcache.files.scenarios.earlier import as_saved
 from simulator.model.design import Design, fit
 from simulator.model.scenario import Scenario, check_scenario
 
 _LANE = 1.35  # from one tier's zero to the next one's, in probability
-_MOST_VECTOR_POINTS = 5_000  # more are drawn as an image inside a PDF or SVG
 
 
 class Placed(NamedTuple):
@@ -90,7 +89,7 @@ def _lists(placed: Placed, ax: Axes) -> None:
             vmin=0,
             vmax=most,
             linewidths=0,
-            rasterized=count > _MOST_VECTOR_POINTS,
+            rasterized=count > MOST_VECTOR_POINTS,
         )
         ax.plot([], [], look.marker, color=INK, label=plain(tier.name, 14))
     colour_bar(ax, dots, "Cache beyond the most popular files (%)")

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Mapping
 from contextvars import ContextVar
 
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
@@ -11,6 +12,7 @@ from hetcache.figures.fonts import drawable, fit_fonts
 from simulator.errors import InputWarning
 
 LONGEST_LABEL = 28
+_TITLE_INCHES = 0.24
 _NO_FONT = (
     "no installed font has every character of the names in this figure, so some are drawn as □. "
     "Install one that has, such as Noto Sans CJK (on Debian or Ubuntu: apt install fonts-noto-cjk "
@@ -59,12 +61,24 @@ def labelled(draw: Callable[[], Figure], labels: Mapping[str, str]) -> Figure:
             if name in texts and label.get_text():
                 label.set_text(texts[name])
     if "title" in texts:
-        for ax in figure.axes[:1] * (len(figure.axes) == 1):
-            ax.set_title("")
-        if texts["title"]:
-            figure.suptitle(texts["title"], wrap=True)
+        _set_title(figure, texts["title"])
     for name in set(labels) - met:
         message = f"--label: the figure has no {name!r}. Give title, x, y, or a name that it shows"
         warnings.warn(message, InputWarning, stacklevel=2)
     fit_fonts(figure)
     return figure
+
+
+def _set_title(figure: Figure, title: str) -> None:
+    """Put `title` over the figure, in place of a lone panel's own."""
+    if len(figure.axes) == 1:
+        figure.axes[0].set_title("")
+    if not title:
+        return
+    width, height = figure.get_size_inches()
+    figure.set_size_inches(width, height + _TITLE_INCHES)
+    figure.suptitle(title, wrap=True)
+    if not figure.get_constrained_layout():  # its axes were placed by hand, and keep their size
+        for ax in figure.axes:
+            box = ax.get_position(original=True).bounds
+            ax.set_position(tuple(np.multiply(box, (1, height / (height + _TITLE_INCHES)) * 2)))

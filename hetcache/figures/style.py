@@ -21,6 +21,7 @@ COLOURS = (
 )
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<", ">", "h", "*", "p")
 DASHES: Any = ("-", "--", "-.", ":", (0, (2, 2)), (0, (6, 1.5, 1, 1.5, 1, 1.5)))
+MOST_VECTOR_POINTS = 5_000  # more are drawn as an image inside a PDF or SVG
 INK, FAINT = "#222222", "#DDDDDD"
 
 _SETTINGS: Any = {
@@ -106,6 +107,12 @@ def legend_above(ax: Axes, columns: int, **options: Any) -> None:
         **{"borderaxespad": 0, "labelspacing": 0.25, "columnspacing": 1, "handletextpad": 0.4}
         | options,
     )
+
+
+def legend_below(ax: Axes, columns: int, *, gap: float = 4.2, **options: Any) -> None:
+    """A legend under the axes' label, `gap` of its own font sizes from the axes."""
+    place: Any = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": gap}
+    ax.legend(ncols=columns, labelspacing=0.25, columnspacing=1.2, **place, **options)
 
 
 def curve_legend(ax: Axes) -> None:

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from hetcache.figures.labels import plain
 from hetcache.figures.looks import Look, design_looks
 from hetcache.figures.panels import Panel, draw_panel
-from hetcache.figures.style import COLOURS, DASHES, INK, MARKERS
+from hetcache.figures.style import COLOURS, DASHES, INK, MARKERS, legend_below
 from simulator.errors import check_type, unknown
 from validation.results import Sweep, SweepRow
 
@@ -125,14 +125,12 @@ def _draw(result: Sweep, ax: Axes, quantity: str, key: str | None) -> None:
     ax.set_ylabel(f"{_QUANTITIES[quantity][1]} (share of requests)")
     ax.grid()
     ax.set_title(_caption(result, quantity), fontsize=6.5, color=INK)
-    ax.legend(
+    legend_below(
+        ax,
+        _columns(legend),
         handles=legend[:LEGEND_ROWS],
         title=f"The first {LEGEND_ROWS} entries" if len(legend) > LEGEND_ROWS else None,
-        loc="upper center",
-        bbox_to_anchor=(0.5, 0),
-        borderaxespad=4.2 if numeric else 5.5,
-        ncols=_columns(legend),
-        labelspacing=0.25,
+        gap=4.2 if numeric else 5.5,
         handlelength=2.8,
     )
 

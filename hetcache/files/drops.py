@@ -14,8 +14,9 @@ from simulator.errors import InputError
 def save_drop(drop: Drop, stations_csv: PathLike, users_csv: PathLike) -> None:
     """Write a row for each station, with its cache, and a row for each user, with its outcome.
 
-    The users' `server` column refers to the stations' `station` column, which counts from 0 as
-    the drop's arrays do. Files and tiers go by their names.
+    A station's sectors have their bearings in `azimuth_1_deg` and so on. The users' `server`
+    column refers to the stations' `station` column, which counts from 0 as the drop's arrays do.
+    Files and tiers go by their names.
     """
     check_is_drop(drop)
     first, second = (check_writable(path, (".csv",)) for path in (stations_csv, users_csv))
@@ -50,7 +51,7 @@ def save_drop(drop: Drop, stations_csv: PathLike, users_csv: PathLike) -> None:
         "success": drop.success.astype(int),
         "success_probability": drop.success_probability,
     }
-    write_csv(first, stations | _site_columns(drop) | caches)
+    write_csv(first, stations | _site_columns(drop) | _sector_columns(drop) | caches)
     write_csv(second, users)
 
 
@@ -60,6 +61,16 @@ def table_paths(name: Path) -> tuple[Path, Path]:
         return name / "stations.csv", name / "users.csv"
     stem = name.stem if name.suffix.lower() == ".csv" else name.name
     return name.with_name(f"{stem}_stations.csv"), name.with_name(f"{stem}_users.csv")
+
+
+def _sector_columns(drop: Drop) -> dict[str, Any]:
+    """The bearings of each station's sectors. A station with fewer leaves the rest empty."""
+    order = np.argsort(drop.sector_stations, kind="stable")
+    stations = drop.sector_stations[order]
+    places = np.arange(len(order)) - stations.searchsorted(stations)
+    azimuths = np.full((places.max(initial=-1) + 1, len(drop.station_tiers)), np.nan)
+    azimuths[places, stations] = drop.sector_azimuths_deg[order].round(3) % 360
+    return {f"azimuth_{k}_deg": column for k, column in enumerate(azimuths, 1)}
 
 
 def _site_columns(drop: Drop) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from functools import cache
 import matplotlib as mpl
 import numpy as np
 import pytest
+import shapely
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.path import Path
@@ -19,18 +20,37 @@ from hetcache.drops import simulate_drop
 from hetcache.figures import snapshot
 from hetcache.figures.snapshot import draw, draw_snapshot, key_for, scene
 from hetcache.figures.snapshot.cells import tessellate
+from hetcache.figures.snapshot.frame import view_of
+from hetcache.figures.snapshot.power import Powers
+from hetcache.figures.snapshot.raster import trace
 from hetcache.figures.style import save_figure
 from hetcache.files.drops import save_drop
 from hetcache.files.scenarios import load_scenario
 from simulator.engines.drop import Drop
 from simulator.errors import InputError, InputWarning
 from simulator.model.design import Design
-from simulator.model.geography import Area, Sites
+from simulator.model.geography import Area, Sectors, Sites
 from simulator.model.popularity import Popularity
 from tests.support import SHARED, needs_shared
 
 URLS = [f"https://example.org/{part}/{'very/long/' * 30}video.mp4" for part in "ab"]
 ODD_IDS = ["$x$", "=1+1", "_a", *URLS, "007", 'a,"b"', "\\frac{$"]
+RADIOS = {
+    "bias": {"tier.pico.bias_db": 9, "tier.micro.antenna.gain_dbi": 5},
+    "slopes": {
+        "tier.macro.height_m": 120,
+        "tier.micro.path_loss_exponent": 3.6,
+        "tier.pico.near_exponent": 3.5,
+        "tier.pico.breakpoint_m": 80,
+        "tier.pico.bias_db": -3,
+        "users.height_m": 10,
+    },
+    "sectors": {
+        "tier.macro.height_m": 30,
+        "tier.macro.antenna": {"pattern": "3gpp", "tilt_deg": 10},
+        "tier.micro.antenna": {"pattern": "sector", "sectors": 2},
+    },
+}
 
 
 @cache
@@ -56,6 +76,17 @@ def drop_of(case):
         sites = {"density_per_km2": None, "sites": Sites(grid)}
         tiers = [replace(macro, **sites), replace(micro, **sites), pico]
         area = Area(2.503e6 + np.array([(-900, -700), (800, -600), (0, 900)]))
+        scenario, design = replace(small, tiers=tiers, area=area), "uniform"
+    elif case in RADIOS:
+        scenario = load_scenario("figure1", set=RADIOS[case])
+    elif case == "listed":  # each sector has its own bearing (or none), height, tilt and power
+        rng, owners = np.random.default_rng(1), np.arange(60).repeat(2)
+        own = rng.uniform((0, 15, 0, 33), (360, 45, 12, 46), (120, 4))
+        own[::7, 0] = own[::5, 1] = own[::9, 3] = np.nan
+        sites = Sites(rng.uniform(-2500, 2500, (60, 2)), sectors=Sectors(owners, *own.T))
+        keys_of_tier = {"density_per_km2": None, "height_m": 30, "antenna": {"pattern": "sector"}}
+        area = Area.box(west=-700, south=-700, east=700, north=700)
+        tiers = [replace(macro, sites=sites, **keys_of_tier), micro, pico]
         scenario, design = replace(small, tiers=tiers, area=area), "uniform"
     elif case == "geneva":
         scenario, keys = load_scenario(SHARED / "scenarios" / "geneva.toml"), {"users": 5000}
@@ -90,6 +121,8 @@ def outlines(path):
     blend = np.array([(1 - t) ** 3, 3 * t * (1 - t) ** 2, 3 * t**2 * (1 - t), t**3])
     lines = []
     if len(path):
+        if Path.LINETO in path.codes:
+            return [loop @ (1, 1j) for loop in path.to_polygons()]
         drawn = path.codes != Path.CLOSEPOLY
         points, codes = path.vertices[drawn] @ (1, 1j), path.codes[drawn]
         assert set(codes) == {Path.MOVETO, Path.CURVE4}
@@ -178,6 +211,69 @@ def test_cells_are_the_weighted_nearest_regions(seed):
         np.testing.assert_array_equal(filled(cell, probes), owners == station)
 
 
+@pytest.mark.parametrize("case", [*RADIOS, "listed"])
+def test_under_other_radios_too_every_user_lies_in_its_servers_cell(case):
+    drop = drop_of(case)
+    key, users = key_for(drop, ["1"], "overlay"), np.flatnonzero(drop.user_files == 0)
+    found = scene.Scene(key, 200, panels=False)._tessellation(0)
+    inside = np.array([filled(cell, drop.user_positions_m[users]) for cell in found.cells])
+    np.testing.assert_array_equal(inside, found.stations[:, None] == drop.servers[users])
+    assert (Path.CURVE4 in found.borders.codes) == (case == "bias")  # exact where it can be
+    distances, holders = (
+        cdist(drop.user_positions_m[users], drop.station_positions_m),
+        drop.holders(0),
+    )
+    weights = drop.scenario.powers_mw[drop.station_tiers] ** 0.25
+    assert (holders[(distances / weights)[:, holders].argmin(axis=1)] != drop.servers[users]).any()
+
+
+def test_traced_cells_match_the_exact_ones_and_stroke_each_border_once():
+    drop = drop_of("bias")
+    exact = scene.Scene(key_for(drop, ["1"], "overlay"), 200, panels=False)._tessellation(0)
+    traced = trace(Powers(drop, np.arange(3)), drop.holders(0), view_of(drop), 1500)
+    points, drawn = traced.borders.vertices @ (1, 1j), traced.borders.codes == Path.LINETO
+    length = sum(np.abs(np.diff(line)).sum() for line in outlines(exact.borders))
+    assert np.abs(np.diff(points))[drawn[1:]].sum() == pytest.approx(length, rel=0.03)
+
+
+def test_sectors_are_drawn_and_saved_with_their_bearings(tmp_path):
+    drop = drop_of("listed")
+    ax, listed = picture(drop, ["1"]), drop.scenario.tiers[0].sites
+    bearings = {tuple(point): [] for point in listed.positions_m.tolist()}
+    for station, azimuth in zip(listed.sectors.station, listed.sectors.azimuth_deg, strict=True):
+        bearings[tuple(listed.positions_m[station])] += [azimuth] * int(np.isfinite(azimuth))
+    fans = layers(ax, "_sectors-.*")
+    assert fans
+    for fan in fans:
+        east, north = fan.get_paths()[0].vertices[:-1].mean(axis=0)
+        for point in fan.get_offsets().tolist():
+            off = np.degrees(np.arctan2(east, north)) - np.array(bearings[tuple(point)])
+            assert np.abs((off + 180) % 360 - 180).min() < 1
+    save_drop(drop, tmp_path / "s.csv", tmp_path / "u.csv")
+    for row, own in zip(read_csv(tmp_path / "s.csv"), bearings.values(), strict=False):
+        saved = [float(row[f"azimuth_{k}_deg"]) for k in (1, 2) if row[f"azimuth_{k}_deg"]]
+        assert saved == pytest.approx(own, abs=1e-3)
+
+
+def test_an_areas_holes_are_outlined_and_any_tiers_noise_is_named():
+    keys = {"channel.loss_at_1m_db": 30, "tier.pico.noise_dbm": -100}
+    holed = shapely.box(-500, -500, 500, 500) - shapely.box(0, 0, 50, 50)
+    scenario = drop_of("listed").scenario
+    noisy = load_scenario("figure1", set=keys)
+    tiers = [scenario.tiers[0], noisy.tiers[2]]
+    scenario = replace(noisy, tiers=tiers, area=Area(holed))
+    ax = picture(simulate_drop(scenario, "uniform", rng=1))
+    (outline,) = layers(ax, "_area")
+    assert len(outline.get_path().to_polygons()) == 2
+    assert "SINR too low" in texts(ax)
+
+
+def test_a_tier_that_is_off_the_map_is_shown_around_it():
+    ax = picture(simulate_drop(load_scenario("paper"), "most-popular", rng=1))
+    assert {"macro (off the map)", "Around"} <= set(texts(ax))
+    assert "Around" not in texts(picture(drop_of("map")))
+
+
 def test_a_weak_station_has_the_circle_of_apollonius_stroked_once():
     found = tessellate(np.array([(0.0, 0), (3, 0)]), np.array([2.0, 1]), (-9, -9, 9, 9))
     strokes = outlines(found.borders)
@@ -235,8 +331,11 @@ def test_users_without_a_drawn_server_are_marked_and_explained():
 
 def test_cells_are_left_out_with_a_note_under_shadowing_and_in_a_crowd(monkeypatch):
     shadowed = simulate_drop(load_scenario("figure1", set={"channel.shadowing_db": 8}), rng=1)
+    los = {"path_loss_exponent": 2.1, "probability": "linear", "range_m": 300}
+    sighted = simulate_drop(load_scenario("figure1", set={"tier.micro.los": los}), rng=1)
     monkeypatch.setattr(scene, "MAX_CELLS", 3)
-    for drop, reason in ((shadowed, "under shadowing"), (drop_of("plain"), "over")):
+    reasons = {shadowed: "under shadowing", sighted: "line of sight"}
+    for drop, reason in (reasons | {drop_of("plain"): "over", drop_of("slopes"): "over"}).items():
         ax = picture(drop)
         assert not layers(ax, "_cells-.*|_borders-.*")
         assert re.search(f"No cells.*{reason}", " ".join(texts(ax)))
@@ -287,7 +386,7 @@ def test_a_drop_with_no_user_and_no_cached_file_is_drawn():
     scenario = load_scenario("paper")
     nothing = Design(scenario.tier_names, ["1"], np.zeros((3, 1)))
     ax = picture(simulate_drop(scenario, nothing, rng=1, side_m=1, users=0))
-    assert "macro (none in view)" in texts(ax)
+    assert "macro (off the map)" in texts(ax)
     assert not places(ax, "_users-.*|_chips-.*")
 
 

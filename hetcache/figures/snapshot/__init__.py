@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from hetcache.figures.fonts import fit_fonts
 from hetcache.figures.snapshot.choice import file_positions, telling_files
 from hetcache.figures.snapshot.frame import POINTS, add_scale, hang, in_view, label_axes, view_of
 from hetcache.figures.snapshot.key import MAX_FILES, Key
@@ -51,6 +52,13 @@ def draw_snapshot(
     -------
     matplotlib.axes.Axes
         The map, in metres. With panels, its `child_axes` are the maps.
+
+    Examples
+    --------
+    >>> import hetcache
+    >>> drop = hetcache.simulate_drop(hetcache.load_scenario("figure1"), rng=1)
+    >>> draw_snapshot(drop, files=["1", "5"]).get_xlabel()
+    'x (m)'
     """
     return draw(key_for(drop, files, view), view, ax, shown=True)
 
@@ -113,6 +121,7 @@ def draw(key: Key, view: str, ax: Axes | None = None, *, shown: bool = False) ->
         label_axes(host, key.drop, 13 if panels else 2)
         legend, depth = legend_of(scene, width + 2 * spare + _LEFT - _EDGE)
         hang(host, legend, _EDGE - _LEFT - spare, -_BELOW)
+        fit_fonts(host)
     figure: Any = host.get_figure(root=True)
     if ax is None:
         total = height + _BELOW + depth + 2 * _EDGE

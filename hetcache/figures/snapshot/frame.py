@@ -18,7 +18,7 @@ POINTS = 72  # in an inch
 FONT_SIZE = 6.5
 
 _MARGIN = 0.0231  # around the window, in its sides; odd, so that no grid's border lies on the edge
-_FRAME = "#777777"
+FRAME = "#777777"
 
 
 def view_of(drop: Drop) -> Box:
@@ -49,12 +49,12 @@ def set_frame(ax: Axes, drop: Drop, points_per_m: float) -> None:
         crowded = (ticks[1] - ticks[0]) * points_per_m < 4.5 * max(len(label(t)) for t in ticks)
         axis.set_ticks(inside[:: 2 if crowded else 1])
         axis.set_major_formatter(label)
-    ax.tick_params(labelsize=FONT_SIZE, width=0.5, length=2, pad=2, color=_FRAME)
+    ax.tick_params(labelsize=FONT_SIZE, width=0.5, length=2, pad=2, color=FRAME)
     for tick in ax.get_yticklabels():
         tick.set(rotation=90, rotation_mode="default", va="center")
     ax.grid(False)
     for spine in ax.spines.values():
-        spine.set(visible=True, linewidth=0.5, color=_FRAME, zorder=10)
+        spine.set(visible=True, linewidth=0.5, color=FRAME, zorder=10)
 
 
 def label_axes(ax: Axes, drop: Drop, pad: float) -> None:
@@ -72,11 +72,15 @@ def add_scale(host: Axes, ax: Axes, drop: Drop, shift: float) -> None:
     length = max(step * power for step in (1, 2, 5) if step == 1 or step * power <= most)
     bar = AuxTransformBox(ax.get_xaxis_transform())
     bar.add_artist(Rectangle((0, 0), length, 0, ec=INK, lw=1.2, joinstyle="bevel", label="_scale"))
-    text = f"{length / 1000:g} km" if length >= 1000 else f"{length:g} m"
-    label = TextArea(text, textprops={"size": FONT_SIZE, "color": INK})
+    label = TextArea(length_words(length), textprops={"size": FONT_SIZE, "color": INK})
     hang(
         host, HPacker(children=[label, bar], sep=3, pad=0, align="center"), shift, -13.5, right=True
     )
+
+
+def length_words(metres: float) -> str:
+    rounded = float(f"{metres:.2g}")
+    return f"{rounded / 1000:g} km" if rounded >= 1000 else f"{rounded:g} m"
 
 
 def hang(ax: Axes, box: OffsetBox, x: float, y: float, *, right: bool = False) -> None:

@@ -5,13 +5,14 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.colors import to_rgb
+from matplotlib.colors import to_rgb, to_rgba
 from matplotlib.font_manager import FontProperties
 from matplotlib.markers import MarkerStyle
 from matplotlib.path import Path
 from matplotlib.textpath import TextPath
 from matplotlib.transforms import Affine2D
 
+from hetcache.figures.looks import tier_looks
 from hetcache.figures.style import COLOURS, INK
 from simulator.engines.drop import Drop
 
@@ -20,8 +21,8 @@ MAX_FILES = len(FILE_COLOURS)
 OTHER_FILES = "#B4B4B4"
 WHITE = "#FFFFFF"
 
-_TIER_SHAPES = ("^", "D", "v", "p", "*", "P", "h", "<", ">", "d", "X", "H")
 _USER_RADIUS, CHIP_SIDE, _LETTER_SIZE = 3.5, 5.6, 5.2  # points
+_FAN_RADIUS, _FAN_DEG = 11.0, 44.0
 
 
 class Part(NamedTuple):
@@ -75,11 +76,11 @@ class Key:
     def station(self, tier: int, holds: bool = True) -> Symbol:
         """A station: the larger the stronger, and pale unless it `holds` a file of interest."""
         powers = self.drop.scenario.powers_mw
-        rank = int(np.argsort(-powers, kind="stable").tolist().index(tier))
+        shape = tier_looks(self.drop.scenario.tier_names)[tier].marker
         stronger, weaker = (powers > powers[tier]).sum(), (powers < powers[tier]).sum()
         size = 4.6 + 4.4 * (weaker / (stronger + weaker) if stronger + weaker else 0.3)
-        marker = MarkerStyle(_TIER_SHAPES[rank])
-        scale = size * {"D": 0.75, "*": 1.3}.get(_TIER_SHAPES[rank], 1.0)
+        marker = MarkerStyle(shape)
+        scale = size * {"D": 0.75, "*": 1.3}.get(shape, 1.0)
         path = marker.get_path().transformed(marker.get_transform() + Affine2D().scale(scale))
         return [Part(path, WHITE, WHITE, 1.0), Part(path, INK if holds else OTHER_FILES)]
 
@@ -102,6 +103,12 @@ def user_symbol(colour: str, letter: str, outcome: str, outer: bool = False) -> 
     if letter:
         parts.append(Part(_glyph(letter), _on(colour) if outcome == "success" else INK))
     return parts
+
+
+def sector_symbol(azimuth_deg: float) -> Symbol:
+    """A fan that opens along a sector's bearing."""
+    fan = Path.wedge(90 - azimuth_deg - _FAN_DEG / 2, 90 - azimuth_deg + _FAN_DEG / 2)
+    return [Part(fan, to_rgba(INK, 0.38)).moved(0, 0, _FAN_RADIUS)]
 
 
 def tint(colour: str, strength: float) -> tuple[float, ...]:

@@ -12,26 +12,31 @@ from matplotlib.offsetbox import DrawingArea, HPacker, TextArea, VPacker
 from matplotlib.patches import PathPatch
 from matplotlib.textpath import text_to_path
 
+from hetcache.figures.fonts import OWN_FONT, fallbacks
 from hetcache.figures.labels import plain
-from hetcache.figures.snapshot.frame import FONT_SIZE
-from hetcache.figures.snapshot.key import CHIP_SIDE, OTHER_FILES, Key, Symbol, user_symbol
+from hetcache.figures.snapshot import around
+from hetcache.figures.snapshot.frame import FONT_SIZE, length_words
+from hetcache.figures.snapshot.key import (
+    CHIP_SIDE,
+    OTHER_FILES,
+    Key,
+    Symbol,
+    sector_symbol,
+    user_symbol,
+)
 from hetcache.figures.snapshot.scene import (
     AREA_LINE,
     FAILED_LINK,
     LINK_COLOUR,
-    MAX_CELLS,
     Scene,
     border_style,
     cell_colour,
 )
 from hetcache.figures.style import INK
+from simulator.model.radios import radios_of
 
 _LINE, _ROW_GAP, _ENTRY_GAP, _TITLE = 8.0, 2.0, 7.0, 36.0  # points
 _NEUTRAL = "#555555"
-_NOTES = {
-    "shadowing": "No cells: under shadowing, position does not decide the server.",
-    "crowded": f"No cells for a file with over {MAX_CELLS:,} holders in or near the view.",
-}
 
 Entry = tuple[DrawingArea, str]
 
@@ -51,12 +56,20 @@ def legend_of(scene: Scene, width: float) -> tuple[VPacker, float]:
             used += needed + _ENTRY_GAP
         if line:
             lines.append(_line(title, line))
-    for name, note in _NOTES.items():
-        if name in scene.seen:
-            wrapped = textwrap.wrap(note, max(int(width / (0.53 * FONT_SIZE)), 20))
-            lines += [_text(part, style="italic") for part in wrapped]
+    notes, drop, extra = sorted(scene.no_cells), scene.drop, 0.0
+    missing = np.setdiff1d(drop.station_tiers, drop.station_tiers[scene.stations])
+    if len(missing):
+        wider, width_m, dense = around.wider_map(scene.key, missing, max(width - _TITLE, 40))
+        lines.append(_line("Around", [wider]))
+        note = f"The strip is {length_words(width_m)} wide, and its box is the map."
+        names = ", ".join(plain(drop.scenario.tier_names[m]) for m in dense)
+        notes.insert(0, note + f" It leaves out {names}." * bool(dense))
+        extra = around.HEIGHT - _LINE
+    for note in notes:
+        wrapped = textwrap.wrap(note, max(int(width / (0.53 * FONT_SIZE)), 20))
+        lines += [_text(part, style="italic") for part in wrapped]
     box = VPacker(children=lines, sep=_ROW_GAP, pad=0, align="left")
-    return box, len(lines) * (_LINE + _ROW_GAP)
+    return box, len(lines) * (_LINE + _ROW_GAP) + extra
 
 
 def file_name(key: Key, file: int, longest: int = 28) -> str:
@@ -74,7 +87,7 @@ def _rows(scene: Scene) -> Iterator[tuple[str, list[Entry]]]:
     key, seen, drop = scene.key, scene.seen, scene.drop
     counts = np.bincount(drop.station_tiers[scene.stations], minlength=len(drop.scenario.tiers))
     stations = [
-        (_icon(key.station(m)), plain(name) + ("" if counts[m] else " (none in view)"))
+        (_icon(key.station(m)), plain(name) + ("" if counts[m] else " (off the map)"))
         for m, name in enumerate(drop.scenario.tier_names)
     ]
     if "pale" in seen:
@@ -82,6 +95,8 @@ def _rows(scene: Scene) -> Iterator[tuple[str, list[Entry]]]:
             "without the file" if scene.panels or len(key.coloured) == 1 else "none of these files"
         )
         stations.append((_icon(key.station(int(counts.argmax()), holds=False)), label))
+    if "sectors" in seen:
+        stations.append((_icon([part.moved(-3, 0, 0.8) for part in sector_symbol(90)]), "sector"))
     yield "Stations", stations
 
     if not scene.panels:
@@ -90,7 +105,7 @@ def _rows(scene: Scene) -> Iterator[tuple[str, list[Entry]]]:
         yield "Cells", list(_cells(scene))
 
     served = user_symbol(_NEUTRAL, "", "success"), user_symbol(_NEUTRAL, "", "failure")
-    ratio = "SIR" if drop.scenario.channel.noise_dbm is None else "SINR"
+    ratio = "SIR" if all(radio.noise_dbm is None for radio in radios_of(drop.scenario)) else "SINR"
     users = [
         (_icon(served[0], color=LINK_COLOUR, linewidth=0.45), "success"),
         (_icon(served[1], color=LINK_COLOUR, linewidth=0.55, ls=FAILED_LINK), f"{ratio} too low"),
@@ -169,5 +184,5 @@ def _text(label: str, **font: Any) -> TextArea:
 
 
 def _width(label: str, **font: Any) -> float:
-    properties = FontProperties(size=FONT_SIZE, **font)
+    properties = FontProperties(family=[OWN_FONT, *fallbacks(label)], size=FONT_SIZE, **font)
     return text_to_path.get_text_width_height_descent(label, properties, False)[0] if label else 0.0

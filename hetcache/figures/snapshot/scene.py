@@ -9,16 +9,25 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
-from matplotlib.patches import PathPatch, Polygon
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 from scipy.spatial import KDTree
 
-from hetcache.figures.snapshot.cells import contenders, tessellate
+from hetcache.figures.snapshot.cells import Tessellation, contenders, tessellate
 from hetcache.figures.snapshot.frame import in_view, set_frame, view_of
-from hetcache.figures.snapshot.key import CHIP_SIDE, OTHER_FILES, Key, tint, user_symbol
+from hetcache.figures.snapshot.key import (
+    CHIP_SIDE,
+    OTHER_FILES,
+    Key,
+    sector_symbol,
+    tint,
+    user_symbol,
+)
+from hetcache.figures.snapshot.power import Powers
+from hetcache.figures.snapshot.raster import trace
 from hetcache.figures.snapshot.stamps import place_strips, stamp
 from simulator.arrays import Bools, Ints
 from simulator.engines.drop import Drop
-from simulator.model.plain import exponent_of
 
 MAX_CELLS = 1500  # of one file
 LINK_COLOUR, FAILED_LINK = "#444444", (0, (1.0, 1.6))
@@ -30,7 +39,7 @@ _DASHES: Any = ("-", (0, (4, 1.6)), (0, (1, 1.3)), (0, (5, 1.3, 1, 1.3)))
 _USER_ROOM, _STATION_ROOM = 18.0, (29.0, 22.0)
 _FEW = 12  # stations, which always have their full size
 _LETTERED = 0.8  # the smallest scale at which letters can be read
-_FILLS, _OTHERS, _BORDERS, _LINKS, _CHIPS, _USERS, _STATIONS = range(1, 8)  # layers
+_FILLS, _OTHERS, _BORDERS, _SECTORS, _LINKS, _CHIPS, _USERS, _STATIONS = range(1, 9)  # layers
 
 
 def border_style(key: Key, file: int, alone: bool) -> dict[str, Any]:
@@ -52,12 +61,16 @@ def cell_colour(colour: str, power: float, alone: bool) -> tuple[float, ...]:
 
 @dataclass
 class Scene:
-    """Draws maps `width` points wide, and keeps in `seen` what the legend must explain."""
+    """Draws maps `width` points wide, and keeps in `seen` what the legend must explain.
+
+    `no_cells` gathers the reasons why a file has no cells.
+    """
 
     key: Key
     width: float
     panels: bool
     seen: set[str] = field(default_factory=set)
+    no_cells: set[str] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         drop, box = self.key.drop, view_of(self.key.drop)
@@ -85,36 +98,51 @@ class Scene:
         shown = files if self.panels else self.key.coloured
         users = np.flatnonzero(np.isin(self.drop.user_files, shown))
         self._links(ax, users)
+        self._sectors(ax)
         self._stations(ax, shown, users)
         self._users(ax, users)
 
     def _area(self, ax: Axes) -> None:
         """Outline the users' area, unless it is all but the window itself."""
         area, window = self.drop.scenario.area, self.drop.window_m
-        if area is not None and np.allclose(area.outline_m.min(axis=0), window[:2], rtol=0):
+        if area is not None and np.allclose(area.bounds_m, window, rtol=0):
             filled = area.km2 * 1e6 / ((window[2] - window[0]) * (window[3] - window[1]))
-            if filled < 0.98:
-                outline = Polygon(
-                    area.outline_m, fill=False, **AREA_LINE, zorder=_BORDERS, label="_area"
-                )
-                ax.add_patch(outline)
+            if filled < 0.98 or len(area.rings_m) > 1:
+                rings = (Path(np.vstack([ring, ring[:1]]), closed=True) for ring in area.rings_m)
+                outline = PathPatch(Path.make_compound_path(*rings), fill=False, **AREA_LINE)
+                outline.set(zorder=_BORDERS, label="_area")
+                ax.add_artist(outline)
                 self.seen.add("area")
 
+    def _tessellation(self, file: int) -> Tessellation | None:
+        """Exact arcs where the radio gives them, and else cells traced on a grid."""
+        drop, holders = self.drop, self.drop.holders(file)
+        holding = np.flatnonzero(drop.design.placement[:, file] > 0)
+        powers, points = Powers(drop, holding), drop.station_positions_m[holders]
+        if chance := powers.chance():
+            self.no_cells.add(f"No cells: under {chance}, position does not decide the server.")
+            return None
+        found = None
+        if (weights := powers.weights()) is None:
+            found = trace(powers, holders, self.box, MAX_CELLS)
+        elif (
+            len(contenders(points, own := weights[drop.station_tiers[holders]], self.box))
+            <= MAX_CELLS
+        ):
+            # Past this weighted distance a holder that the drop does not list may be the stronger.
+            reach = (drop.reaches_m[holding] / weights[holding]).min(initial=np.inf)
+            found = tessellate(points, own, self.box, reach)
+            found = found._replace(stations=holders[found.stations])
+        if found is None:
+            self.no_cells.add(
+                f"No cells for a file with over {MAX_CELLS:,} holders in or near the view."
+            )
+        return found
+
     def _cells(self, ax: Axes, file: int, rank: int, count: int) -> None:
-        drop, scenario, colour = self.drop, self.drop.scenario, self.key.colour(file)
-        if scenario.channel.shadowing_db > 0:
-            self.seen.add("shadowing")
+        scenario, colour, tiers = self.drop.scenario, self.key.colour(file), self.drop.station_tiers
+        if (found := self._tessellation(file)) is None:
             return
-        exponent = 1 / exponent_of(scenario)
-        weights = (scenario.powers_mw / scenario.powers_mw.max()) ** exponent
-        holders = drop.holders(file)
-        tiers, points = drop.station_tiers[holders], drop.station_positions_m[holders]
-        if len(contenders(points, weights[tiers], self.box)) > MAX_CELLS:
-            self.seen.add("crowded")
-            return
-        # Past this weighted distance a holder that the drop does not list may be the stronger.
-        reach = (drop.reaches_m / weights)[drop.design.placement[:, file] > 0].min(initial=np.inf)
-        found = tessellate(points, weights[tiers], self.box, reach)
         power = (scenario.powers_mw[:, None] > scenario.powers_mw).mean(axis=1)
         power = (power / power.max() if power.any() else power)[tiers[found.stations]]
         faces = [] if rank else [cell_colour(colour, share, count == 1) for share in power]
@@ -146,6 +174,16 @@ class Scene:
                 label="_links-success" if success else "_links-failure",
             )
             ax.add_collection(links, autolim=False)
+
+    def _sectors(self, ax: Axes) -> None:
+        drop = self.drop
+        shown = np.isin(drop.sector_stations, self.stations)
+        points = drop.station_positions_m[drop.sector_stations[shown]]
+        azimuths = drop.sector_azimuths_deg[shown].round() % 360
+        for azimuth in np.unique(azimuths):
+            own, scale = points[azimuths == azimuth], max(self.scale, 0.55)
+            stamp(ax, sector_symbol(azimuth), own, scale, _SECTORS, f"sectors-{azimuth:g}")
+            self.seen.add("sectors")
 
     def _stations(self, ax: Axes, files: Sequence[int], users: Ints) -> None:
         drop, key, stations = self.drop, self.key, self.stations
