@@ -40,7 +40,7 @@ class ReplayJob:
     drops: Drops
     policies: Sequence[Start]
     labels: Ints  # of each file in the library
-    requests: Ints  # as labels
+    requests: Ints  # as positions in the library
     steps: Ints
     cut: int
     seed: int
@@ -50,7 +50,7 @@ class ReplayJob:
     @classmethod
     def of(cls, drops: Drops, policies: Sequence[Start], given: Stream, seed: int) -> "ReplayJob":
         labels = stream(seed, REPLAY, LABELS).permutation(drops.files).astype(np.int32)
-        return cls(drops, policies, labels, labels[given.files], given.steps(), given.cut, seed)
+        return cls(drops, policies, labels, given.files, given.steps(), given.cut, seed)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "watch": _unwatched}
@@ -72,7 +72,7 @@ class ReplayJob:
         writes, filled = [caches.writes[0]], 1.0
         for step, (start, stop) in enumerate(pairwise(self.steps.tolist())):
             for before in range(start, stop, LONGEST_LEG):
-                files = self.requests[before : min(before + LONGEST_LEG, stop)]
+                files = self.labels.take(self.requests[before : min(before + LONGEST_LEG, stop)])
                 users = picks.integers(network.askers, size=len(files), dtype=np.int32)
                 play(Leg(files, users, before, network.rankings, sums[step]))
                 self.watch(len(files))

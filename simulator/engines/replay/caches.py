@@ -69,7 +69,7 @@ class Leg(NamedTuple):
 def table_size(sizes: Ints) -> int:
     """The buckets for caches of these sizes: a power of two, and roomy while that is cheap."""
     slots = int(sizes.sum())
-    return 1 << max(min(4 * slots, 2**22), slots, len(sizes)).bit_length()
+    return 1 << max(min(4 * slots, 2**22), slots, len(sizes), 2**11).bit_length()
 
 
 @inline
