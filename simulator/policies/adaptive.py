@@ -43,16 +43,12 @@ def start(
 
 @kernel
 def _play(caches: Caches, state: State, leg: Leg) -> None:
-    _play_borrowed(caches, state, leg)
-
-
-@inline
-def _play_borrowed(caches: Caches, state: State, leg: Leg) -> None:
-    for request in range(len(leg.files)):
+    forecast, files = state.forecast, leg.files
+    for request in range(len(files)):
         served = serve(caches, leg, request)
-        observe(state.forecast, leg, request, served)
+        observe(forecast, leg, request, served)
         if served.slot < 0 and has_room(caches, served.station):
-            _consider(caches, state, served.station, leg.files[request])
+            _consider(caches, state, served.station, files[request])
 
 
 @inline

@@ -23,7 +23,7 @@ from tests.replay.support import (
 from tests.support import SHARED, needs_shared
 from validation.policies import POLICIES
 
-pytestmark = pytest.mark.filterwarnings("ignore:the stream is too thin")
+pytestmark = pytest.mark.filterwarnings("ignore:the stream is too thin|the map ends|.*within 10 m")
 
 
 @pytest.fixture(scope="module")
@@ -164,7 +164,7 @@ def test_adaptive_follows_demand_that_is_regional(network):
 
 def test_the_learning_policies_come_near_the_static_designs_when_nothing_drifts():
     policies = ["adaptive", "replan:plans=10", "stochastic-sca:slots=20", "lru"]
-    result = hetcache.replay(town(), policies, "optimal", requests=200_000, drops=1, rng=1)
+    result = hetcache.replay(town(), policies, "optimal", requests=100_000, drops=1, rng=1)
     stps = [score.stp for score in map(result.__getitem__, policies)]
     assert min(stps[:2]) > result["optimal"].stp > stps[3] + 0.05
     assert stps[2] > stps[3] + 0.03

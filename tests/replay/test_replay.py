@@ -2,6 +2,7 @@ import csv
 import json
 import pickle
 import threading
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,11 +13,13 @@ from hetcache.cli import main
 from simulator.engines.replay import LONGEST_LEG
 from simulator.engines.replay.spread import variance_of_mean
 from simulator.engines.replay.streams import make_stream
+from simulator.model.load import Load
 from simulator.runtime import runner
-from tests.replay.support import Classic, logged, one_station, town
+from tests.replay.support import Classic, drop_of, logged, one_station, town
 from tests.support import network
 
 RNG = np.random.default_rng
+pytestmark = pytest.mark.filterwarnings("ignore:the map ends")
 
 
 def drifting(requests=20_000):
@@ -40,12 +43,10 @@ def test_a_tiny_log_by_hand():
 def test_a_static_design_scores_as_in_a_held_out_evaluation(method):
     scenario = town(drifting())
     score = hetcache.replay(scenario, designs=method, drops=12, rng=1)[method]
-    held_out, whole = (
-        hetcache.evaluate(scenario, method, holdout=holdout, trials=100, rng=1)[method].exact
-        for holdout in (0.2, None)
-    )
+    held_out = hetcache.evaluate(scenario, method, holdout=0.2, trials=100, rng=1)[method]
     # Both score the very same requests, so only the users' chances, from 0 to 1, are sampled.
-    assert abs(score.stp - held_out) < 4 * 0.5 / (12 * 4000) ** 0.5 < abs(score.stp - whole)
+    assert abs(score.stp - held_out.exact) < 4 * 0.5 / (12 * 4000) ** 0.5
+    assert hetcache.design(scenario).stp > score.stp + 0.05  # as if nothing drifted
     assert score.static
     assert score.writes_per_request == 0
     assert np.isnan(score.stp_over_time[:80]).all()
@@ -59,6 +60,22 @@ def test_off_a_map_a_design_scores_as_the_formula_says():
     assert abs(score.stp - design.stp) < 4 * score.std_error < result["lru"].difference * -1
     assert result.area_km2 == pytest.approx(100)
     assert result.scored == pytest.approx(0.36 * 20_000, rel=0.02)
+
+
+def test_off_a_map_each_tier_has_its_own_number_of_stations_to_share_the_requests():
+    drop = drop_of(network(4, [(1, 40, 0, 1), (4, 40, 0, 1)], hetcache.Popularity([1])), 1)
+    counts = np.bincount(drop.tiers[np.unique(drop.rankings.stations[drop.rankings.ends[:-1]])])
+    # The square has 100 km², and the stations just outside it add about a tenth.
+    assert (abs(counts - [110, 440]) < 4 * np.sqrt([110, 440])).all()
+
+
+def test_what_rankings_cannot_score_is_refused():
+    for change, message in (
+        ({"channel": hetcache.Channel(3.5, nakagami_m=2)}, "Nakagami"),
+        ({"load": Load(idle=True), "user_density_per_km2": 10}, r"\[load\]"),
+    ):
+        with pytest.raises(hetcache.InputError, match=message):
+            hetcache.replay(replace(town(), **change), "lru")
 
 
 def test_the_interval_allows_for_slow_drift_and_for_the_sets_of_users():

@@ -7,9 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Ints
+from simulator.engines.links.ground import Ground
+from simulator.engines.links.sight import sight_of
+from simulator.engines.ranking import refusal
 from simulator.engines.ranking.rankings import Ranker
 from simulator.engines.replay.caches import GROUPS, Caches, Rankings
 from simulator.errors import InputError, check_integer, check_number
+from simulator.model.load import refuse_load
 from simulator.model.popularity import Popularity
 from simulator.model.scenario import Scenario
 
@@ -74,6 +78,9 @@ class Drops:
     def of(
         cls, scenario: Scenario, requests: int, count: int | None, area_km2: float | None
     ) -> "Drops":
+        refuse_load(scenario, "replay")
+        if problem := refusal(scenario):
+            raise InputError(f"replay scores by rankings, and {problem}; change that key")
         density = float(scenario.densities_per_km2.sum())
         if scenario.area is not None:
             if area_km2 is not None:
@@ -85,7 +92,9 @@ class Drops:
             stations = density * check_number("area_km2", area_km2, 50 / density, 10**5 / density)
         askers = 2 ** round(math.log2(np.clip(USERS_PER_STATION * stations, *USERS_RANGE)))
         blind = replace(scenario, popularity=Popularity(np.ones(max(*scenario.cache_sizes, 1))))
-        ranker = Ranker.of(blind, askers, askers / stations)
+        # `Ranker.of` spreads users over each tier apart, which would misstate a cache's traffic.
+        sight = sight_of(blind, ranking=True)
+        ranker = Ranker(Ground.of(blind, askers, users_per_station=askers / stations, sight=sight))
         if area_km2 is not None and ranker.ground.km2 < 0.999 * area_km2:
             raise InputError(
                 f"a drop of this layout can cover {ranker.ground.km2:.3g} km² at most; "
