@@ -1,33 +1,37 @@
 """The network engine: whole drops of stations and users, on any layout and channel."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
 from simulator.arrays import Ints, Tally
 from simulator.engines.links.ground import USERS_PER_STATION, Ground
-from simulator.engines.network.counting import count_outcomes
-from simulator.engines.network.kernel import Outcomes
-from simulator.engines.network.plan import Plan, Scene
+from simulator.engines.network.counting import count_both
+from simulator.engines.network.metrics import METRICS, Served, metrics_of, paired_names
+from simulator.engines.network.plan import Plan
 from simulator.model.design import Design
 from simulator.model.scenario import Scenario
 from simulator.runtime.intervals import Proportion, cluster_sums
 from simulator.runtime.seeds import NETWORK, stream
 
+if TYPE_CHECKING:
+    from simulator.engines.network.load import Loading
+
 USERS_PER_DROP = 4096
 FEWEST_PER_STATION = 0.5  # sparser users would only make the drops slow
 LEAST_DROPS = 256  # shorter runs use smaller drops, to keep enough for an honest spread
-LEAST_DROPS_OF_A_COUNTRY = 32  # there, only a large drop has neighbours to share lists of stations
+LEAST_LARGE_DROPS = 32  # in a country, only a large drop has neighbours to share lists of stations
 
 
 @dataclass(frozen=True, eq=False)
 class NetworkJob:
     """Several designs on the same random networks. A trial is one user.
 
-    Tallies named in `proportion` hold `cluster_sums` with a first axis over the designs.
+    Each of `metrics` is tallied as `cluster_sums` with a first axis over the designs, and `goal`
+    is the one that a precision is asked of. `mean_users` are those of a drop that count as trials.
     `tracked` are files whose requests and successes under the first design are tallied too.
     """
 
@@ -36,7 +40,10 @@ class NetworkJob:
     seed: int
     plan: Plan
     mean_users: float
+    metrics: tuple[str, ...]
     tracked: Ints | None = None
+    loading: "Loading | None" = None
+    goal: str = "success"
 
     @classmethod
     def of(
@@ -48,6 +55,12 @@ class NetworkJob:
         tracked: Ints | None = None,
     ) -> Self:
         """The job for fitted designs, in a run of about `trials` users."""
+        metrics = metrics_of(scenario)
+        if scenario.load is not None:
+            from simulator.engines.network.load.sizing import loading_for
+
+            loading = loading_for(scenario, designs, trials)
+            return cls(seed, loading.plan, loading.counted, metrics, tracked, loading)
         users = min(max(trials / LEAST_DROPS, 1), USERS_PER_DROP)
         total = scenario.densities_per_km2.sum()
         crowding = USERS_PER_STATION
@@ -58,19 +71,22 @@ class NetworkJob:
             users = max(min(crowding * total * ground.km2, users), 1)
         else:
             ground = Ground.of(scenario, users)
-            users = max(users, min(ground.tree_sites / 8, trials / LEAST_DROPS_OF_A_COUNTRY))
+            users = max(users, min(ground.tree_sites / 8, trials / LEAST_LARGE_DROPS))
         ground.warn_if_slow(scenario.tier_names, trials / users, users)
-        return cls(seed, Plan.of(scenario, designs, ground), users, tracked)
+        return cls(seed, Plan.of(scenario, designs, ground), users, metrics, tracked)
 
     @property
     def chunk_range(self) -> tuple[int, int]:
         """Counted in drops too, since time and memory follow those where users are few."""
+        if self.loading is not None:
+            return self.loading.chunk, self.loading.chunk
         users = math.ceil(self.mean_users)
         return max(min(2**15, 64 * users), 2 * users), 2048 * min(users, USERS_PER_DROP)
 
     @property
     def least_trials(self) -> int:
-        drops = LEAST_DROPS_OF_A_COUNTRY if self.plan.ground.tree_sites else LEAST_DROPS
+        large = self.plan.ground.tree_sites or self.loading
+        drops = LEAST_LARGE_DROPS if large else LEAST_DROPS
         return math.ceil(self.mean_users * drops / 2)
 
     @property
@@ -78,54 +94,48 @@ class NetworkJob:
         return self.mean_users / self.plan.ground.km2
 
     def run(self, chunk: int, trials: int) -> Tally:
-        """Run drops until they hold `trials` users. The last keeps only as many as that needs."""
-        rng = stream(self.seed, NETWORK, chunk)
-        sizes: list[int] = []
-        counts, left = [], trials
+        """Run drops until they hold `trials` users. The last counts only as many as that needs."""
+        counts: dict[str, list[tuple[Any, Any]]] = {name: [] for name in self.metrics}
+        both = {name: np.array(0) for name in self.metrics if METRICS[name].hits}
         by_file = np.zeros((5, len(self.plan.cumulative_popularity) * (self.tracked is not None)))
-        while left:
-            if size := min(rng.poisson(self.mean_users), left):
-                scene = self.plan.draw(size, rng, rng)
-                outcomes = self.plan.serve(scene, rng)
-                counts.append(count_outcomes(outcomes, size, self.plan.ground.air.thresholds))
-                if self.tracked is not None:
-                    self._add_by_file(by_file, scene, outcomes)
-                sizes.append(size)
-                left -= size
-        by_tier, by_sir, by_gain, by_reliability, both, moments = map(
-            np.array, zip(*counts, strict=True)
-        )
-        n = np.array(sizes)[:, None, None]
-        successes, served = by_tier[:, :, 1].sum(axis=2), by_tier[:, :, 0].sum(axis=2)
-        return {
-            "trials": np.array(trials),
-            "drops": np.array(len(sizes)),
-            "success": cluster_sums(successes, n[:, 0]),
-            "uncached": cluster_sums(n[:, 0] - served, n[:, 0]),
-            "low_sir": cluster_sums(served - successes, n[:, 0]),
-            "tier_served": cluster_sums(by_tier[:, :, 0], n),
-            "tier_successes": cluster_sums(by_tier[:, :, 1], n),
-            "tier_load": cluster_sums(by_tier[:, :, 0], served[:, :, None]),
-            "sir": cluster_sums(by_sir, n),
-            "gain": cluster_sums(by_gain, n),
-            "reliability": cluster_sums(by_reliability, n),
-            "moments": cluster_sums(moments, n),
-            "both": both.sum(axis=0),
-            "success_products": (successes.T @ successes).astype(float),
-            "files": by_file if self.tracked is None else by_file[:, self.tracked],
-        }
+        for drop in self._drops(trials, stream(self.seed, NETWORK, chunk)):
+            for name, found in counts.items():
+                found.append(METRICS[name].count(drop))
+                if hits := METRICS[name].hits:
+                    both[name] = both[name] + count_both(hits(drop))
+            if self.tracked is not None:
+                _add_by_file(by_file, drop)
+        tally = {"trials": np.array(trials), "drops": np.array(len(counts["success"]))}
+        for name, found in counts.items():
+            part, whole = (np.array(side, dtype=float) for side in zip(*found, strict=True))
+            tally[name] = cluster_sums(
+                part, np.expand_dims(whole, (*range(whole.ndim, part.ndim),))
+            )
+            if name in both:
+                tally |= dict(zip(paired_names(name), (both[name], part.T @ part), strict=True))
+        return {**tally, "files": by_file if self.tracked is None else by_file[:, self.tracked]}
 
     def success(self, tally: Tally) -> Proportion:
-        return proportion(tally, "success")
+        return proportion(tally, self.goal)
 
-    def _add_by_file(self, sums: np.ndarray, scene: Scene, outcomes: Outcomes) -> None:
-        """Add one drop to each file's `cluster_sums`."""
-        rising = np.argsort(scene.demand.files[: scene.users.size], kind="stable")
-        files, tier = scene.demand.files[rising], outcomes.tier[0, rising]
-        success = (tier >= 0) & (outcomes.sir[0, rising] >= self.plan.ground.air.thresholds[tier])
-        firsts = np.flatnonzero(np.diff(files, prepend=-1))
-        hits = np.add.reduceat(success, firsts, dtype=np.int64)
-        sums[:, files[firsts]] += cluster_sums(hits[None], np.diff(firsts, append=len(files))[None])
+    def _drops(self, left: int, rng: np.random.Generator) -> Iterator[Served]:
+        while left:
+            size = min(drawn := rng.poisson(self.mean_users), left)
+            left -= size
+            if self.loading is not None:
+                yield self.loading.serve(self.loading.draw(size, drawn - size, rng, rng), rng)
+            elif size:
+                scene = self.plan.draw(size, rng, rng)
+                yield Served.of(self.plan, scene, self.plan.serve(scene, rng))
+
+
+def _add_by_file(sums: np.ndarray, drop: Served) -> None:
+    """Add one drop to each file's `cluster_sums`."""
+    rising = np.argsort(drop.files, kind="stable")
+    files = drop.files[rising]
+    firsts = np.flatnonzero(np.diff(files, prepend=-1))
+    hits = np.add.reduceat(drop.counts.success[0, rising], firsts, dtype=np.int64)
+    sums[:, files[firsts]] += cluster_sums(hits[None], np.diff(firsts, append=len(files))[None])
 
 
 def proportion(tally: Tally, name: str) -> Proportion:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.arrays import Ints
+from simulator.arrays import Bools, Ints
 from simulator.errors import InputError
 from simulator.model.design import Design
-from simulator.model.placement import Tape
+from simulator.model.placement import KERNEL_TICKS, Tape
 from simulator.model.scenario import Scenario
 
 MAX_BITS = 2**35  # stations times the different files that a tier's cache lists name
@@ -42,6 +42,16 @@ def holdings_of(scenario: Scenario, designs: Sequence[Design]) -> Holdings:
                 layouts[d, m] = sum(map(len, bits)), table.shape[1]
                 bits.append(table.ravel().astype(np.int32, copy=False))
     return Holdings(files, layouts, np.concatenate(bits))
+
+
+def fetching_of(fetches: Bools, library: int) -> Holdings:
+    """One design that puts every file at all stations of these tiers, or none if no tier fetches."""
+    row = np.array([0, KERNEL_TICKS - 1, np.float32(1).view(np.int32), 0], dtype=np.int32)
+    files = np.tile(
+        np.where(fetches[:, None, None], row, np.int32([0, -1, 0, 0])),
+        (int(fetches.any()), 1, library, 1),
+    )
+    return Holdings(files, np.zeros((*files.shape[:2], 2), dtype=np.int64), row[:0])
 
 
 def _bits(tier: str, lists: Ints, columns: Ints) -> Ints:

@@ -9,7 +9,7 @@ from simulator.arrays import Floats, Ints
 from simulator.engines.links.arrays import ABSENT, Air, Links
 from simulator.engines.links.powers import Powers, find_powers, weak_holder
 from simulator.engines.network.caches import Holdings
-from simulator.engines.network.reliability import Nakagami, Server, nakagami_chance, rayleigh_chance
+from simulator.engines.network.reliability import Nakagami, own_chance
 from simulator.runtime.jit import inline, kernel
 from simulator.runtime.simd.functions import Lanes, exp2, maximum, minimum
 from simulator.runtime.simd.random import (
@@ -46,6 +46,14 @@ class Demand(NamedTuple):
     bounds: Ints  # where each tier's stations start
 
 
+class Server(NamedTuple):
+    """Each user's serving row of links (-1 if it is not listed), tier (-1 if none) and level."""
+
+    row: Lanes
+    tier: Lanes
+    level: Lanes
+
+
 class Outcomes(NamedTuple):
     """What happened to each user under each design: arrays of shape (D, U).
 
@@ -57,6 +65,11 @@ class Outcomes(NamedTuple):
     sir: Floats
     probability: Floats
     gain: Floats
+
+
+def new_outcomes(designs: int, users: int) -> Outcomes:
+    shape = designs, users
+    return Outcomes(*np.empty((2, *shape), np.int32), *np.empty((3, *shape), np.float32))
 
 
 @kernel
@@ -80,45 +93,45 @@ def serve_users(
         for m in range(tiers):
             first, last = links.starts[m, batch], links.starts[m, batch + 1]
             for row in range(first + powers.shifts[m], last + powers.shifts[m]):
-                fading, state = _fade(air, nakagami, m, state)
+                fading, state = fade(air, nakagami, m, state)
                 store(faded, row * WIDTH, load(powers.gains, row * WIDTH) * fading)
-            fading, state = _fade(air, nakagami, m, state)
+            fading, state = fade(air, nakagami, m, state)
             store(faded, spare + m * WIDTH, fading)
         shared = state  # every design meets the same outer stations' caches
         for design in range(len(holdings.files)):
             server, state = associate(air, links, batch, holdings, design, demand, shared)
-            served, listed = server.tier >= 0, server.row >= 0
-            out, row = design * outcomes.tier.shape[1] + at, maximum(server.row, 0)
-            store(outcomes.tier, out, server.tier)
-            server = Server(server.row, maximum(server.tier, 0), server.level)
-            gain, lanes = exp2(server.level - top), load(LANES, 0)
-            own, interference = _received(air, links, powers, faded, batch, server)
-            signal = where(listed, own, gain * gather(faded, spare, (server.tier << 4) + lanes))
-            rest = gather(powers.backgrounds, 0, (server.tier << 4) + lanes)
-            sir, threshold = signal / (interference + rest), gather(air.thresholds, 0, server.tier)
-            rate = minimum(threshold / gain, 1e18)
-            if nakagami is not None:
-                chance = nakagami_chance(
-                    air, links, powers, batch, server, rate, rest, nakagami, work
-                )
-            elif air.fades:
-                chance = rayleigh_chance(air, links, powers, batch, server, rate, rest)
-            else:
-                chance = where(sir >= threshold, floats(1), 0.0)
-            station, power = ints(OUTER_SERVER), gather(air.powers, 0, server.tier)
-            if mask_bits(listed):
-                found = gather(links.stations, 0, row)
-                station = where(listed & (found >= 0), found, station)
-                power += where(listed, gather(links.boosts, 0, row), 0.0)
-            store(outcomes.server, out, where(served, station, NO_SERVER))
-            store(outcomes.sir, out, where(served, minimum(sir, 1e30), 0.0))
-            store(outcomes.probability, out, where(served, chance, 0.0))
-            store(outcomes.gain, out, server.level - power)
+            row, tier = server.row, maximum(server.tier, 0)
+            gain, lane = exp2(server.level - top), (tier << 4) + load(LANES, 0)
+            own, interference = _received(air, links, powers, faded, batch, row, tier)
+            rest = gather(powers.backgrounds, 0, lane)
+            sir = where(row >= 0, own, gain * gather(faded, spare, lane)) / (interference + rest)
+            chance = own_chance(
+                air, links.starts, powers, batch, row, tier, gain, rest, sir, nakagami, work
+            )
+            record(air, links, server, sir, chance, outcomes, design * outcomes.tier.shape[1] + at)
     store_state(saved, state)
 
 
 @inline
-def _fade(air: Air, nakagami: Nakagami | None, tier: int, state: State) -> tuple[Lanes, State]:
+def record(
+    air: Air, links: Links, server: Server, sir: Lanes, chance: Lanes, outcomes: Outcomes, at: int
+) -> None:
+    """Write one batch's outcomes at a flat index."""
+    served, listed, row = server.tier >= 0, server.row >= 0, maximum(server.row, 0)
+    station, power = ints(OUTER_SERVER), gather(air.powers, 0, maximum(server.tier, 0))
+    if mask_bits(listed):
+        found = gather(links.stations, 0, row)
+        station = where(listed & (found >= 0), found, station)
+        power += where(listed, gather(links.boosts, 0, row), 0.0)
+    store(outcomes.tier, at, server.tier)
+    store(outcomes.server, at, where(served, station, NO_SERVER))
+    store(outcomes.sir, at, where(served, minimum(sir, 1e30), 0.0))
+    store(outcomes.probability, at, where(served, chance, 0.0))
+    store(outcomes.gain, at, server.level - power)
+
+
+@inline
+def fade(air: Air, nakagami: Nakagami | None, tier: int, state: State) -> tuple[Lanes, State]:
     if not air.fades:
         return floats(1), state
     words, state = next_words(state)
@@ -181,14 +194,14 @@ def associate(
 
 @inline
 def _received(
-    air: Air, links: Links, powers: Powers, faded: Floats, batch: int, server: Server
+    air: Air, links: Links, powers: Powers, faded: Floats, batch: int, server: Lanes, tier: Lanes
 ) -> tuple[Lanes, Lanes]:
     """The faded power of the serving row, and that of all other rows on its frequency."""
-    band, own, interference = gather(air.bands, 0, server.tier), floats(0), floats(0)
+    band, own, interference = gather(air.bands, 0, tier), floats(0), floats(0)
     for m in range(len(air.bands)):
         total = floats(0)
         for row in range(links.starts[m, batch], links.starts[m, batch + 1]):
-            power, serves = load(faded, (row + powers.shifts[m]) * WIDTH), server.row == row
+            power, serves = load(faded, (row + powers.shifts[m]) * WIDTH), server == row
             own, total = where(serves, power, own), total + where(serves, 0.0, power)
         interference += where(band == air.bands[m], total, 0.0)
     return own, interference

@@ -11,10 +11,9 @@ from simulator.engines.links.arrays import Links
 from simulator.engines.links.ground import Ground, Stations, Users
 from simulator.engines.links.powers import new_powers, vectors
 from simulator.engines.network.caches import Holdings, holdings_of
-from simulator.engines.network.kernel import Demand, Outcomes, serve_users
+from simulator.engines.network.kernel import Demand, Outcomes, new_outcomes, serve_users
 from simulator.engines.network.reliability import SERIES, Nakagami, nakagami_of
 from simulator.model.design import Design
-from simulator.model.load import refuse_load
 from simulator.model.placement import KERNEL_TICKS
 from simulator.model.scenario import Scenario
 from simulator.runtime.simd.random import new_state
@@ -29,6 +28,12 @@ class Scene(NamedTuple):
     demand: Demand
 
 
+def draw_stations(ground: Ground, rng: np.random.Generator) -> tuple[Stations, Ints]:
+    """One drop's stations, and the offsets that pick their combinations."""
+    stations = ground.draw_stations(rng)
+    return stations, rng.integers(KERNEL_TICKS, size=stations.bounds[-1], dtype=np.int32)
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
     ground: Ground
@@ -39,18 +44,21 @@ class Plan:
     @classmethod
     def of(cls, scenario: Scenario, designs: Sequence[Design], ground: Ground) -> Self:
         """The plan for fitted designs."""
-        refuse_load(scenario, "the network engine")
         cumulative = np.cumsum(scenario.popularity.probabilities)
         nakagami = nakagami_of([tier.radio.nakagami_m for tier in ground.tiers])
         return cls(ground, holdings_of(scenario, designs), nakagami, cumulative / cumulative[-1])
 
     def draw(self, users: int, placing: np.random.Generator, asking: np.random.Generator) -> Scene:
         """Stations and their offsets from one generator, and users and requests from the other."""
-        stations = self.ground.draw_stations(placing)
-        offsets = placing.integers(KERNEL_TICKS, size=stations.bounds[-1], dtype=np.int32)
-        crowd = self.ground.draw_users(users, asking)
-        files = self._requests(users, asking)[crowd.order]
-        return Scene(stations, crowd, Demand(files, offsets, stations.bounds))
+        stations, offsets = draw_stations(self.ground, placing)
+        return self.scene(stations, offsets, self.ground.draw_users(users, asking), asking)
+
+    def scene(
+        self, stations: Stations, offsets: Ints, users: Users, rng: np.random.Generator
+    ) -> Scene:
+        """Let the users make their requests."""
+        files = self._requests(users.size, rng)[users.order]
+        return Scene(stations, users, Demand(files, offsets, stations.bounds))
 
     def _requests(self, users: int, rng: np.random.Generator) -> Ints:
         """In rising order, which makes the search several times faster."""
@@ -64,8 +72,8 @@ class Plan:
         self, scene: Scene, rng: np.random.Generator, drawn: Sequence[Links] = ()
     ) -> Outcomes:
         """Let the users associate and fade under each design, on fresh links or those `drawn`."""
-        shape, air = (len(self.holdings.files), len(scene.users.order)), self.ground.air
-        outcomes = Outcomes(*np.empty((2, *shape), np.int32), *np.empty((3, *shape), np.float32))
+        air = self.ground.air
+        outcomes = new_outcomes(len(self.holdings.files), len(scene.users.order))
         state, work = new_state(rng), vectors(2 * SERIES)
         for links in drawn or self.ground.links(scene.stations, scene.users, rng):
             powers = new_powers(links)

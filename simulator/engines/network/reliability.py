@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.arrays import Floats
-from simulator.engines.links.arrays import Air, Links
+from simulator.arrays import Floats, Ints
+from simulator.engines.links.arrays import Air
 from simulator.engines.links.powers import Powers
 from simulator.model.channel import MAX_NAKAGAMI_M
 from simulator.radio.fading import MIXTURE_NODES, fading_table, mixture
@@ -26,14 +26,6 @@ class Nakagami(NamedTuple):
     mixtures: Floats
 
 
-class Server(NamedTuple):
-    """Each user's serving row of links (-1 if it is not listed), tier (-1 if none) and level."""
-
-    row: Lanes
-    tier: Lanes
-    level: Lanes
-
-
 def nakagami_of(ms: list[float]) -> Nakagami | None:
     """None where all fading is Rayleigh, or there is none. Its code is then not compiled."""
     if set(ms) <= {1, math.inf}:
@@ -43,10 +35,34 @@ def nakagami_of(ms: list[float]) -> Nakagami | None:
 
 
 @inline
-def _excess(links: Links, powers: Powers, batch: int, tier: int, row: Lanes, rate: Lanes) -> Lanes:
+def own_chance(
+    air: Air,
+    starts: Ints,
+    powers: Powers,
+    batch: int,
+    row: Lanes,
+    tier: Lanes,
+    gain: Lanes,
+    rest: Lanes,
+    sir: Lanes,
+    nakagami: Nakagami | None,
+    work: Floats,
+) -> Lanes:
+    """The chance of a server of this `gain`, against the `rest` and all rows but its own."""
+    threshold = gather(air.thresholds, 0, tier)
+    rate = minimum(threshold / gain, 1e18)
+    if nakagami is not None:
+        return _nakagami_chance(air, starts, powers, batch, row, tier, rate, rest, nakagami, work)
+    if air.fades:
+        return _rayleigh_chance(air, starts, powers, batch, row, tier, rate, rest)
+    return where(sir >= threshold, floats(1), 0.0)
+
+
+@inline
+def _excess(starts: Ints, powers: Powers, batch: int, tier: int, row: Lanes, rate: Lanes) -> Lanes:
     """Π (1 + rate · gain) over a tier's interferers, less 1 so that tiny terms still count."""
     even = odd = floats(0)  # two products in turn, so that neither waits for the other
-    for other in range(links.starts[tier, batch], links.starts[tier, batch + 1]):
+    for other in range(starts[tier, batch], starts[tier, batch + 1]):
         gain = load(powers.gains, (other + powers.shifts[tier]) * WIDTH)
         term = where(row == other, 0.0, gain * rate)
         even, odd = odd, minimum(fma(even, term + 1.0, term), 1e18)
@@ -61,26 +77,32 @@ def _decay(octaves: Lanes) -> Lanes:
 
 
 @inline
-def rayleigh_chance(
-    air: Air, links: Links, powers: Powers, batch: int, server: Server, rate: Lanes, rest: Lanes
+def _rayleigh_chance(
+    air: Air,
+    starts: Ints,
+    powers: Powers,
+    batch: int,
+    row: Lanes,
+    tier: Lanes,
+    rate: Lanes,
+    rest: Lanes,
 ) -> Lanes:
     """The chance that the server's fading exceeds `rate` times the interference and the `rest`."""
-    band, chance = gather(air.bands, 0, server.tier), _decay(rate * rest * _LOG2_E)
+    band, chance = gather(air.bands, 0, tier), _decay(rate * rest * _LOG2_E)
     for m in range(len(air.bands)):
-        excess = _excess(
-            links, powers, batch, m, server.row, where(band == air.bands[m], rate, 0.0)
-        )
+        excess = _excess(starts, powers, batch, m, row, where(band == air.bands[m], rate, 0.0))
         chance = where(chance > 1e-18, chance, 0.0) / (minimum(excess, 1e18) + 1.0)
     return chance
 
 
 @inline
-def nakagami_chance(
+def _nakagami_chance(
     air: Air,
-    links: Links,
+    starts: Ints,
     powers: Powers,
     batch: int,
-    server: Server,
+    row: Lanes,
+    tier: Lanes,
     rate: Lanes,
     rest: Lanes,
     fading: Nakagami,
@@ -91,7 +113,7 @@ def nakagami_chance(
     For a whole m, the chance is that a Poisson count, with mean proportional to the interference,
     stays under m. Other m are mixtures.
     """
-    own, chance = gather(fading.m, 0, server.tier), floats(-1)
+    own, chance = gather(fading.m, 0, tier), floats(-1)
     for m in range(len(fading.m)):
         wanted, total = (own == fading.m[m]) & (chance < 0.0), floats(0)
         for node in range(MIXTURE_NODES * (mask_bits(wanted) != 0)):
@@ -100,7 +122,7 @@ def nakagami_chance(
                 scaled = minimum(rate * (fading.m[m] / fading.mixtures[m, 0, node]), 1e18)
                 order = math.ceil(fading.m[m] - 1e-5)
                 under = _count_under(
-                    air, links, powers, batch, server, scaled, rest, order, fading.m, work
+                    air, starts, powers, batch, row, tier, scaled, rest, order, fading.m, work
                 )
                 total = fma(under, weight, total)
         chance = where(wanted, minimum(total, 1.0), chance)
@@ -110,10 +132,11 @@ def nakagami_chance(
 @inline
 def _count_under(
     air: Air,
-    links: Links,
+    starts: Ints,
     powers: Powers,
     batch: int,
-    server: Server,
+    row: Lanes,
+    tier: Lanes,
     rate: Lanes,
     rest: Lanes,
     order: int,
@@ -121,16 +144,16 @@ def _count_under(
     work: Floats,
 ) -> Lanes:
     """P(count < order) for a count that is Poisson with mean rate · (interference + rest)."""
-    band, first = gather(air.bands, 0, server.tier), minimum(rate * rest, 1e18)
+    band, first = gather(air.bands, 0, tier), minimum(rate * rest, 1e18)
     octaves = first * _LOG2_E
     for k in range(2, order):
         store(work, k * WIDTH, 0.0)
     for m in range(len(ms)):
         own = where(band == air.bands[m], rate * (1 / ms[m]), 0.0)
-        octaves = fma(log2(_excess(links, powers, batch, m, server.row, own) + 1.0), ms[m], octaves)
-        for row in range(links.starts[m, batch], links.starts[m, batch + 1] * (order > 1)):
+        octaves = fma(log2(_excess(starts, powers, batch, m, row, own) + 1.0), ms[m], octaves)
+        for other in range(starts[m, batch], starts[m, batch + 1] * (order > 1)):
             term = where(
-                server.row == row, 0.0, load(powers.gains, (row + powers.shifts[m]) * WIDTH) * own
+                row == other, 0.0, load(powers.gains, (other + powers.shifts[m]) * WIDTH) * own
             )
             ratio = term / (term + 1.0)
             power = ratio * ms[m]

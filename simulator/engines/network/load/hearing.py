@@ -1,0 +1,134 @@
+"""The second pass under load: each user's SINR from the sectors that transmit."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy import uint64 as unsigned
+
+from simulator.arrays import Bools, Floats, Ints
+from simulator.engines.links.arrays import Air, Links
+from simulator.engines.links.levels import far_at
+from simulator.engines.links.powers import Powers, find_powers
+from simulator.engines.network.kernel import LANES, Outcomes, Server, fade, record
+from simulator.engines.network.reliability import Nakagami, own_chance
+from simulator.runtime.jit import inline, kernel
+from simulator.runtime.simd.functions import Lanes, exp2, log2, maximum, minimum
+from simulator.runtime.simd.random import (
+    State,
+    exponential,
+    load_state,
+    next_words,
+    store_state,
+    uniform,
+)
+from simulator.runtime.simd.vectors import WIDTH, floats, fma, gather, ints, load, store, where
+
+BEARINGS = 256
+
+
+class Activity(NamedTuple):
+    """Who transmits under each of D designs.
+
+    Beyond the listed sectors, each of a tier's does so with the chance `shares`. The strongest
+    `draws` of those that do are drawn for each user, and the rest add their mean.
+    """
+
+    transmitting: Bools  # (D, A)
+    shares: Floats  # (D, M)
+    draws: Ints  # (D, M)
+    sectors: Floats  # (M,): those of a station
+    falls: Floats  # (M, BEARINGS): the level that a far sector loses at each
+
+
+@kernel
+def hear_users(
+    air: Air,
+    links: Links,
+    servers: Server,
+    activity: Activity,
+    nakagami: Nakagami | None,
+    saved: Ints,
+    powers: Powers,
+    heard: Powers,
+    fadings: Floats,
+    work: Floats,
+    outcomes: Outcomes,
+) -> None:
+    """Fill `outcomes`. `heard` is scratch for the interferers of one batch under one design."""
+    state, far_state, tiers = load_state(saved[0]), load_state(saved[1]), len(air.bands)
+    starts, spare = (
+        np.zeros((tiers, 2), dtype=np.int64),
+        len(fadings) - tiers * WIDTH,
+    )  # then a server's fading
+    for batch in range(links.starts.shape[1] - 1):
+        top, shared = find_powers(air, links, batch, powers), far_state
+        for m in range(tiers):
+            for row in range(links.starts[m, batch], links.starts[m, batch + 1]):
+                fading, state = fade(air, nakagami, m, state)
+                store(fadings, (row + powers.shifts[m]) * WIDTH, fading)
+            fading, state = fade(air, nakagami, m, state)
+            store(fadings, spare + m * WIDTH, fading)
+        for design in range(len(servers.row)):
+            at = design * servers.row.shape[1] + links.first + batch * WIDTH
+            server = Server(load(servers.row, at), load(servers.tier, at), load(servers.level, at))
+            tier, size, own_state = maximum(server.tier, 0), 0, shared
+            band, lane = gather(air.bands, 0, tier), (tier << 4) + load(LANES, 0)
+            rest, interference = exp2(gather(air.noises, 0, tier) - top), floats(0)
+            for m in range(tiers):
+                starts[m, 0], share, total = size, activity.shares[design, m], floats(0)
+                for row in range(links.starts[m, batch], links.starts[m, batch + 1]):
+                    place, sector = (row + powers.shifts[m]) * WIDTH, links.sectors[unsigned(row)]
+                    gain, on = where(server.row == row, 0.0, load(powers.gains, place)), True
+                    if sector >= 0:
+                        on = activity.transmitting[design, unsigned(sector)]
+                    else:
+                        words, own_state = next_words(own_state)
+                        gain = where(uniform(words) <= share, gain, 0.0)
+                    store(heard.gains, size * WIDTH, gain)
+                    total, size = fma(gain * np.float32(on), load(fadings, place), total), size + on
+                if air.endless[m] and share > 0:
+                    far, own_state = _draw_far(
+                        air, links, batch, activity, design, m, top, heard.gains, size, own_state
+                    )
+                    for _ in range(activity.draws[design, m]):
+                        fading, own_state = fade(air, nakagami, m, own_state)
+                        total, size = fma(load(heard.gains, size * WIDTH), fading, total), size + 1
+                    rest += where(band == air.bands[m], far, 0.0)
+                starts[m, 1] = size
+                interference += where(band == air.bands[m], total, 0.0)
+            gain = exp2(server.level - top)
+            sir = gain * gather(fadings, spare, lane) / (interference + rest)
+            chance = own_chance(
+                air, starts, heard, 0, ints(-1), tier, gain, rest, sir, nakagami, work
+            )
+            record(air, links, server, sir, chance, outcomes, at)
+            far_state = own_state
+    store_state(saved[0], state)
+    store_state(saved[1], far_state)
+
+
+@inline
+def _draw_far(
+    air: Air,
+    links: Links,
+    batch: int,
+    activity: Activity,
+    design: int,
+    tier: int,
+    top: Lanes,
+    gains: Floats,
+    row: int,
+    state: State,
+) -> tuple[Lanes, State]:
+    """Put the strongest far sectors that transmit in `gains`, and return the mean of the others."""
+    at, share = tier * links.far.shape[1] + batch * WIDTH, activity.shares[design, tier]
+    rows, rank, gap = load(links.far_rows, at), load(links.far_ranks, at), load(links.far_gaps, at)
+    step, shift = gap / (share * activity.sectors[tier]), load(links.shifts, at) - top
+    for place in range(row, row + activity.draws[design, tier]):
+        words, state = next_words(state)
+        rank = minimum(fma(exponential(words), step, rank), 1e30)
+        level = far_at(air.far_ranks, rows, rank)[0] + shift
+        if activity.falls[tier, BEARINGS - 1] > 0:
+            level -= gather(activity.falls, tier * BEARINGS, words & (BEARINGS - 1))
+        store(gains, place * WIDTH, exp2(level))
+    return exp2(far_at(air.far_ranks, rows, rank)[1] - log2(gap) + shift) * share, state

@@ -1,0 +1,185 @@
+"""How large a drop under load must be, from a pilot run that finds how far away servers are."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import shapely
+
+from simulator.arrays import Floats
+from simulator.engines.links.ground import SLOW_SECONDS, Ground
+from simulator.engines.links.sight import Sight, sight_of
+from simulator.engines.network.caches import fetching_of
+from simulator.engines.network.load import Equipment, Loading
+from simulator.engines.network.load.hearing import BEARINGS
+from simulator.engines.network.plan import Plan
+from simulator.errors import InputError, InputWarning, located
+from simulator.model.design import Design
+from simulator.model.geography import Area
+from simulator.model.scenario import Scenario
+from simulator.radio.tier import Radio
+from simulator.units import LEVELS_PER_DB, M2_PER_KM2
+
+LEAST_LISTED = 16  # stations of each tier, since a silent network lets far servers through
+MISSING = 3e-4  # the share of a user's fellows at its station that may stand beyond the margin
+LEAST_MARGIN = 3.5  # times the root mean square distance to a server
+MARGINS_A_SIDE = 6  # in a long run, so that most users count
+LEAST_USERS, USUAL_USERS = 1024, 8192  # inside the margin: enough to tell the tiers' activity
+MOST_USERS = 2**22  # in a drop, which then takes about 500 MB
+FEWEST_USERS = 0.05
+DROPS = 48  # in a short run
+PILOT_DROPS, PILOT_USERS = 48, 128
+
+
+def loading_for(
+    scenario: Scenario, designs: Sequence[Design], trials: float, window: Area | None = None
+) -> Loading:
+    """For a run of about `trials` users. Off a map, a square `window` can say where they count."""
+    assert scenario.load is not None and scenario.user_density_per_km2 is not None
+    density, sight = scenario.user_density_per_km2 / M2_PER_KM2, sight_of(scenario)
+    strengths = sight.counts.copy()
+    sight.counts[:] = np.maximum(sight.counts, LEAST_LISTED)
+    plan = Plan.of(scenario, designs, Ground.of(scenario, 4096, sight=sight))
+    equipment = _equipment(scenario, designs, plan.ground, strengths, sight)
+    ground, halves = plan.ground, np.full(2, plan.ground.half_side_m)
+    pilot = Loading(plan, scenario.load, equipment, ground, None, halves, -math.inf, 0, 0, 0)
+    ways, area = _ways_to_servers(pilot), scenario.area or window
+    margin = LEAST_MARGIN * math.sqrt(np.mean(ways[..., 0] ** 2, axis=(1, 2)).max() * 2)
+    apart = np.abs(ways[..., 0] - ways[..., 1])
+    while True:
+        if area is None:
+            halves = np.full(2, _side(ground, density, margin, trials) / 2)
+        else:
+            halves = np.diff(np.reshape(area.bounds_m, (2, 2)), axis=0)[0] / 2
+        # Of the places where a user can stand, these would put its fellow beyond the margin.
+        beyond = ((apart - margin) / (2 * halves)).clip(0, 1)
+        if beyond.sum(axis=2).mean(axis=1).max() <= MISSING:
+            break
+        margin *= 1.05
+    return widened(replace(pilot, halves_m=halves), scenario, sight, margin, trials)
+
+
+def widened(
+    loading: Loading, scenario: Scenario, sight: Sight, margin_m: float, trials: float
+) -> Loading:
+    """The same, with this margin about the box of `halves_m`, and with the scenario's users."""
+    ground, halves, per_km2 = loading.plan.ground, loading.halves_m, scenario.user_density_per_km2
+    assert per_km2 is not None
+    ground = replace(ground, half_side_m=float(halves.max()))
+    outer = _box(ground.centre_m, halves + margin_m)
+    sites = [tier.sites.positions_m for tier in scenario.tiers if tier.sites is not None]
+    around = outer
+    if len(sites) == len(scenario.tiers):
+        around = outer & shapely.multipoints(np.vstack(sites)).convex_hull
+    around -= (
+        shapely.Polygon(ground.area.outline_m) if ground.area else _box(ground.centre_m, halves)
+    )
+    ring = Area(around) if around.area > 1e-9 * outer.area else None
+    users, km2 = per_km2 * ground.km2, ground.km2 + (ring.km2 if ring else 0)
+    _check_users(per_km2, ground.km2, km2)
+    with located(f"under load, a drop is {2 * (halves.max() + margin_m):,.0f} m wide"):
+        wide = Ground.of(scenario, users, sight=sight, area=Area(outer))
+    counted = min(users, max(trials / DROPS, 1))
+    _warn_if_slow(wide, trials / counted, per_km2 * km2)
+    return replace(
+        loading,
+        plan=replace(loading.plan, ground=ground),
+        wide=wide,
+        ring=ring,
+        margin_m=margin_m,
+        users_per_km2=per_km2,
+        counted=counted,
+        uncounted=users - counted,
+    )
+
+
+def _box(centre: Floats, halves: Floats) -> shapely.Polygon:
+    return shapely.box(*(centre - halves), *(centre + halves))
+
+
+def _equipment(
+    scenario: Scenario, designs: Sequence[Design], ground: Ground, strengths: Floats, sight: Sight
+) -> Equipment:
+    tiers, endless = scenario.tiers, ground.air.endless > 0
+    backhauls = np.array([tier.backhaul_mbps or 0.0 for tier in tiers])
+    sectors = np.array([tier.radio.sectors for tier in ground.tiers])
+    return Equipment(
+        bandwidths_mhz=np.array([tier.bandwidth_mhz or 0 for tier in tiers], dtype=np.float32),
+        backhauls_mbps=backhauls,
+        cache_sizes=scenario.cache_sizes.astype(np.float32),
+        fetching=fetching_of(backhauls > 0, len(scenario.popularity)),
+        serving=np.array([design.placement.any(axis=1) | (backhauls > 0) for design in designs]),
+        strengths=np.where(endless, strengths, 0),
+        listed=np.where(endless, sight.counts, 0) * sectors,
+        falls=np.array([_falls(tier.radio) for tier in ground.tiers], dtype=np.float32),
+    )
+
+
+def _falls(radio: Radio) -> Floats:
+    off, flat = (np.arange(BEARINGS) + 0.5) * 180 / BEARINGS, np.zeros(BEARINGS)
+    pattern, tilt = radio.pattern, radio.tilt_deg
+    return (pattern.ahead_dbi(flat, tilt) - pattern.gain_dbi_at(off, flat, tilt)) * LEVELS_PER_DB
+
+
+def _ways_to_servers(pilot: Loading) -> Floats:
+    """For each design and pilot user, east and north: its way to its server, and another user's
+    to a server of the same tier. Shape (D, U, 2, 2), with 0 where the server is not listed.
+    """
+    rng, ways, tiers = np.random.default_rng(0), [], []
+    for drop in range(PILOT_DROPS):
+        scene = pilot.plan.draw(PILOT_USERS, rng, rng)
+        sectors = pilot.sectors_of(scene.stations)
+        own = pilot.attach(scene, sectors.hosts, drop, keep=False)[0] >> 1
+        places = [np.concatenate([*(t[k] for t in scene.stations.tiers), [0]]) for k in (0, 1)]
+        way = [(places[k][own] - scene.users.spots[k][:PILOT_USERS]) * (own >= 0) for k in (0, 1)]
+        ways.append(np.stack(way, axis=2))
+        tiers.append(np.where(own >= 0, sectors.tiers[own], -1))
+    way, tier = np.concatenate(ways, axis=1), np.concatenate(tiers, axis=1)
+    orders = (np.argsort(tier + rng.random(tier.shape))[..., None] for _ in range(2))
+    return np.stack([np.take_along_axis(way, order, axis=1) for order in orders], axis=3)
+
+
+def _side(ground: Ground, density: float, margin: float, trials: float) -> float:
+    """The side of the square in which users count, off a map."""
+    full = max(density * (MARGINS_A_SIDE * margin) ** 2, USUAL_USERS)
+    side = math.sqrt(np.clip(trials / DROPS, LEAST_USERS, full) / density)
+
+    def too_large() -> bool:
+        half = side / 2 + margin
+        return 4 * half**2 * density > MOST_USERS or any(
+            tier.layout
+            and tier.layout.points_drawn(tier.window(half)) > 2 * tier.layout.usual_points
+            for tier in ground.tiers
+        )
+
+    while side > margin / 4 and too_large():
+        side *= 0.95
+    return max(side, margin / 4)
+
+
+def _check_users(per_km2: float, counted_km2: float, km2: float) -> None:
+    if per_km2 * km2 > MOST_USERS:
+        raise InputError(
+            f"users.density_per_km2 = {per_km2:g} is too high to simulate under load. One drop "
+            f"must cover {km2:,.4g} km², to give every server all of its users, and holds at most "
+            f"{MOST_USERS:,} of them. Use a density under about {0.95 * MOST_USERS / km2:,.3g}, or "
+            "remove [load] for the limit of a crowded network"
+        )
+    if per_km2 * counted_km2 < FEWEST_USERS:
+        raise InputError(
+            f"users.density_per_km2 = {per_km2:g} is too low to simulate under load: nearly every "
+            f"drop would be empty. Use at least {1.05 * FEWEST_USERS / counted_km2:.2g}"
+        )
+
+
+def _warn_if_slow(wide: Ground, drops: float, users: float) -> None:
+    windows = [(t.layout, t.window(wide.half_side_m)) for t in wide.tiers if t.layout]
+    drawing = sum(layout.seconds(window) for layout, window in windows) + 1e-3
+    if drops * drawing > SLOW_SECONDS and drawing > 1e-5 * users:
+        message = (
+            f"under load a drop has only {users:,.3g} users here, so this will take about "
+            f"{drops * drawing / 60:,.0f} minutes on one core. Ask for fewer trials"
+        )
+        warnings.warn(message, InputWarning, stacklevel=2)
