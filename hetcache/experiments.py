@@ -93,6 +93,7 @@ def evaluate(
     designs: Designs | None = None,
     *,
     engine: str = "network",
+    rank_by: str = "stp",
     holdout: float | None = None,
     options: Mapping[str, Any] | None = None,
     trials: int | None = None,
@@ -115,6 +116,8 @@ def evaluate(
     engine : "network" or "ranking"
         The ranking engine sums over fading, caches and requests, and so needs far fewer users for
         the same interval. It gives no loads or distributions, and refuses Nakagami fading.
+    rank_by : "stp" or "rate_success"
+        What orders the designs, and what their differences and `precision` refer to.
     holdout : float, optional
         Design on the earlier requests of the scenario's log, and score on this last share.
     options : mapping, optional
@@ -123,6 +126,7 @@ def evaluate(
         As in `validate`. A trial is one user, and the default is 10⁶.
     """
     evaluating.check_engine(check_scenario(scenario), engine)
+    evaluating.check_goal(scenario, rank_by)
     stop = _stop(trials, precision) or Stop(trials=evaluating.DEFAULT_TRIALS)
     choices = choose(evaluating.default_methods(scenario) if designs is None else designs, options)
     check_integer("the number of designs", len(choices), 1, evaluating.MAX_DESIGNS)
@@ -140,10 +144,11 @@ def evaluate(
             )
             warnings.warn(message, InputWarning, stacklevel=2)
     inputs = {**_inputs("evaluate", scenario, choices, stop, engine), "holdout": holdout}
+    inputs |= {} if rank_by == "stp" else {"rank_by": rank_by}
     with running(inputs, rng, threads, scheduler, checkpoint, progress) as (seed, runner):
         made = make_all(past, choices, seed, runner)
         fitted = {name: fit(design, future) for name, design in made.items()}
-        result = evaluating.evaluate(future, fitted, seed, stop, runner, engine)
+        result = evaluating.evaluate(future, fitted, seed, stop, runner, engine, rank_by)
     return replace(result, holdout=holdout, inputs=inputs, **change)
 
 

@@ -77,7 +77,7 @@ def test_results(kind):
 @pytest.mark.parametrize("kind", EXPERIMENTS)
 def test_finished_checkpoints_give_their_results_without_simulating(kind, tmp_path, monkeypatch):
     monkeypatch.delattr("simulator.engines.typical_user.run_trials")
-    monkeypatch.delattr("simulator.engines.network.count_outcomes")
+    monkeypatch.delattr("simulator.engines.network.count_both")
     result = EXPERIMENTS[kind](checkpoint=shutil.copy(SAVED / f"{kind}.npz", tmp_path))
     saved = hetcache.load_result(SAVED / f"{kind}.json")
 

@@ -8,34 +8,45 @@ import numpy as np
 from scipy import special
 
 from optim.formula import Formula, uncovered
-from simulator.arrays import Floats, Tally, read_only
+from simulator.arrays import Tally
 from simulator.engines.network import NetworkJob, proportion
-from simulator.engines.network.counting import GAIN_GRID_DB, RELIABILITY_GRID, SIR_GRID_DB
+from simulator.engines.network.metrics import paired_names
 from simulator.engines.ranking import RankingJob, refusal, stps
 from simulator.engines.ranking.batches import LEAST_SCATTER
 from simulator.errors import InputError, located, unknown
 from simulator.model.design import Design
+from simulator.model.load import refuse_load
 from simulator.model.plain import departures
 from simulator.model.popularity import split_in_time
 from simulator.model.scenario import Scenario
 from simulator.runtime.intervals import RISK, Proportion
 from simulator.runtime.runner import Job, Runner, Stop
-from validation.estimates import estimate, intervals
+from validation.estimates import estimate, measured
 from validation.map_edge import edge_bias
-from validation.results import Curve, Evaluation, Score
+from validation.results import Evaluation, Score
 
 DEFAULT_TRIALS = 10**6
 EXACT_USERS = 2**15
 MAX_DESIGNS = 64
 ENGINES = ("network", "ranking")
+GOALS = {"stp": "success", "rate_success": "rate_success"}  # what designs rank by, and its metric
 
 
 def check_engine(scenario: Scenario, engine: str) -> None:
     """Raise unless the engine can score this scenario."""
     if engine not in ENGINES:
         raise unknown("engine", engine, ENGINES)
+    if engine == "ranking":
+        refuse_load(scenario, "the ranking engine")
     if engine == "ranking" and (reason := refusal(scenario)):
         raise InputError(f"{reason}; use the network engine")
+
+
+def check_goal(scenario: Scenario, rank_by: str) -> None:
+    if not isinstance(rank_by, str) or rank_by not in GOALS:
+        raise unknown("quantity to rank by", rank_by, GOALS)
+    if rank_by == "rate_success" and not (scenario.load and scenario.load.rate_mbps):
+        raise InputError("ranking by rate_success needs rate_mbps in the scenario's [load]")
 
 
 def default_methods(scenario: Scenario) -> tuple[str, ...]:
@@ -65,13 +76,14 @@ def evaluate(
     stop: Stop,
     runner: Runner,
     engine: str = "network",
+    rank_by: str = "stp",
 ) -> Evaluation:
     """Simulate fitted designs, by name."""
     listed = list(designs.values())
-    counting = engine == "network"
+    counting, goal = engine == "network", GOALS[rank_by]
     job: Job
     if counting:
-        job = NetworkJob.of(scenario, listed, seed, stop.rough_trials)
+        job = replace(NetworkJob.of(scenario, listed, seed, stop.rough_trials), goal=goal)
     else:
         job = RankingJob.of([(scenario, design) for design in listed], seed, stop)
     exact: list[float | None] = [None] * len(listed)
@@ -79,12 +91,12 @@ def evaluate(
         exact = list(stps(scenario, listed, seed, EXACT_USERS))
     biases = edge_bias(scenario, listed, seed) if scenario.on_map else None
     tally = runner.simulate_one(job, stop)
-    success = job.success(tally)
-    order = np.argsort(-success.hits, kind="stable")
+    success = proportion(tally, "success") if counting else job.success(tally)
+    order = np.argsort(-job.success(tally).hits, kind="stable")
     names, trials = list(designs), int(tally["trials"])
 
     def score(d: int) -> Score:
-        difference, margin = _paired(tally, d, order[0])
+        difference, margin = _paired(tally, goal, d, order[0])
         return Score(
             name=names[d],
             **estimate(success[d]),
@@ -92,7 +104,11 @@ def evaluate(
             exact=exact[d],
             difference=difference,
             difference_interval=(max(difference - margin, -1), min(difference + margin, 1)),
-            **(_counted(tally, d) if counting else _failures(scenario, listed[d], success[d])),
+            **(
+                measured(Score, tally, d)
+                if counting
+                else _failures(scenario, listed[d], success[d])
+            ),
         )
 
     return Evaluation(
@@ -102,6 +118,7 @@ def evaluate(
         drops=int(tally["drops"]),
         seed=seed,
         engine=engine,
+        ranked_by=rank_by,
         formula_applies=not uncovered(scenario),
         edge_bias=None if biases is None else biases[order[0]],
         interrupted=runner.interrupted,
@@ -112,24 +129,7 @@ def _is_exact(scenario: Scenario) -> bool:
     """Whether the sum over rankings samples nothing but the users' positions."""
     fixed = all(tier.sites is not None for tier in scenario.tiers)
     shadowed = scenario.channel.shadowing_db
-    return fixed and not (shadowed or refusal(scenario) or departures(scenario))
-
-
-def _counted(tally: Tally, d: int) -> dict[str, Any]:
-    """The rest of design d's Score, from the network engine's counts."""
-    load = proportion(tally, "tier_load")[d]
-    return {
-        "uncached": proportion(tally, "uncached")[d].value.item(),
-        "low_sir": proportion(tally, "low_sir")[d].value.item(),
-        "load": read_only(load.value),
-        "load_interval": intervals(load),
-        "sir": _curve(SIR_GRID_DB, proportion(tally, "sir")[d]),
-        "coupling_gain": _curve(GAIN_GRID_DB, proportion(tally, "gain")[d])
-        if "gain" in tally
-        else None,
-        "meta": _curve(RELIABILITY_GRID, proportion(tally, "reliability")[d]),
-        "meta_second_moment": proportion(tally, "moments")[d, 1].value.item(),
-    }
+    return fixed and not (shadowed or scenario.load or refusal(scenario) or departures(scenario))
 
 
 def _failures(scenario: Scenario, design: Design, success: Proportion) -> dict[str, Any]:
@@ -151,8 +151,8 @@ def poisson_prediction(scenario: Scenario, design: Design) -> float | None:
     return Formula.of(scenario).stp(scenario.popularity.probabilities, design.placement)
 
 
-def _paired(tally: Tally, design: int, best: int) -> tuple[float, float]:
-    """The design's STP less the best's, and the half-width of its interval.
+def _paired(tally: Tally, goal: str, design: int, best: int) -> tuple[float, float]:
+    """The design's share of hits less the best's, and the half-width of its interval.
 
     The variance comes from the spread between drops, or the ranking engine's batches of them.
     Counted, it is never less than that of independent users. Two more users whose outcomes differ
@@ -160,8 +160,10 @@ def _paired(tally: Tally, design: int, best: int) -> tuple[float, float]:
     """
     if design == best:
         return 0.0, 0.0
-    hits, users, _, cross, users_squared = tally["success"]
-    products, trials = tally["success_products"], users[0]
+    hits, users, _, cross, users_squared = tally[goal]
+    both, products = map(tally.get, paired_names(goal))
+    assert products is not None
+    trials = users[0]
     drops = int(tally.get("batches", tally["drops"]))
     difference = (hits[design] - hits[best]) / trials
     scatter = (
@@ -170,12 +172,8 @@ def _paired(tally: Tally, design: int, best: int) -> tuple[float, float]:
         + difference**2 * users_squared[0]
     ) * (drops / max(drops - 1, 1))
     variance = max(scatter, LEAST_SCATTER)
-    if "both" in tally:
-        discordant = hits[design] + hits[best] - 2 * tally["both"][design, best]
+    if both is not None:
+        discordant = hits[design] + hits[best] - 2 * both[design, best]
         variance = max(scatter, discordant - difference**2 * trials) + 2
     quantile = -special.stdtrit(max(drops - 1, 1), RISK / 2)
     return float(difference), float(quantile * np.sqrt(variance) / trials)
-
-
-def _curve(x: Floats, shares: Proportion) -> Curve:
-    return Curve(x=read_only(x.copy()), share=read_only(shares.value), interval=intervals(shares))

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from simulator.arrays import Floats, Ints
 from simulator.model.design import Design
 from simulator.report import Reported
@@ -88,8 +90,45 @@ class Validation(Reported):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Score:
-    """How one design did in an evaluation.
+class UnderLoad:
+    """What a scenario with a `Load` adds to a score. Each is None where it does not apply.
+
+    Attributes
+    ----------
+    rate_success : float
+        The share of all requests that get `rate_mbps`, from a cache or not.
+    backhaul_share : float
+        The share of all requests that are fetched.
+    rate : Curve
+        The share of all requests that get at least x Mbit/s.
+    activity : array of shape (M,)
+        The share of each tier's sectors that have a user. A station without sectors is one.
+    streams : array of shape (M,)
+        The mean number of streams in those sectors.
+    """
+
+    rate_success: float | None = field(default=None, repr=False)
+    rate_success_interval: tuple[float, float] | None = field(default=None, repr=False)
+    backhaul_share: float | None = field(default=None, repr=False)
+    backhaul_share_interval: tuple[float, float] | None = field(default=None, repr=False)
+    rate: Curve | None = field(default=None, repr=False)
+    activity: Floats | None = field(default=None, repr=False)
+    activity_interval: Floats | None = field(default=None, repr=False)
+    streams: Floats | None = field(default=None, repr=False)
+    streams_interval: Floats | None = field(default=None, repr=False)
+
+    @property
+    def median_rate_mbps(self) -> float | None:
+        """Read from `rate`, whose points are 12% apart. Beyond its ends, this is 0 or infinite."""
+        if self.rate is None:
+            return None
+        shares, logs = self.rate.share[::-1], np.log(self.rate.x[::-1])
+        return float(np.exp(np.interp(0.5, shares, logs, left=np.inf, right=-np.inf)))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Score(UnderLoad):
+    """How one design did in an evaluation. `UnderLoad` has what a scenario's load adds.
 
     The ranking engine leaves `load`, `sir`, `meta` and their companions None: they need counting.
 
@@ -103,9 +142,11 @@ class Score:
     exact : float or None
         The sum over users' rankings of the stations, on the maps where that applies.
     difference, difference_interval
-        This design's STP less that of the best, from the same users, stations and fading.
+        This design's STP less that of the best, from the same users, stations and fading. If the
+        designs are ranked by `rate_success`, it is the difference in that.
     uncached, low_sir : float
         The shares of requests that fail because no station holds the file, and for their SIR.
+        A fetched request is in neither.
     load : array of shape (M,)
         Each tier's share of the requests that have a server, with `load_interval`.
     sir : Curve
@@ -144,7 +185,7 @@ class Evaluation(Reported):
     Attributes
     ----------
     designs : tuple of Score
-        The best first.
+        The best first, by `ranked_by`: "stp" or "rate_success".
     engine : "network" or "ranking"
     trials, drops : int
         The users simulated, and the independent networks that they stood in.
@@ -168,6 +209,7 @@ class Evaluation(Reported):
     drops: int
     seed: int
     engine: str = "network"
+    ranked_by: str = "stp"
     holdout: float | None = None
     unseen: float | None = None
     drift: float | None = None
@@ -186,7 +228,7 @@ class Evaluation(Reported):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class SweepRow:
+class SweepRow(UnderLoad):
     """One design at one point of a sweep. What does not apply is None.
 
     Attributes
@@ -199,6 +241,8 @@ class SweepRow:
         If not, those three are only predictions for a Poisson network of the same densities.
     simulated, std_error, interval, trials
         From the sweep's engine. "network" leaves to the typical-user engine what that covers.
+    tiers : tuple of str
+        Under load, the names that go with `activity` and `streams`. `UnderLoad` describes those.
     """
 
     settings: Mapping[str, Any]
@@ -211,6 +255,7 @@ class SweepRow:
     std_error: float | None = None
     interval: tuple[float, float] | None = None
     trials: int | None = None
+    tiers: tuple[str, ...] | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

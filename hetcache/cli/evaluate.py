@@ -23,6 +23,9 @@ def evaluate(
         options.flag("--holdout", "FRACTION", "Score on this last share of the log, unseen."),
     ] = None,
     engine: options.Engine = "network",
+    rank_by: Annotated[
+        str, options.flag("--rank-by", "NAME", "stp (default), or under [load] rate_success.")
+    ] = "stp",
     trials: options.Trials = None,
     precision: options.Precision = None,
     output: options.ResultFile = None,
@@ -47,6 +50,7 @@ def evaluate(
         options.designs_of(scenario, methods, design_files) or None,
         holdout=holdout,
         engine=engine,
+        rank_by=rank_by,
         options=options.parsed("--option", option),
         trials=options.trials_of(trials),
         precision=precision,

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator, Mapping
 from dataclasses import MISSING, fields, is_dataclass
+from itertools import chain, repeat
 from types import NoneType, UnionType
 from typing import Any, get_args, get_origin, get_type_hints
 
@@ -13,7 +14,16 @@ from hetcache.files.reading.text import read_text
 from hetcache.files.writing import PathLike, check_writable, to_json, write_csv, write_json
 from simulator.arrays import Floats, Ints, read_only
 from simulator.errors import InputError, located
-from validation.results import Evaluation, Replay, Sweep, Validation
+from validation.results import (
+    Curve,
+    Evaluation,
+    Replay,
+    Score,
+    Sweep,
+    SweepRow,
+    UnderLoad,
+    Validation,
+)
 
 FORMAT = 1
 RESULT_SUFFIXES = (".json", ".csv")
@@ -45,7 +55,7 @@ def save_result(result: Result, path: PathLike) -> None:
         write_json(path, whole)
         return
     rows = list(_rows(result))
-    write_csv(path, {key: [row[key] for row in rows] for key in rows[0]})
+    write_csv(path, {key: [row.get(key) for row in rows] for key in dict.fromkeys(chain(*rows))})
 
 
 def load_result(path: PathLike) -> Result:
@@ -127,24 +137,27 @@ def _validation_rows(result: Validation) -> Iterator[dict[str, Any]]:
 
 def _evaluation_rows(result: Evaluation) -> Iterator[dict[str, Any]]:
     for score in result.designs:
-        values: list[tuple[str, Any, Any, Any]] = [
-            ("simulated", None, score.simulated, score.interval),
-            ("difference", None, score.difference, score.difference_interval),
-        ]
-        for name in ("poisson_prediction", "exact", "uncached", "low_sir", "meta_second_moment"):
-            values.append((name, None, getattr(score, name), None))
-        series: list[tuple[Any, ...]] = []
-        if score.load is not None:
-            series.append(("load", result.tiers, score.load, score.load_interval))
-        for name in ("sir", "coupling_gain", "meta"):
-            curve = getattr(score, name)
-            if curve is not None:
-                series.append((name, curve.x, curve.share, curve.interval))
-        for name, *columns in series:
-            values += [(name, at, x, bounds) for at, x, bounds in zip(*columns, strict=True)]
-        for quantity, at, value, interval in values:
+        for quantity, at, value, interval in _quantities(score, Score, result.tiers):
             row = {"quantity": quantity, "at": at, "value": value, "interval": interval}
             yield {"design": score.name, **row}
+
+
+def _quantities(score: Any, kind: type, tiers: Any) -> Iterator[tuple[str, Any, Any, Any]]:
+    """Each number in the fields of `kind`: its name, its tier or point, itself and its interval."""
+    shared = [own.name for own in fields(UnderLoad)]
+    for name in sorted((own.name for own in fields(kind)), key=lambda name: name in shared):
+        value = getattr(score, name)
+        interval: Any = getattr(
+            score, "interval" if name == "simulated" else f"{name}_interval", None
+        )
+        if name in ("name", "std_error") or name.endswith("interval"):
+            continue
+        if isinstance(value, Curve):
+            yield from zip(repeat(name), value.x, value.share, value.interval)
+        elif isinstance(value, np.ndarray):
+            yield from zip(repeat(name), tiers, value, interval)
+        elif value is not None or name in ("poisson_prediction", "exact"):
+            yield name, None, value, interval
 
 
 def _replay_rows(result: Replay) -> Iterator[dict[str, Any]]:
@@ -163,4 +176,16 @@ def _sweep_rows(result: Sweep) -> Iterator[dict[str, Any]]:
             key: " ".join(to_json(value).split()) if isinstance(value, dict | list) else value
             for key, value in values.pop("settings").items()
         }
-        yield {**settings, **values}
+        for name in ("tiers", *(own.name for own in fields(UnderLoad))):
+            del values[name]
+        yield {**settings, **values, **_load_columns(row)}
+
+
+def _load_columns(row: SweepRow) -> dict[str, Any]:
+    """Of the distribution of rates, a table has the median only."""
+    columns = {"median_rate_mbps": row.median_rate_mbps} if row.rate else {}
+    for name, tier, value, (low, high) in _quantities(row, UnderLoad, row.tiers):
+        if name != "rate":
+            name += "" if tier is None else f".{tier}"
+            columns |= {name: value, f"{name}_low": low, f"{name}_high": high}
+    return columns

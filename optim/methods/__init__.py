@@ -31,6 +31,7 @@ from optim.steps.scoring import score
 from optim.steps.solution import Run, Solution, starting_point
 from simulator.errors import InputError, InputWarning, SolverError, check_type, unknown
 from simulator.model.design import Design, fit
+from simulator.model.load import without_load
 from simulator.model.scenario import Scenario, check_scenario
 from simulator.runtime.runner import Runner
 from simulator.runtime.seeds import Rng, resolve_seed
@@ -104,7 +105,13 @@ def design(
 ) -> Design:
     """Run a method, and warn if its figures are those of a formula that does not hold here."""
     made = make_design(scenario, method, rng=rng, run=run, **options)
-    if made.formula_applies is False:
+    if scenario.load is not None:
+        message = (
+            "every method ignores [load]: the design and its figures are those of a crowded "
+            "network without backhaul. Use `evaluate` to simulate it under load"
+        )
+        warnings.warn(message, InputWarning, stacklevel=3)
+    elif made.formula_applies is False:
         warn_if_uncovered(
             scenario, "Use method `tuned` to design for it, and `evaluate`", stacklevel=3
         )
@@ -124,7 +131,7 @@ def make_design(
     check(scenario, method, **options)
     entry, run = _entry(method), run or Run(Runner())
     settings = _settings(method, scenario, rng, options)
-    solution = entry.solve(scenario, *[run] * entry.long, **settings)
+    solution = entry.solve(without_load(scenario), *[run] * entry.long, **settings)
     scores = _scores(scenario, solution) if run.scored else {}
     if solution.advice and not quiet:
         warnings.warn(f"method {method!r} {solution.advice}", InputWarning, stacklevel=4)

@@ -2,17 +2,19 @@
 
 import math
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
+from numpy.random import Generator
 
 from simulator.arrays import Bools, Floats, Ints, read_only
 from simulator.engines.links.ground import Ground
 from simulator.engines.links.sight import Sight, sight_of
 from simulator.engines.network import kernel
-from simulator.engines.network.plan import Plan
+from simulator.engines.network.metrics import Served
+from simulator.engines.network.plan import Plan, Scene
 from simulator.errors import InputError, InputWarning, check_integer, check_number, located
 from simulator.layouts import layout_of
 from simulator.layouts.base import Window
@@ -52,6 +54,8 @@ class Drop:
     station_positions_m : array of shape (S, 2)
     station_tiers : array of shape (S,)
         In rising order. A tier with sites lists them all, in their own order.
+    station_silent : array of shape (S,)
+        Under a load with `idle`, the stations that have no user on any sector.
     sector_stations, sector_azimuths_deg : arrays of shape (A,)
         Each antenna that has a bearing: its station, and that bearing, clockwise from north.
     user_positions_m : array of shape (U, 2)
@@ -66,9 +70,13 @@ class Drop:
     sir_db : array of shape (U,)
         With this drop's fading, and with noise if the channel has any. NaN without a server.
     success : array of shape (U,)
-        Whether the SIR reaches the threshold of the server's tier.
+        Whether a cache serves the user, at an SIR that reaches its tier's threshold.
     success_probability : array of shape (U,)
         The user's own chance of success, over the fading alone.
+    fetched : array of shape (U,)
+        Whether the server fetches the file over its backhaul.
+    rates_mbps : array of shape (U,), or None
+        Under load, if the tiers have bandwidths. All users load the stations, kept here or not.
     """
 
     NO_SERVER: ClassVar[int] = kernel.NO_SERVER
@@ -81,6 +89,7 @@ class Drop:
     reaches_m: Floats
     station_positions_m: Floats
     station_tiers: Ints
+    station_silent: Bools
     sector_stations: Ints
     sector_azimuths_deg: Floats
     user_positions_m: Floats
@@ -90,6 +99,8 @@ class Drop:
     sir_db: Floats
     success: Bools
     success_probability: Floats
+    fetched: Bools
+    rates_mbps: Floats | None
     _offsets: Ints = field(repr=False)
 
     def __repr__(self) -> str:
@@ -150,30 +161,37 @@ def simulate_drop(
 ) -> Drop:
     """Draw one network. `hetcache.simulate_drop` documents the arguments."""
     seed, window = resolve_seed(rng), _window(check_scenario(scenario), side_m)
-    mean_users = _usual_users(scenario, window) if users is None else users
+    mean_users = (
+        _usual_users(scenario, window)
+        if users is None
+        else check_number("users", users, 0, MAX_USERS)
+    )
     design = fit(design, scenario)
-    ground = _ground(scenario, window, mean_users)
-    plan = Plan.of(scenario, [design], ground)
-
     # Separate streams, so that asking for more users leaves the stations where they were.
-    generator = stream(seed, SNAPSHOT, 1)
-    scene = plan.draw(generator.poisson(mean_users), stream(seed, SNAPSHOT, 0), generator)
-    order = generator.permutation(scene.users.size)  # the engine keeps neighbours together
-    outcomes = plan.serve(scene, generator)
+    placing, asking = stream(seed, SNAPSHOT, 0), stream(seed, SNAPSHOT, 1)
+    serve = _serve_loaded if scenario.load else _serve
+    ground, scene, order, served = serve(scenario, design, window, mean_users, placing, asking)
+    outcomes, traffic = served.outcomes, served.traffic
 
     stations, sectors, azimuths = scene.stations, [], []
     positions = np.zeros((stations.bounds[-1], 2))
+    silent = np.full(len(positions), traffic is not None)
     for m, (tier, heard) in enumerate(zip(scenario.tiers, stations.tiers, strict=True)):
         own = positions[stations.bounds[m] : stations.bounds[m + 1]]
         own[heard.stations] = np.column_stack([heard.x, heard.y]) + ground.centre_m
         if tier.sites is not None:  # as given, not as rounded to the kernel's single precision
             own[:] = tier.sites.positions_m
+        if traffic is not None:
+            on = traffic.transmitting[0, slice(*stations.sector_bounds[m : m + 2])]
+            silent[stations.bounds[m] + heard.stations[on]] = False
         aimed = np.isfinite(heard.azimuths) & ground.tiers[m].radio.pattern.directional
         sectors.append(stations.bounds[m] + heard.stations[aimed])
         azimuths.append(heard.azimuths[aimed].astype(float) % 1 * 360)
     tiers, sir = outcomes.tier[0, order], outcomes.sir[0, order].astype(float)
     with np.errstate(divide="ignore"):
         sir_db = np.where(tiers >= 0, 10 * np.log10(sir), np.nan)
+    fetched = traffic.fetched[0, order] if traffic else np.zeros(len(order), dtype=bool)
+    rated = traffic is not None and scenario.tiers[0].bandwidth_mhz
     radii = [tier.radius_m if tier.layout else np.inf for tier in ground.tiers]
     return Drop(
         scenario=scenario,
@@ -183,6 +201,7 @@ def simulate_drop(
         reaches_m=read_only(np.array(radii)),
         station_positions_m=read_only(positions),
         station_tiers=read_only(np.arange(len(scenario.tiers)).repeat(np.diff(stations.bounds))),
+        station_silent=read_only(silent),
         sector_stations=read_only(np.concatenate(sectors)),
         sector_azimuths_deg=read_only(np.concatenate(azimuths)),
         user_positions_m=read_only(ground.positions_m(scene.users)[order]),
@@ -190,10 +209,53 @@ def simulate_drop(
         servers=read_only(outcomes.server[0, order]),
         server_tiers=read_only(tiers),
         sir_db=read_only(sir_db),
-        success=read_only((tiers >= 0) & (sir >= ground.air.thresholds[tiers])),
-        success_probability=read_only(outcomes.probability[0, order].astype(float)),
+        success=read_only(served.counts.success[0, order]),
+        success_probability=read_only(
+            np.where(fetched, 0.0, outcomes.probability[0, order].astype(float))
+        ),
+        fetched=read_only(fetched),
+        rates_mbps=read_only(traffic.rates_mbps[0, order].astype(float)) if rated else None,
         _offsets=scene.demand.offsets,
     )
+
+
+def _serve(
+    scenario: Scenario,
+    design: Design,
+    window: Area,
+    users: float,
+    placing: Generator,
+    asking: Generator,
+) -> tuple[Ground, Scene, Ints, Served]:
+    """The drop, and the users to keep in a random order: the engine keeps neighbours together."""
+    plan = Plan.of(scenario, [design], _ground(scenario, window, users))
+    scene = plan.draw(asking.poisson(users), placing, asking)
+    order = asking.permutation(scene.users.size)
+    return plan.ground, scene, order, Served.of(plan, scene, plan.serve(scene, asking))
+
+
+def _serve_loaded(
+    scenario: Scenario,
+    design: Design,
+    window: Area,
+    users: float,
+    placing: Generator,
+    asking: Generator,
+) -> tuple[Ground, Scene, Ints, Served]:
+    """Under load the density says how many users there are, and `users` how many are kept."""
+    from simulator.engines.network.load.sizing import loading_for
+
+    side = float(np.ptp(window.outline_m, axis=0).max())
+    loading = loading_for(scenario, [design], 1, side)
+    everyone = asking.poisson(loading.counted + loading.uncounted)
+    crowd, ground = (
+        replace(loading, uncounted=0).draw(everyone, 0, placing, asking),
+        loading.plan.ground,
+    )
+    served = loading.serve(crowd, asking)
+    seen = np.flatnonzero(window.contains(ground.positions_m(crowd.counted.users)))
+    kept = len(seen) if users >= loading.users_per_km2 * window.km2 else round(users)
+    return ground, crowd.counted, asking.permutation(seen)[:kept], served
 
 
 def check_drop(scenario: Scenario, *, side_m: float | None, users: float | None) -> None:

@@ -1,10 +1,12 @@
 """The keys that let users load their stations."""
 
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from simulator.arrays import assign
 from simulator.errors import InputError, check_type, unknown
 from simulator.keys import check_values, key
 from simulator.model.radios import KeyedError
@@ -69,6 +71,15 @@ def check_load(scenario: "Scenario") -> None:
         for m, tier in enumerate(tiers):
             if tier.bandwidth_mhz is None:
                 raise KeyedError(f"tier {tier.name!r} needs bandwidth_mhz for its users' rates", m)
+
+
+def without_load(scenario: "Scenario") -> "Scenario":
+    """The same network when it is crowded. It is copied, so that its warnings are not repeated."""
+    if scenario.load is None:
+        return scenario
+    crowded, tiers = copy(scenario), (replace(t, backhaul_mbps=None) for t in scenario.tiers)
+    assign(crowded, load=None, tiers=tuple(tiers))
+    return crowded
 
 
 def refuse_load(scenario: "Scenario", what: str) -> None:

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from simulator.report import INTERRUPTED, Report, number, span
+from validation.reports.load import Columns, rate_columns, tier_columns
 
 if TYPE_CHECKING:
     from validation.results import Sweep
@@ -21,15 +22,23 @@ def sweep_report(result: "Sweep") -> list[Report]:
         "Simulated": [number(row.simulated, 5) for row in shown],
         "95% interval": [span(row.interval, 5) if row.interval else "-" for row in shown],
     }
-    columns = {name: cells for name, cells in columns.items() if set(cells) != {"-"}}
-    rows = [
-        [*(str(row.settings[key]) for key in result.keys), row.method, *cells]
-        for row, *cells in zip(shown, *columns.values(), strict=True)
-    ]
+    columns = {
+        name: cells for name, cells in columns.items() if set(cells) != {"-"}
+    } | rate_columns(shown)
     notes = [INTERRUPTED] * result.interrupted
     if len(result.rows) > len(shown):
         notes.append(f"... and {len(result.rows) - len(shown):,} more rows.")
-    header = [*result.keys, "Design", *columns]
     title = f"STP over a sweep, seed {result.seed}"
     title += ", by the ranking engine" * (result.engine == "ranking")
-    return [Report(title, header, rows, notes, len(result.keys) + 1)]
+
+    def report(title: str, columns: Columns, notes: list[str]) -> Report:
+        rows = [
+            [*(str(row.settings[key]) for key in result.keys), row.method, *cells]
+            for row, *cells in zip(shown, *columns.values(), strict=True)
+        ]
+        header = [*result.keys, "Design", *columns]
+        return Report(title, header, rows, notes, len(result.keys) + 1)
+
+    if by_tier := tier_columns(shown, [row.tiers for row in shown]):
+        return [report(title, columns, []), report("", by_tier, notes)]
+    return [report(title, columns, notes)]

@@ -100,9 +100,10 @@ class NetworkJob:
         by_file = np.zeros((5, len(self.plan.cumulative_popularity) * (self.tracked is not None)))
         for drop in self._drops(trials, stream(self.seed, NETWORK, chunk)):
             for name, found in counts.items():
-                found.append(METRICS[name].count(drop))
-                if hits := METRICS[name].hits:
-                    both[name] = both[name] + count_both(hits(drop))
+                metric = METRICS[name]
+                found.append((metric.part(drop), metric.whole(drop)))
+                if metric.hits:
+                    both[name] = both[name] + count_both(metric.hits(drop))
             if self.tracked is not None:
                 _add_by_file(by_file, drop)
         tally = {"trials": np.array(trials), "drops": np.array(len(counts["success"]))}

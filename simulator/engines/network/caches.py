@@ -45,10 +45,10 @@ def holdings_of(scenario: Scenario, designs: Sequence[Design]) -> Holdings:
 
 
 def fetching_of(fetches: Bools, library: int) -> Holdings:
-    """One design that puts every file at all stations of these tiers, or none if no tier fetches."""
+    """One design with every file at all stations of these tiers, or none if no tier fetches."""
     row = np.array([0, KERNEL_TICKS - 1, np.float32(1).view(np.int32), 0], dtype=np.int32)
     files = np.tile(
-        np.where(fetches[:, None, None], row, np.int32([0, -1, 0, 0])),
+        np.where(fetches[:, None, None], row, np.array([0, -1, 0, 0], dtype=np.int32)),
         (int(fetches.any()), 1, library, 1),
     )
     return Holdings(files, np.zeros((*files.shape[:2], 2), dtype=np.int64), row[:0])

@@ -20,7 +20,7 @@ from simulator.engines.network.kernel import Outcomes
 from simulator.engines.network.plan import Plan, Scene
 from simulator.model.scenario import Scenario
 
-RATE_GRID_MBPS = 10 ** (np.arange(-40, 41) / 10)
+RATE_GRID_MBPS = 10 ** (np.arange(-80, 81) / 20)
 
 
 class Traffic(NamedTuple):
@@ -81,9 +81,6 @@ class Metric(NamedTuple):
     inverse: bool = False
     hits: Callable[[Served], Bools] | None = None
 
-    def count(self, drop: Served) -> tuple[Any, Any]:
-        return self.part(drop), self.whole(drop)
-
 
 def _reaching(values: Floats, grid: Floats) -> Ints:
     """How many of each row's values reach each point of the grid."""
@@ -93,7 +90,7 @@ def _reaching(values: Floats, grid: Floats) -> Ints:
 
 # Checkpoints hold the tallies under these names.
 METRICS = {
-    "success": Metric("simulated", lambda d: d.successes, hits=lambda d: d.counts.success),
+    "success": Metric(None, lambda d: d.successes, hits=lambda d: d.counts.success),
     "uncached": Metric("uncached", lambda d: d.size - d.served),
     "low_sir": Metric("low_sir", lambda d: d.served - d.fetched - d.successes),
     "tier_served": Metric(None, lambda d: d.counts.served),

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from simulator.arrays import Bools, Floats, Ints
 from simulator.engines.links.ground import Ground, Stations
@@ -97,7 +98,7 @@ class Loading:
         plan = self.plan
         stations, offsets = draw_stations(self.wide, placing)
         scene = plan.scene(stations, offsets, plan.ground.draw_users(counted, asking), asking)
-        places = [np.zeros((0, 2))]
+        places: list[Floats] = [np.zeros((0, 2))]
         if more := surplus + asking.poisson(self.uncounted):
             places.append(self._spread(more, asking))
         if self.ring:
@@ -145,7 +146,7 @@ class Loading:
         spare = np.arange(len(stations.tiers), dtype=np.int32)
         nowhere = np.full(len(spare), np.inf, dtype=np.float32)
         x, y = (np.concatenate([*(own[k] for own in stations.tiers), nowhere]) for k in (0, 1))
-        gap = self._gap_m(x, y)
+        gap = self.gap_m(x, y)
         inside, loaded = gap <= 0, gap <= self.margin_m / 2
         if ground.area is not None:
             inside[inside] = ground.area.contains(
@@ -170,7 +171,7 @@ class Loading:
             np.concatenate([spare.repeat(np.diff(bounds)), spare]), inside, loaded, hosts
         )
 
-    def _gap_m(self, x: Floats, y: Floats) -> Floats:
+    def gap_m(self, x: ArrayLike, y: ArrayLike) -> Floats:
         """How far outside the box of the users who count."""
         east, north = self.halves_m.tolist()
         return np.maximum(np.abs(x) - east, np.abs(y) - north)
@@ -183,7 +184,7 @@ class Loading:
         shape = len(plan.holdings.files), len(users.order)
         slots, kept = np.empty(shape, dtype=np.int32), (shape[0] * keep, shape[1])
         servers = Server(*(np.empty(kept, dtype=kind) for kind in (np.int32, np.int32, np.float32)))
-        hosted = (self._gap_m(users.spots.x, users.spots.y) <= self.margin_m / 2).astype(np.int32)
+        hosted = (self.gap_m(users.spots.x, users.spots.y) <= self.margin_m / 2).astype(np.int32)
         margin = math.inf if self.load.margin_db is None else self.load.margin_db * LEVELS_PER_DB
         rng = np.random.default_rng(seed)
         state = new_state(rng)
@@ -247,7 +248,7 @@ class Loading:
         fetched: Floats,
         sir: Floats,
     ) -> Floats:
-        """Each user's rate from its `own` sector, which has these `streams`, some of them `fetched`."""
+        """Each user's rate from its `own` sector. Of the sectors' `streams`, some are `fetched`."""
         rates, stations = np.log1p(sir), sectors.hosts.stations
         bandwidths = self.equipment.bandwidths_mhz.take(sectors.tiers) / np.float32(math.log(2))
         for d, rate in enumerate(rates):

@@ -149,12 +149,13 @@ def count_streams(slots: Ints, files: Ints, multicast: bool, streams: Floats) ->
         return
     latest, earlier = np.full(len(streams), -1, dtype=np.int32), np.empty_like(slots)
     library = 0
-    for user, slot in enumerate(slots):
+    for place, slot in enumerate(slots):
         if slot >= 0:
-            earlier[user], latest[slot] = latest[slot], user
-            library = max(library, files[user] + 1)
+            earlier[place], latest[slot] = latest[slot], place
+            library = max(library, files[place] + 1)
     sent_by = np.full(library, -1, dtype=np.int32)
-    for slot, user in enumerate(latest):
+    for slot in range(len(latest)):
+        user = latest[slot]
         while user >= 0:
             streams[slot] += sent_by[files[user]] != slot
             sent_by[files[user]], user = slot, earlier[user]

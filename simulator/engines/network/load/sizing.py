@@ -15,7 +15,7 @@ from simulator.engines.network.caches import fetching_of
 from simulator.engines.network.load import Equipment, Loading
 from simulator.engines.network.load.hearing import BEARINGS
 from simulator.engines.network.plan import Plan
-from simulator.errors import InputError, InputWarning, located
+from simulator.errors import InputError, InputWarning
 from simulator.model.design import Design
 from simulator.model.geography import Area
 from simulator.model.scenario import Scenario
@@ -34,10 +34,11 @@ PILOT_DROPS, PILOT_USERS = 48, 128
 
 
 def loading_for(
-    scenario: Scenario, designs: Sequence[Design], trials: float, window: Area | None = None
+    scenario: Scenario, designs: Sequence[Design], trials: float, least_side_m: float = 0.0
 ) -> Loading:
-    """For a run of about `trials` users. Off a map, a square `window` can say where they count."""
-    assert scenario.load is not None and scenario.user_density_per_km2 is not None
+    """For a run of about `trials` users. Off a map they count in a square of some least side."""
+    assert scenario.load is not None
+    assert scenario.user_density_per_km2 is not None
     density, sight = scenario.user_density_per_km2 / M2_PER_KM2, sight_of(scenario)
     strengths = sight.counts.copy()
     sight.counts[:] = np.maximum(sight.counts, LEAST_LISTED)
@@ -45,12 +46,12 @@ def loading_for(
     equipment = _equipment(scenario, designs, plan.ground, strengths, sight)
     ground, halves = plan.ground, np.full(2, plan.ground.half_side_m)
     pilot = Loading(plan, scenario.load, equipment, ground, None, halves, -math.inf, 0, 0, 0)
-    ways, area = _ways_to_servers(pilot), scenario.area or window
+    ways, area = _ways_to_servers(pilot), scenario.area
     margin = LEAST_MARGIN * math.sqrt(np.mean(ways[..., 0] ** 2, axis=(1, 2)).max() * 2)
     apart = np.abs(ways[..., 0] - ways[..., 1])
     while True:
         if area is None:
-            halves = np.full(2, _side(ground, density, margin, trials) / 2)
+            halves = np.full(2, max(_side(ground, density, margin, trials), least_side_m) / 2)
         else:
             halves = np.diff(np.reshape(area.bounds_m, (2, 2)), axis=0)[0] / 2
         # Of the places where a user can stand, these would put its fellow beyond the margin.
@@ -58,12 +59,10 @@ def loading_for(
         if beyond.sum(axis=2).mean(axis=1).max() <= MISSING:
             break
         margin *= 1.05
-    return widened(replace(pilot, halves_m=halves), scenario, sight, margin, trials)
+    return widened(replace(pilot, halves_m=halves), scenario, margin, trials)
 
 
-def widened(
-    loading: Loading, scenario: Scenario, sight: Sight, margin_m: float, trials: float
-) -> Loading:
+def widened(loading: Loading, scenario: Scenario, margin_m: float, trials: float) -> Loading:
     """The same, with this margin about the box of `halves_m`, and with the scenario's users."""
     ground, halves, per_km2 = loading.plan.ground, loading.halves_m, scenario.user_density_per_km2
     assert per_km2 is not None
@@ -79,8 +78,17 @@ def widened(
     ring = Area(around) if around.area > 1e-9 * outer.area else None
     users, km2 = per_km2 * ground.km2, ground.km2 + (ring.km2 if ring else 0)
     _check_users(per_km2, ground.km2, km2)
-    with located(f"under load, a drop is {2 * (halves.max() + margin_m):,.0f} m wide"):
-        wide = Ground.of(scenario, users, sight=sight, area=Area(outer))
+    wide = replace(ground, half_side_m=ground.half_side_m + margin_m)
+    for tier, name in zip(wide.tiers, scenario.tier_names, strict=True):
+        if (
+            tier.layout
+            and tier.layout.points_drawn(tier.window(wide.half_side_m)) > tier.layout.most_points
+        ):
+            raise InputError(
+                f"under load a drop must be {2 * wide.half_side_m:,.0f} m wide, to give every "
+                f"server all of its users. Tier {name!r} would pass its layout's limit of "
+                f"{tier.layout.most_points:,.0f} stations; lower its density, or change its layout"
+            )
     counted = min(users, max(trials / DROPS, 1))
     _warn_if_slow(wide, trials / counted, per_km2 * km2)
     return replace(
@@ -133,8 +141,8 @@ def _ways_to_servers(pilot: Loading) -> Floats:
         sectors = pilot.sectors_of(scene.stations)
         own = pilot.attach(scene, sectors.hosts, drop, keep=False)[0] >> 1
         places = [np.concatenate([*(t[k] for t in scene.stations.tiers), [0]]) for k in (0, 1)]
-        way = [(places[k][own] - scene.users.spots[k][:PILOT_USERS]) * (own >= 0) for k in (0, 1)]
-        ways.append(np.stack(way, axis=2))
+        steps = [(places[k][own] - scene.users.spots[k][:PILOT_USERS]) * (own >= 0) for k in (0, 1)]
+        ways.append(np.stack(steps, axis=2))
         tiers.append(np.where(own >= 0, sectors.tiers[own], -1))
     way, tier = np.concatenate(ways, axis=1), np.concatenate(tiers, axis=1)
     orders = (np.argsort(tier + rng.random(tier.shape))[..., None] for _ in range(2))
