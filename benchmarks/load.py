@@ -3,14 +3,15 @@
 Run as `python -m benchmarks.load`.
 """
 
-from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 import hetcache
 from benchmarks.timing import best_seconds, hardware
 from simulator.arrays import Floats
+from simulator.engines.links.arrays import Spots
 from simulator.engines.network import NetworkJob
 from simulator.engines.network.load import Crowd, Loading
 from simulator.engines.network.load.sizing import loading_for, widened
@@ -24,9 +25,14 @@ MIXED = Design(["macro"], [str(n) for n in range(1, 11)], [PLACEMENT])
 LONG_RUN = 10**8
 
 
-def mixed(users: float, backhaul_mbps: float | None = None, **load: object) -> Scenario:
+def mixed(users: float, backhaul_mbps: float | None = None, **load: Any) -> Scenario:
     """One Poisson tier, with this many users a station, for the design MIXED."""
-    keys = {"power_dbm": 46, "sir_threshold_db": -5, "cache_size": 4, "bandwidth_mhz": 10}
+    keys: dict[str, Any] = {
+        "power_dbm": 46,
+        "sir_threshold_db": -5,
+        "cache_size": 4,
+        "bandwidth_mhz": 10,
+    }
     return Scenario(
         tiers=[Tier(name="macro", density_per_km2=1, backhaul_mbps=backhaul_mbps, **keys)],
         channel=Channel(4),
@@ -66,7 +72,7 @@ def _within(crowd: Crowd, loading: Loading) -> Crowd:
     _, users, demand = crowd.others
     kept = np.flatnonzero(loading.gap_m(*users.spots[:2])[: users.size] < loading.margin_m)
     order = np.resize(kept, -(-len(kept) // 16) * 16)
-    spots = users.spots._make(part[order] for part in users.spots)
+    spots = Spots(*(part[order] for part in users.spots))  # type: ignore[arg-type]
     users = users._replace(size=len(kept), order=order, spots=spots, shifts=users.shifts[:, order])
     others = crowd.others._replace(users=users, demand=demand._replace(files=demand.files[order]))
     return Crowd(crowd.counted, others)

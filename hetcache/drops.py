@@ -38,7 +38,8 @@ def simulate_drop(
         average. On a map the default is the whole area, and a square lies at its middle.
     users : float, optional
         The mean of the Poisson number of users. By default it follows the scenario's density of
-        users, up to 1,000, or else is enough to show the most popular files.
+        users, up to 1,000, or else is enough to show the most popular files. Under load the
+        density says how many users there are, and this is the most that the drop keeps.
 
     Examples
     --------

@@ -14,6 +14,7 @@ from simulator.engines.replay.network import Drops
 from simulator.engines.replay.streams import make_stream
 from simulator.errors import InputError, InputWarning
 from simulator.model.design import Design, fit
+from simulator.model.load import refuse_load
 from simulator.model.scenario import Scenario, check_scenario
 from simulator.runtime import seeds
 from simulator.runtime.seeds import Rng
@@ -75,7 +76,7 @@ def replay(
     >>> result["adaptive"].writes_per_request < result["lru"].writes_per_request
     True
     """
-    check_scenario(scenario)
+    refuse_load(check_scenario(scenario), "replay")
     if policies is None and designs is None:
         policies, designs = DEFAULT_POLICIES, default_methods(scenario)[: holdout != 1]
     chosen = choose_policies(() if policies is None else policies)

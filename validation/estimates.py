@@ -30,9 +30,9 @@ def measured(kind: type, tally: Tally, design: int) -> dict[str, Any]:
     from simulator.engines.network import proportion
     from simulator.engines.network.metrics import METRICS
 
-    found: dict[str, Any] = {}
+    found, wanted = dict[str, Any](), {own.name for own in fields(kind)}
     for name, metric in METRICS.items():
-        if name not in tally or metric.shown is None:
+        if name not in tally or metric.shown not in wanted:
             continue
         shares = proportion(tally, name)[design if metric.pick is None else (design, metric.pick)]
         value: Any = shares.value
@@ -49,5 +49,5 @@ def measured(kind: type, tally: Tally, design: int) -> dict[str, Any]:
             value, bounds = read_only(value), read_only(bounds)
         else:
             value, bounds = value.item(), tuple(bounds[0].tolist())
-        found |= {metric.shown: value, f"{metric.shown}_interval": bounds}
-    return {own.name: found[own.name] for own in fields(kind) if own.name in found}
+        found |= {str(metric.shown): value, f"{metric.shown}_interval": bounds}
+    return {name: value for name, value in found.items() if name in wanted}

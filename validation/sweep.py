@@ -20,10 +20,10 @@ from simulator.model.scenario import Scenario, check_scenario
 from simulator.runtime.runner import Job, Runner, Stop, Threads
 from simulator.runtime.seeds import STUDY, resolve_seed, stream
 from validation.choices import KNOWS_NOISE, Choice, pack, predates_noise, unpack
-from validation.estimates import estimate
+from validation.estimates import estimate, measured
 from validation.evaluate import check_engine, poisson_prediction
 from validation.map_edge import edge_bias
-from validation.results import Sweep, SweepRow
+from validation.results import Sweep, SweepRow, UnderLoad
 
 _CACHING = re.compile(r"popularity(\..+)?|tier\..+\.cache_size")
 
@@ -110,6 +110,8 @@ def checked(
             if _network(settings) not in networks:
                 networks.add(_network(settings))
                 check_engine(scenario, engine)
+            if scenario.load is not None and not simulated:
+                raise InputError("the formula does not cover [load]: give trials or precision")
             for choice in choices.values():
                 choice.check(scenario)
         points.append(Point(settings, partial(build, settings), not uncovered(scenario)))
@@ -200,7 +202,10 @@ def _simulate(
             success = own_job.success(tally)
             for d, i in enumerate(group):
                 share = success[d] if engine == "ranking" else success
-                yield i, {**estimate(share), "trials": int(tally["trials"])}
+                found = {**estimate(share), "trials": int(tally["trials"])}
+                if loaded := measured(UnderLoad, tally, d):
+                    found |= {**loaded, "tiers": works[i].point.scenario().tier_names}
+                yield i, found
 
 
 def _add_noise(works: Sequence[_Row], saved: MutableMapping[str, Tally]) -> None:

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar
 
@@ -243,15 +243,11 @@ def _serve_loaded(
     asking: Generator,
 ) -> tuple[Ground, Scene, Ints, Served]:
     """Under load the density says how many users there are, and `users` how many are kept."""
-    from simulator.engines.network.load.sizing import loading_for
+    from simulator.engines.network.load.sizing import loading_to_show
 
-    side = float(np.ptp(window.outline_m, axis=0).max())
-    loading = loading_for(scenario, [design], 1, side)
-    everyone = asking.poisson(loading.counted + loading.uncounted)
-    crowd, ground = (
-        replace(loading, uncounted=0).draw(everyone, 0, placing, asking),
-        loading.plan.ground,
-    )
+    loading = loading_to_show(scenario, design, float(np.ptp(window.outline_m, axis=0).max()))
+    ground = loading.plan.ground
+    crowd = loading.draw(asking.poisson(loading.counted), 0, placing, asking)
     served = loading.serve(crowd, asking)
     seen = np.flatnonzero(window.contains(ground.positions_m(crowd.counted.users)))
     kept = len(seen) if users >= loading.users_per_km2 * window.km2 else round(users)

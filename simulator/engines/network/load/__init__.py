@@ -28,6 +28,7 @@ from simulator.runtime.simd.vectors import WIDTH
 from simulator.units import LEVELS_PER_DB
 
 HEARD = 40  # the least number of transmitting sectors that a user hears one by one
+LOADED = 1 / 3  # this far through the margin, stations are taken to have all of their users
 NEAR_HOSTS = 1024  # on a large map, a host is among this many sectors about the user
 ROUNDING = 1e-6  # a share of the backhaul that equals `rate_mbps` reaches it
 
@@ -72,11 +73,11 @@ class Loading:
     plan: Plan
     load: Load
     equipment: Equipment
+    users_per_km2: float
     wide: Ground
     ring: Area | None
     halves_m: Floats
     margin_m: float
-    users_per_km2: float
     counted: float
     uncounted: float
 
@@ -98,12 +99,13 @@ class Loading:
         plan = self.plan
         stations, offsets = draw_stations(self.wide, placing)
         scene = plan.scene(stations, offsets, plan.ground.draw_users(counted, asking), asking)
-        places: list[Floats] = [np.zeros((0, 2))]
-        if more := surplus + asking.poisson(self.uncounted):
-            places.append(self._spread(more, asking))
+        positions = np.zeros((0, 2))
         if self.ring:
-            places.append(self.ring.spread(asking.random((asking.poisson(self.ring_users), 2))))
-        positions = np.concatenate(places)
+            positions = self.ring.spread(asking.random((asking.poisson(self.ring_users), 2)))
+        if more := surplus + asking.poisson(self.uncounted):
+            positions = np.concatenate([positions, self._spread(more, asking)])
+            # Requests are handed out in the order of popularity.
+            positions = positions.take(asking.permutation(len(positions)), axis=0)
         others = self.wide.draw_users(len(positions), asking, positions)
         return Crowd(scene, plan.scene(stations, offsets, others, asking))
 
@@ -147,7 +149,7 @@ class Loading:
         nowhere = np.full(len(spare), np.inf, dtype=np.float32)
         x, y = (np.concatenate([*(own[k] for own in stations.tiers), nowhere]) for k in (0, 1))
         gap = self.gap_m(x, y)
-        inside, loaded = gap <= 0, gap <= self.margin_m / 2
+        inside, loaded = gap <= 0, gap <= self.margin_m * LOADED
         if ground.area is not None:
             inside[inside] = ground.area.contains(
                 np.column_stack([x[inside], y[inside]]) + ground.centre_m
@@ -184,7 +186,9 @@ class Loading:
         shape = len(plan.holdings.files), len(users.order)
         slots, kept = np.empty(shape, dtype=np.int32), (shape[0] * keep, shape[1])
         servers = Server(*(np.empty(kept, dtype=kind) for kind in (np.int32, np.int32, np.float32)))
-        hosted = (self.gap_m(users.spots.x, users.spots.y) <= self.margin_m / 2).astype(np.int32)
+        hosted = (self.gap_m(users.spots.x, users.spots.y) <= self.margin_m * LOADED).astype(
+            np.int32
+        )
         margin = math.inf if self.load.margin_db is None else self.load.margin_db * LEVELS_PER_DB
         rng = np.random.default_rng(seed)
         state = new_state(rng)

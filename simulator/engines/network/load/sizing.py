@@ -23,9 +23,10 @@ from simulator.radio.tier import Radio
 from simulator.units import LEVELS_PER_DB, M2_PER_KM2
 
 LEAST_LISTED = 16  # stations of each tier, since a silent network lets far servers through
-MISSING = 3e-4  # the share of a user's fellows at its station that may stand beyond the margin
-LEAST_MARGIN = 3.5  # times the root mean square distance to a server
-MARGINS_A_SIDE = 6  # in a long run, so that most users count
+MISSING = 5e-4  # the share of a user's fellows at its station that may stand beyond the margin
+LEAST_MARGIN = 3.0  # times the root mean square distance to a server
+SPACINGS_SHOWN = 2.0  # of the sparsest tier: the margin of a snapshot
+MARGINS_A_SIDE = 8  # in a long run, so that most users count
 LEAST_USERS, USUAL_USERS = 1024, 8192  # inside the margin: enough to tell the tiers' activity
 MOST_USERS = 2**22  # in a drop, which then takes about 500 MB
 FEWEST_USERS = 0.05
@@ -33,39 +34,48 @@ DROPS = 48  # in a short run
 PILOT_DROPS, PILOT_USERS = 48, 128
 
 
-def loading_for(
-    scenario: Scenario, designs: Sequence[Design], trials: float, least_side_m: float = 0.0
-) -> Loading:
-    """For a run of about `trials` users. Off a map they count in a square of some least side."""
-    assert scenario.load is not None
-    assert scenario.user_density_per_km2 is not None
-    density, sight = scenario.user_density_per_km2 / M2_PER_KM2, sight_of(scenario)
-    strengths = sight.counts.copy()
-    sight.counts[:] = np.maximum(sight.counts, LEAST_LISTED)
-    plan = Plan.of(scenario, designs, Ground.of(scenario, 4096, sight=sight))
-    equipment = _equipment(scenario, designs, plan.ground, strengths, sight)
-    ground, halves = plan.ground, np.full(2, plan.ground.half_side_m)
-    pilot = Loading(plan, scenario.load, equipment, ground, None, halves, -math.inf, 0, 0, 0)
-    ways, area = _ways_to_servers(pilot), scenario.area
-    margin = LEAST_MARGIN * math.sqrt(np.mean(ways[..., 0] ** 2, axis=(1, 2)).max() * 2)
+def loading_for(scenario: Scenario, designs: Sequence[Design], trials: float) -> Loading:
+    """For a run of about `trials` users."""
+    pilot = _pilot(scenario, designs)
+    ways = _ways_to_servers(pilot)
+    margin = LEAST_MARGIN * math.sqrt(2 * np.mean(ways[..., 0] ** 2, axis=(1, 2)).max())
     apart = np.abs(ways[..., 0] - ways[..., 1])
     while True:
-        if area is None:
-            halves = np.full(2, max(_side(ground, density, margin, trials), least_side_m) / 2)
-        else:
-            halves = np.diff(np.reshape(area.bounds_m, (2, 2)), axis=0)[0] / 2
+        halves = _halves(pilot, margin, trials)
         # Of the places where a user can stand, these would put its fellow beyond the margin.
         beyond = ((apart - margin) / (2 * halves)).clip(0, 1)
         if beyond.sum(axis=2).mean(axis=1).max() <= MISSING:
-            break
+            return widened(replace(pilot, halves_m=halves), scenario, margin, trials)
         margin *= 1.05
-    return widened(replace(pilot, halves_m=halves), scenario, margin, trials)
+
+
+def loading_to_show(scenario: Scenario, design: Design, side_m: float) -> Loading:
+    """For one drop whose users all count, off a map in a square of at least this side.
+
+    Its size does not depend on the design, so that one seed gives all designs the same drop.
+    """
+    pilot, densities = _pilot(scenario, [design]), scenario.densities_per_km2 / M2_PER_KM2
+    margin = SPACINGS_SHOWN / math.sqrt(min(densities[densities > 0], default=side_m**-2))
+    halves = _halves(pilot, margin, 1).clip(0 if scenario.area else side_m / 2)
+    return widened(replace(pilot, halves_m=halves), scenario, margin, math.inf)
+
+
+def _pilot(scenario: Scenario, designs: Sequence[Design]) -> Loading:
+    """A loading that can only attach users, and finds no hosts."""
+    load, density, sight = scenario.load, scenario.user_density_per_km2, sight_of(scenario)
+    assert load is not None
+    assert density is not None
+    strengths = sight.counts.copy()
+    sight.counts[:] = np.maximum(sight.counts, LEAST_LISTED)
+    ground = Ground.of(scenario, 4096, sight=sight)
+    equipment = _equipment(scenario, designs, ground, strengths, sight)
+    plan = Plan.of(scenario, designs, ground)
+    return Loading(plan, load, equipment, density, ground, None, np.zeros(2), -math.inf, 0, 0)
 
 
 def widened(loading: Loading, scenario: Scenario, margin_m: float, trials: float) -> Loading:
     """The same, with this margin about the box of `halves_m`, and with the scenario's users."""
-    ground, halves, per_km2 = loading.plan.ground, loading.halves_m, scenario.user_density_per_km2
-    assert per_km2 is not None
+    ground, halves, per_km2 = loading.plan.ground, loading.halves_m, loading.users_per_km2
     ground = replace(ground, half_side_m=float(halves.max()))
     outer = _box(ground.centre_m, halves + margin_m)
     sites = [tier.sites.positions_m for tier in scenario.tiers if tier.sites is not None]
@@ -90,14 +100,13 @@ def widened(loading: Loading, scenario: Scenario, margin_m: float, trials: float
                 f"{tier.layout.most_points:,.0f} stations; lower its density, or change its layout"
             )
     counted = min(users, max(trials / DROPS, 1))
-    _warn_if_slow(wide, trials / counted, per_km2 * km2)
+    _warn_if_slow(wide, trials / counted if trials < math.inf else 1, per_km2 * km2)
     return replace(
         loading,
         plan=replace(loading.plan, ground=ground),
         wide=wide,
         ring=ring,
         margin_m=margin_m,
-        users_per_km2=per_km2,
         counted=counted,
         uncounted=users - counted,
     )
@@ -149,8 +158,11 @@ def _ways_to_servers(pilot: Loading) -> Floats:
     return np.stack([np.take_along_axis(way, order, axis=1) for order in orders], axis=3)
 
 
-def _side(ground: Ground, density: float, margin: float, trials: float) -> float:
-    """The side of the square in which users count, off a map."""
+def _halves(pilot: Loading, margin: float, trials: float) -> Floats:
+    """The half sides of the box in which users count."""
+    ground, density = pilot.plan.ground, pilot.users_per_km2 / M2_PER_KM2
+    if ground.area is not None:
+        return np.diff(np.reshape(ground.area.bounds_m, (2, 2)), axis=0)[0] / 2
     full = max(density * (MARGINS_A_SIDE * margin) ** 2, USUAL_USERS)
     side = math.sqrt(np.clip(trials / DROPS, LEAST_USERS, full) / density)
 
@@ -164,7 +176,7 @@ def _side(ground: Ground, density: float, margin: float, trials: float) -> float
 
     while side > margin / 4 and too_large():
         side *= 0.95
-    return max(side, margin / 4)
+    return np.full(2, max(side, margin / 4) / 2)
 
 
 def _check_users(per_km2: float, counted_km2: float, km2: float) -> None:
