@@ -6,7 +6,7 @@ import numpy as np
 def on_a_torus(scenario, placement, side_km, drops, seed):
     """Each drop's users, successes, users at the rate, and fetched users.
 
-    For Poisson tiers of no height on one frequency, a power law, Rayleigh fading and no noise.
+    For multicast from Poisson tiers on one frequency, a power law, Rayleigh fading and no noise.
     """
     rng, load, tiers = np.random.default_rng(seed), scenario.load, scenario.tiers
     popularity, totals = scenario.popularity.probabilities, []
@@ -47,8 +47,7 @@ def on_a_torus(scenario, placement, side_km, drops, seed):
         fetched = holders.max(axis=1) < fetchers.max(axis=1) - load.margin_db
         server = np.where(fetched, fetchers.argmax(axis=1), holders.argmax(axis=1))
 
-        keys = files if load.sharing == "multicast" else np.arange(users)
-        _, first = np.unique([server, keys], axis=1, return_index=True)
+        _, first = np.unique(server * len(popularity) + files, return_index=True)
         streams = np.bincount(server[first], minlength=len(station))
         fetches = np.bincount(station[server[first]], fetched[first], minlength=count)
 

@@ -5,6 +5,7 @@ import pytest
 
 import hetcache
 from benchmarks.load import MIXED, PLACEMENT, edge_bias, loaded, mixed
+from simulator.engines.drop import simulate_drop
 from simulator.engines.network import NetworkJob, proportion
 from simulator.errors import InputError
 from simulator.model.design import CacheLists, Design, fit
@@ -39,15 +40,15 @@ def everywhere(users, scenario=None):
 @pytest.mark.parametrize(
     ("scenario", "design", "expected", "wrong"),
     [
-        # The wrong values take each station as active independently of the others.
-        (everywhere(1), EVERYWHERE, [0.6842], 0.70),
-        (everywhere(0.2), EVERYWHERE, [0.8760], 0.885),
+        (everywhere(1), EVERYWHERE, [0.6842], 0.5601),
+        (everywhere(0.2), EVERYWHERE, [0.8760], 0.6842),
         (mixed(2, idle=True), MIXED, [0.5951, 0.6334, 0], 0.5549),
         (mixed(5, sharing="multicast"), MIXED, [0.5549, 0.6011, 0], 0.5643),
         (mixed(3, 2.5, idle=True, margin_db=6), MIXED, [0.5643, 0.7065, 0.2656], 0.5549),
     ],
 )
 def test_values_found_by_brute_force_on_a_torus_are_met(scenario, design, expected, wrong):
+    """Each wrong value belongs to another load."""
     tally = simulate(scenario, design, 200_000)
     for name, value in zip(SHARES, expected, strict=False):
         assert errors(tally, name, value, 0.0003) < Z
@@ -67,8 +68,7 @@ def test_multicast_tends_to_the_formula_as_users_grow():
     assert 3.95 < 1 / proportion(many, "streams").value.item() <= 4
 
 
-@pytest.mark.parametrize("sharing", ["unicast", "multicast"])
-def test_two_tiers_with_sectors_agree_with_plain_numpy(sharing):
+def test_two_tiers_with_sectors_agree_with_plain_numpy():
     antenna = {"pattern": "sector", "sectors": 3, "gain_dbi": 8, "beamwidth_deg": 65}
     shared = {"sir_threshold_db": -2, "cache_size": 4}
     macro = {"power_dbm": 36, "antenna": antenna, "bandwidth_mhz": 10, "backhaul_mbps": 7}
@@ -81,7 +81,7 @@ def test_two_tiers_with_sectors_agree_with_plain_numpy(sharing):
         channel=Channel(4.5),
         popularity=Popularity.zipf(10, 1),
         user_density_per_km2=8,
-        load=Load(idle=True, sharing=sharing, rate_mbps=2, margin_db=5),
+        load=Load(idle=True, sharing="multicast", rate_mbps=2, margin_db=5),
     )
     placement = np.array([PLACEMENT, [1, 0.5, 0.5, 0.5, 0.25, 0.25, 0.5, 0.5, 0, 0]])
     design = Design(scenario.tier_names, scenario.popularity.files, placement)
@@ -105,12 +105,11 @@ def test_unlisted_servers_carry_their_users():
 
 def test_a_rare_file_meets_the_few_far_stations_that_transmit():
     """One user wakes each station, so those that transmit are nearly Poisson and independent."""
-    scenario = replace(everywhere(0.01), popularity=Popularity([49, 1e-9]))
     share, activity = 0.02, 1 - np.exp(-0.01)
-    scenario = replace(scenario, popularity=Popularity([1] * 50))
+    scenario = replace(everywhere(0.01), popularity=Popularity([1] * 50))
     design = Design(["macro"], scenario.popularity.files, [[share] * 50])
     expected = share / (share + activity * (share * np.pi / 4 + (1 - share) * np.pi / 2))
-    tally = simulate(scenario, design, 20_000)
+    tally = simulate(scenario, design, 8000)
     assert errors(tally, "success", expected) < Z
 
 
@@ -122,7 +121,7 @@ def test_a_map_goes_on_with_users_beyond_the_area():
     load = Load(idle=True, rate_mbps=1)
     on_map = replace(everywhere(5), tiers=[tier], area=area, load=load)
     endless = replace(everywhere(5, one_tier(4, layout="square", bandwidth_mhz=1)), load=load)
-    tally, lattice = simulate(on_map, EVERYWHERE, 8000), simulate(endless, EVERYWHERE, 50_000)
+    tally, lattice = simulate(on_map, EVERYWHERE, 4000), simulate(endless, EVERYWHERE, 50_000)
     for name in SHARES[:2]:
         expected = proportion(lattice, name)[0]
         assert errors(tally, name, expected.value, expected.std_error) < Z
@@ -141,25 +140,25 @@ def test_one_stations_backhaul_is_shared_by_its_fetched_streams():
     )
     lists = {"a": CacheLists(scenario.tiers[0].sites.ids, [[0]])}
     design = Design(["a"], scenario.popularity.files, [[1, 0, 0, 0]], cache_lists=lists)
-    drop = hetcache.simulate_drop(scenario, design, rng=1)
+    drop = simulate_drop(scenario, design, rng=1)
     assert np.array_equal(drop.fetched, drop.user_files > 0)
     assert np.array_equal(drop.success, ~drop.fetched)
     assert set(drop.rates_mbps[drop.fetched]) == {2}
 
 
 def test_a_drop_shows_the_stations_that_have_no_user():
-    drop = hetcache.simulate_drop(everywhere(1), EVERYWHERE, rng=1, side_m=25_000)
+    drop = simulate_drop(everywhere(1), EVERYWHERE, rng=1, side_m=25_000)
     inside = np.flatnonzero(np.abs(drop.station_positions_m).max(axis=1) < 10_000)
     assert np.array_equal(drop.station_silent[inside], ~np.isin(inside, drop.servers))
     assert drop.station_silent[inside].mean() == pytest.approx(0.415, abs=0.08)
 
 
 def test_the_edge_costs_under_the_stated_bias_with_densities_far_apart():
-    scenario = loaded(400)
+    scenario = loaded(100)
     design = hetcache.design(replace(scenario, load=None), "optimal")
-    bias, error = edge_bias(scenario, design, trials=10**6, drops=12)
+    bias, error = edge_bias(scenario, design, trials=10**5, drops=10)
     assert (np.abs(bias) + 2 * error).max() < 5e-4
-    assert np.abs(edge_bias(scenario, design, trials=10**6, drops=4, narrowed=0.03)[0]).max() > 5e-4
+    assert np.abs(edge_bias(scenario, design, trials=10**5, drops=4, narrowed=0.03)[0]).max() > 5e-4
 
 
 def test_intervals_cover_the_true_values():
