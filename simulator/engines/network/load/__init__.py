@@ -99,7 +99,7 @@ class Loading:
         plan = self.plan
         stations, offsets = draw_stations(self.wide, placing)
         scene = plan.scene(stations, offsets, plan.ground.draw_users(counted, asking), asking)
-        positions = np.zeros((0, 2))
+        positions: Floats = np.zeros((0, 2))
         if self.ring:
             positions = self.ring.spread(asking.random((asking.poisson(self.ring_users), 2)))
         if more := surplus + asking.poisson(self.uncounted):
