@@ -7,7 +7,6 @@ the fading nor the near stations add noise.
 """
 
 import math
-import sys
 from dataclasses import replace
 from typing import Any
 
@@ -26,6 +25,7 @@ from simulator.runtime.simd.vectors import WIDTH
 
 WIDER = 16
 USERS = 256
+PILOT, ERROR = 30, 1.5e-4
 PLAIN: dict[str, dict[str, object]] = {
     "paper": {},
     "α = 2.1": {"channel.path_loss_exponent": 2.1},
@@ -52,6 +52,7 @@ LOS = {
 # One tier's stations per km², and its keys.
 RADIOS: dict[str, tuple[float, dict[str, Any]]] = {
     "power law, α = 3": (5, {"path_loss_exponent": 3}),
+    "12 dB of shadowing, α = 3.5": (5, {"path_loss_exponent": 3.5, "shadowing_db": 12}),
     "two slopes, masts": (
         300,
         {"path_loss_exponent": 4, "near_exponent": 2, "breakpoint_m": 100, "height_m": 8.5},
@@ -155,24 +156,27 @@ def one_tier(density: float, keys: dict[str, Any], layout: str) -> Scenario:
     )
 
 
+def measured(scenario: Scenario, design: Design, wider: float) -> str:
+    """A short run tells how many drops the wanted standard error takes."""
+    drops = round(PILOT * (reach_bias(scenario, design, PILOT, wider=wider)[1] / ERROR) ** 2)
+    return "{:+.1e} ± {:.0e}".format(
+        *reach_bias(scenario, design, max(drops, 4 * PILOT), wider=wider)
+    )
+
+
 def main() -> None:
-    """An argument scales the number of drops."""
-    drops = round(1000 * float(sys.argv[1])) if len(sys.argv) > 1 else 1000
     print("| Radio | Poisson | Hexagonal | Large map |\n|---|---|---|---|")
     for name, (density, keys) in RADIOS.items():
         cells = [
-            "{:+.1e} ± {:.0e}".format(
-                *reach_bias(one_tier(density, keys, layout), EVERYWHERE, drops, wider=wider)
-            )
+            measured(one_tier(density, keys, layout), EVERYWHERE, wider)
             for layout, wider in (("poisson", WIDER), ("hexagonal", 6), ("map", 1))
         ]
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
-    print("\n| Variation of the paper's network | Bias of the `optimal` design |\n|---|---|")
+    print("\n| Variation of the paper's network | With its `optimal` design |\n|---|---|")
     for name, settings in PLAIN.items():
         scenario = hetcache.load_scenario("paper", set=settings)
-        few, wider = (drops // 10, 3) if name == "Ginibre" else (drops, WIDER)  # its cost is cubic
-        bias, error = reach_bias(scenario, hetcache.design(scenario), few, wider=wider)
-        print(f"| {name} | {bias:+.1e} ± {error:.0e} |", flush=True)
+        wider = 3 if name == "Ginibre" else WIDER  # its cost is cubic
+        print(f"| {name} | {measured(scenario, hetcache.design(scenario), wider)} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -6,9 +6,13 @@ import numpy as np
 from scipy import special
 
 from simulator.arrays import Floats
+from simulator.radio.tables import rows_of
+from simulator.runtime.simd.functions import Axis
 from simulator.runtime.simd.random import quantile_table
 
 MIXTURE_NODES = 16
+DEVIATIONS = Axis(-8.0, 32.0, 512)
+NORMAL_BELOW = rows_of(special.ndtr(DEVIATIONS.edges()))
 NORMAL = quantile_table(special.ndtri, lambda tail: -special.ndtri(tail))
 
 

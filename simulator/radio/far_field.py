@@ -18,7 +18,7 @@ from simulator.radio.tables import GROUND_M, rows_of
 from simulator.radio.tier import Radio
 from simulator.runtime.simd.functions import Axis
 
-RANKS = Axis(-24.0, 4.0, 192)  # log2 of a far station's rank, over the mean count within the ring
+RANKS = Axis(-24.0, 16.0, 768)  # log2 of a far station's rank, over the mean count within the ring
 RINGS_PER_OCTAVE = 2
 OCTAVES = 20  # of distance beyond the last ring; the power from still farther is a geometric sum
 _STEPS_PER_RING = 32  # of distance; a quarter as many where shadowing smooths the levels
@@ -62,34 +62,47 @@ class FarTable(NamedTuple):
     first_ring: float
 
 
+class GroupTable(NamedTuple):
+    """What a distant group of a map's sites needs, by place and distance, on a sector's bearing.
+
+    One state of a link, mostly line of sight, brings most of the mean power. `levels` has rows of
+    that mean and of this state's median, with their steps. `odds` has rows of the state's chance,
+    its spread, and its share of the mean.
+    """
+
+    levels: Floats
+    odds: Floats
+    sectors: int
+    all_round: float
+
+
 def spectra(
-    kinds: Sequence[Radio], places: Mapping[Place, float], start_m: float, rings: int = 1
+    radio: Radio, places: Mapping[Place, float], start_m: float, rings: int = 1
 ) -> list[Spectrum]:
-    """The spectrum beyond each ring, for an even mix of `kinds` and these shares of places."""
-    shadowed = kinds[0].arrivals(np.ones(1), next(iter(places)))[0].spread.any()
+    """The spectrum beyond each ring, for these shares of places."""
+    shadowed = radio.arrivals(np.ones(1), next(iter(places)))[0].spread.any()
     normals, steps = (_NORMALS, _STEPS_PER_RING // 4) if shadowed else ([0.0], _STEPS_PER_RING)
     weights = np.exp(-np.square(normals) / 2)
     index = np.arange((rings + OCTAVES * RINGS_PER_OCTAVE) * steps)
     step = math.log(2) / (RINGS_PER_OCTAVE * steps)
     ground_m = start_m * np.exp((index + 0.5) * step)
-    areas = 2 * math.pi * ground_m**2 * step / len(kinds)
+    areas = 2 * math.pi * ground_m**2 * step
     parts, beyond = [], 0.0
-    for radio in kinds:
-        sectors = radio.sectors * radio.all_round
-        for place, share in places.items():
-            last = areas[-2:] * radio.mean_mw(ground_m[-2:], place) * share * sectors
-            if last[1] >= last[0] > 0:
-                raise InputError(
-                    "path_loss must grow by more than 20 dB a decade far away, or the far "
-                    "stations' interference has no limit"
-                )
-            beyond += last[1] and last[1] / (last[0] / last[1] - 1)
-            for chance, level, spread in radio.arrivals(ground_m, place):
-                at = np.flatnonzero(chance > 1e-30)
-                levels = (level[at, None] + spread[at, None] * normals).ravel()
-                counts = np.outer(areas[at] * chance[at] * share, weights / weights.sum()).ravel()
-                ring = np.minimum(at // steps, rings - 1).repeat(len(weights))
-                parts.append((ring, levels, counts, counts * np.exp2(levels) * sectors))
+    sectors = radio.sectors * radio.all_round
+    for place, share in places.items():
+        last = areas[-2:] * radio.mean_mw(ground_m[-2:], place) * share * sectors
+        if last[1] >= last[0] > 0:
+            raise InputError(
+                "path_loss must grow by more than 20 dB a decade far away, or the far "
+                "stations' interference has no limit"
+            )
+        beyond += last[1] and last[1] / (last[0] / last[1] - 1)
+        for chance, level, spread in radio.arrivals(ground_m, place):
+            at = np.flatnonzero(chance > 1e-30)
+            levels = (level[at, None] + spread[at, None] * normals).ravel()
+            counts = np.outer(areas[at] * chance[at] * share, weights / weights.sum()).ravel()
+            ring = np.minimum(at // steps, rings - 1).repeat(len(weights))
+            parts.append((ring, levels, counts, counts * np.exp2(levels) * sectors))
     ring, levels, counts, powers = map(np.concatenate, zip(*parts, strict=True))
     bins = ((levels.max() - np.maximum(levels, -1000)) * _BINS_PER_LEVEL).astype(np.int64)
     size = int(bins.max()) + 1
@@ -106,26 +119,37 @@ def spectra(
     ]
 
 
-def far_table(
-    kinds: Sequence[Radio], places: Sequence[Place], start_m: float, rings: int = 1
-) -> FarTable:
+def far_table(radio: Radio, places: Sequence[Place], start_m: float, rings: int = 1) -> FarTable:
     first = 2 * math.log2(start_m)
     curves = np.zeros((2, len(places), rings, RANKS.cells + 1))
     totals = np.zeros((len(places), rings), dtype=np.float32)
     for p, place in enumerate(places):
-        for k, spectrum in enumerate(spectra(kinds, {place: 1.0}, start_m, rings)):
+        for k, spectrum in enumerate(spectra(radio, {place: 1.0}, start_m, rings)):
             inside = math.log2(math.pi) + first + k
             levels, weaker = spectrum.at_ranks(RANKS.edges() + inside)
-            levels[-1] = levels[-2] + (levels[-2] - levels[-34]) / 32  # rare holders lie beyond
+            levels[-1] = levels[-2] + (levels[-2] - levels[-130]) / 128  # rare holders lie beyond
             curves[:, p, k] = levels, weaker - inside
             totals[p, k] = math.log2(spectrum.powers.sum() + spectrum.beyond) - inside
     return FarTable(rows_of(*curves), totals, first)
 
 
-def mean_table(kinds: Sequence[Radio], places: Sequence[Place]) -> Floats:
-    """The level of one sector's mean power over its bearings, by place and distance, as rows."""
-    means = [[own.mean_mw(GROUND_M, place) * own.all_round for own in kinds] for place in places]
-    return rows_of(np.log2(np.maximum(np.mean(means, axis=1), 1e-300)))
+def group_table(kinds: Sequence[Radio], places: Sequence[Place]) -> GroupTable:
+    levels, odds = [], []
+    for place in places:
+        mean = np.mean([own.mean_mw(GROUND_M, place) for own in kinds], axis=0)
+        arrivals = [own.arrivals(GROUND_M, place) for own in kinds]
+        common = np.array([own[: min(map(len, arrivals))] for own in arrivals])
+        chances, spreads = common[:, :, 0].mean(axis=0), common[0, :, 2]
+        medians = np.logaddexp2.reduce(common[:, :, 1]) - math.log2(len(kinds))
+        mean = np.log2(np.maximum(mean, 1e-300))
+        shares = chances * np.exp2(medians + math.log(2) * spreads**2 / 2 - mean)
+        chosen = shares[:, :-1].argmax(axis=0), np.arange(len(GROUND_M) - 1)
+        levels.append(rows_of(np.broadcast_to(mean, medians.shape), medians)[chosen])
+        middles = [(part[:, 1:] + part[:, :-1])[chosen] / 2 for part in (chances, spreads, shares)]
+        odds.append(np.column_stack([*middles, middles[0]]))
+    return GroupTable(
+        np.array(levels), np.array(odds, dtype=np.float32), kinds[0].sectors, kinds[0].all_round
+    )
 
 
 def mean_beyond(radio: Radio, places: Sequence[Place], place: Ints, ground_m: Floats) -> Floats:

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints
+from simulator.arrays import Floats
 
 OPEN, LOW_LOSS, HIGH_LOSS, CAR = range(4)  # what a signal must pass through
-WALL_SHADOWING_DB = np.array([0, 4.4, 6.5, 5.0], dtype=np.float32)
+WALL_SHADOWING_DB = 0.0, 4.4, 6.5, 5.0  # drawn once for a user
 INDOOR_DB_PER_M = 0.5
 FLOOR_M = 3.0
 
@@ -22,19 +22,14 @@ class Place(NamedTuple):
     indoors: bool = False
 
 
-class Whereabouts(NamedTuple):
-    """For each user: its place, its wall, how far inside it is, and a normal draw for that wall."""
+class Kind(NamedTuple):
+    """A `share` of the users, in one of the places, up to `depth_m` behind one kind of wall."""
 
-    places: Ints
-    walls: Ints
-    depths_m: Floats
-    normals: Floats
-
-    def loss_db(self, frequency_ghz: float) -> Floats:
-        """What each user loses to every station on this frequency."""
-        mean = wall_loss_db(frequency_ghz).astype(np.float32).take(self.walls)
-        spread = WALL_SHADOWING_DB.take(self.walls)
-        return mean + spread * self.normals + np.float32(INDOOR_DB_PER_M) * self.depths_m
+    share: float
+    place: int
+    height_m: float
+    depth_m: float
+    wall: int
 
 
 @dataclass(frozen=True)
@@ -61,17 +56,16 @@ class Surroundings:
             shares[Place(1.5 + FLOOR_M * floor, indoors=True)] = self.indoor_share * chance
         return {place: share for place, share in shares.items() if share > 0}
 
-    def draw(self, count: int, rng: np.random.Generator) -> Whereabouts:
-        if self.indoor_share == 0 and self.outside == OPEN:
-            return Whereabouts(*np.zeros((2, count), np.int32), *np.zeros((2, count), np.float32))
-        pick, wall, depth = rng.random((3, count), dtype=np.float32)
-        edges = np.cumsum(list(self.shares.values()), dtype=np.float32)[:-1, None]
-        places = (pick >= edges).sum(axis=0, dtype=np.int8)
-        indoors = places >= (self.indoor_share < 1)
-        walls = np.where(indoors, LOW_LOSS + (wall < self.high_loss_share), self.outside)
-        depths = (1 - np.sqrt(depth)) * np.float32(self.depth_m) * indoors
-        normals = rng.standard_normal(count, dtype=np.float32)
-        return Whereabouts(places.astype(np.int32), walls, depths, normals)
+    @cached_property
+    def kinds(self) -> list[Kind]:
+        """Every kind of user, by place and wall."""
+        indoor = {LOW_LOSS: 1 - self.high_loss_share, HIGH_LOSS: self.high_loss_share}
+        return [
+            Kind(share * part, p, place.height_m, self.depth_m * place.indoors, wall)
+            for p, (place, share) in enumerate(self.shares.items())
+            for wall, part in (indoor if place.indoors else {self.outside: 1}).items()
+            if part > 0
+        ]
 
 
 TOWN = Surroundings(1.5, 0.8, 0.5, floors=(4, 5, 6, 7, 8), depth_m=25.0)

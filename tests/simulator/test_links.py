@@ -1,6 +1,6 @@
 """The links' kernels against plain NumPy, quadrature, and the published calibration curves."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -22,6 +22,7 @@ from hetcache import (
 from simulator.engines.links.ground import Ground
 from simulator.engines.network import NetworkJob, proportion
 from simulator.model.geography import Sectors
+from simulator.radio.antennas import PATTERNS, Pattern
 from simulator.units import LEVELS_PER_DB
 from tests.support import one_tier
 
@@ -283,3 +284,19 @@ def test_a_run_that_must_be_slow_says_why_and_for_how_long():
     scenario = network(FOUR, {"sites": Sites([(0, 0)])}, {"density_per_km2": 1000}, area=area)
     with pytest.warns(InputWarning, match=r"'tier 1' draws 3,6.* stations .* about \d+ minutes"):
         NetworkJob.of(scenario, [everywhere(scenario)], 1, 10**7)
+
+
+def test_an_antenna_is_one_class_and_one_line(monkeypatch):
+    """Two beams of a quarter turn, and nothing between: half the far stations are heard."""
+
+    @dataclass(frozen=True)
+    class Flat(Pattern):
+        def ahead_dbi(self, elevation, tilt):
+            return np.zeros_like(elevation)
+
+        def sideways_db(self, off):
+            return np.interp(off, [45, 45.01], [0, 100])
+
+    monkeypatch.setitem(PATTERNS, "flat", Flat)
+    beams = {"density_per_km2": 2, "antenna": {"pattern": "flat", "sectors": 2}}
+    assert errors(proportion(simulate(network(NOISY, beams)), "success")[0], 0.52975) < Z

@@ -49,6 +49,7 @@ def list_neighbours(
     cells: int,
     radius: float,
     spots: Spots,
+    saved: Ints,
     far: Floats,
     spare: int,
     ends: Ints,
@@ -56,7 +57,7 @@ def list_neighbours(
 ) -> None:
     """List in `rows` the sectors within `radius` of any user of each batch, and `spare` more.
 
-    `ends` is right even if `rows` is too short. `far` is left alone: it is the same for all users.
+    `ends` is right even if `rows` is too short. `saved` and `far` are for a tree's use.
     """
     size, last = 0, len(rows) - 1
     for batch in range(len(ends) - 1):

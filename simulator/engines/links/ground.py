@@ -4,24 +4,29 @@ import math
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from simulator.arrays import Floats, Ints
 from simulator.engines.links.arrays import ABSENT, Air, Links, Spots, Transmitters
-from simulator.engines.links.grid import MAX_CELLS, sort_into_cells
-from simulator.engines.links.levels import add_antennas, add_outer_stations, add_paths
+from simulator.engines.links.grid import MAX_CELLS, hilbert_keys, sort_into_cells
+from simulator.engines.links.levels import (
+    add_antennas,
+    add_outer_stations,
+    add_paths,
+    draw_far_field,
+)
 from simulator.engines.links.powers import reused_vectors
 from simulator.engines.links.sight import Sight, sight_of
 from simulator.engines.links.tiers import HeardTier, Lister
-from simulator.engines.links.tree import nearby_order
+from simulator.engines.links.walls import Walls
 from simulator.errors import InputError, InputWarning
 from simulator.model.geography import Area
 from simulator.model.radios import surroundings_of
 from simulator.model.scenario import Scenario
 from simulator.radio.far_field import RANKS
-from simulator.radio.surroundings import Surroundings
 from simulator.runtime.simd.random import new_state
 from simulator.runtime.simd.vectors import WIDTH
 from simulator.units import LEVELS_PER_DB, M2_PER_KM2
@@ -62,7 +67,7 @@ class Ground:
 
     tiers: tuple[HeardTier, ...]
     air: Air
-    surroundings: Surroundings
+    walls: Walls
     area: Area | None
     centre_m: Floats
     half_side_m: float
@@ -112,8 +117,17 @@ class Ground:
                     f"{given.layout} layout is limited to {layout.most_points:,.0f}. Use a smaller "
                     "area, a lower density, or smaller and tighter clusters"
                 )
-        air, surroundings = _air(scenario, tiers), surroundings_of(scenario)
-        return cls(tiers, air, surroundings, area, centre, half_side, tuple(scales))
+        walls = Walls.of(surroundings_of(scenario), [tier.radio for tier in tiers])
+        return cls(tiers, _air(scenario, tiers), walls, area, centre, half_side, tuple(scales))
+
+    @cached_property
+    def box_m(self) -> Floats | None:
+        """The width and height, as a column, of a box that the users fill evenly. It is quicker."""
+        if self.area is None:
+            return np.full((2, 1), 2 * self.half_side_m, dtype=np.float32)
+        sides = np.diff(np.reshape(self.area.bounds_m, (2, 2)), axis=0).T
+        fills = self.area.even and self.area.km2 * M2_PER_KM2 > sides.prod() * (1 - 1e-9)
+        return sides.astype(np.float32) if fills else None
 
     @property
     def km2(self) -> float:
@@ -152,28 +166,20 @@ class Ground:
         self, count: int, rng: np.random.Generator, positions_m: Floats | None = None
     ) -> Users:
         """Place users, at random unless their positions are given, and put some indoors."""
-        if positions_m is None and self.area is None:
-            positions_m = rng.uniform(-self.half_side_m, self.half_side_m, (count, 2))
-        elif positions_m is None and self.area is not None:
-            positions_m = self.area.spread(rng.random((count, 2)))
-        assert positions_m is not None
-        x, y = ((positions_m[:, k] - self.centre_m[k]).astype(np.float32) for k in (0, 1))
-        if self.tree_sites and count:
-            order = nearby_order(positions_m)
+        if positions_m is None and self.box_m is not None:
+            x, y = (rng.random((2, count), dtype=np.float32) - np.float32(0.5)) * self.box_m
+        else:
+            if positions_m is None:
+                assert self.area is not None
+                positions_m = self.area.spread(rng.random((count, 2)))
+            x, y = ((positions_m[:, k] - self.centre_m[k]).astype(np.float32) for k in (0, 1))
+        if self.tree_sites:
+            order = np.argsort(hilbert_keys(x, y, self.half_side_m))
         else:
             rows = min(math.ceil(math.sqrt(count / WIDTH)), MAX_CELLS) or 1
             order = sort_into_cells(x, y, self.half_side_m, rows, 8 * rows, True)[0]
         order = np.concatenate([order, order[-1:].repeat(-count % WIDTH)])
-        inside = self.surroundings.draw(len(order), rng)
-        heights = np.array([place.height_m for place in self.surroundings.shares], dtype=np.float32)
-        shifts = np.zeros((len(self.tiers), len(order)), dtype=np.float32)
-        for shift, tier in zip(shifts, self.tiers, strict=True):
-            if tier.radio.path_loss.surroundings and tier.radio.frequency_ghz:
-                shift -= inside.loss_db(tier.radio.frequency_ghz) * np.float32(LEVELS_PER_DB)
-        spots = Spots(
-            x[order], y[order], heights.take(inside.places), inside.places, inside.depths_m
-        )
-        return Users(count, order, spots, shifts)
+        return Users(count, order, *self.walls.draw(x.take(order), y.take(order), rng))
 
     def positions_m(self, users: Users) -> Floats:
         return np.column_stack(users.spots[:2])[: users.size] + self.centre_m
@@ -195,7 +201,7 @@ class Ground:
     ) -> Links:
         batches = len(spots.x) // WIDTH
         ends = np.zeros((len(self.tiers), batches + 1), dtype=np.int64)
-        found = np.empty((len(self.tiers), 2, len(spots.x)), dtype=np.float32)
+        found = [np.empty((2 + tier.outer, len(spots.x)), np.float32) for tier in self.tiers]
         listed = []
         met = [
             spots if k == 1 else spots._replace(x=spots.x * k, y=spots.y * k) for k in self.scales
@@ -204,7 +210,7 @@ class Ground:
             rows, room = np.zeros(0, dtype=np.int32), int(tier.rows * batches)
             while len(rows) <= ends[m, -1]:
                 rows = np.zeros(max(room, ends[m, -1]) + 1, dtype=np.int32)
-                stations.listers[m](met[m], found[m], tier.spare, ends[m], rows)
+                stations.listers[m](met[m], state, found[m], tier.spare, ends[m], rows)
             listed.append(rows[: ends[m, -1]])
         firsts = np.cumsum(ends[:, -1]) - ends[:, -1]
         size = int(ends[:, -1].sum())
@@ -236,8 +242,11 @@ class Ground:
                 cases, links.far_gaps[m] = tier.far_cases(spots.places, found[m])
                 links.far_rows[m] = far_row + cases * RANKS.cells
                 far_row += tier.far.totals.size * RANKS.cells
-                outer = m, tier.outer, tier.radio.sectors
-                add_outer_stations(self.air.far_ranks, tier.antenna, *outer, state, links)
+                if tier.tree is None:
+                    draw_far_field(self.air.far_ranks, m, state, links, found[m])
+                else:
+                    links.far_ranks[m] = tier.outer * links.far_gaps[m]
+                add_outer_stations(tier.antenna, tier.radio.sectors, found[m], m, state, links)
         return links
 
 

@@ -192,37 +192,38 @@ def far_at(table: Floats, rows: Lanes, rank: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @kernel
-def add_outer_stations(
-    table: Floats,
-    antenna: AntennaTable,
-    tier: int,
-    count: int,
-    sectors: int,
-    saved: Ints,
-    links: Links,
-) -> None:
-    """Draw the `count` strongest far stations of a tier for each user, and the mean of the rest."""
-    state = load_state(saved)
-    for batch in range(links.starts.shape[1] - 1):
-        at, row = tier * links.far.shape[1] + batch * WIDTH, links.starts[tier, batch + 1]
-        rows, gap, shift = (
-            load(links.far_rows, at),
-            load(links.far_gaps, at),
-            load(links.shifts, at),
-        )
-        rank, row = floats(0), row - count * sectors
-        for station in range(count):
+def draw_far_field(table: Floats, tier: int, saved: Ints, links: Links, far: Floats) -> None:
+    """Fill `far` for an endless tier as `list_near_sites` does for a map, before any wall."""
+    state, users = load_state(saved), far.shape[1]
+    for at in range(0, users, WIDTH):
+        rows, gap, rank = load(links.far_rows[tier], at), load(links.far_gaps[tier], at), floats(0)
+        for station in range(2, len(far)):
             words, state = next_words(state)
             rank = fma(exponential(words), gap, rank)
-            level, turns = far_at(table, rows, rank)[0] + shift, floats(0)
+            store(far, station * users + at, far_at(table, rows, rank)[0])
+        store(links.far_ranks[tier], at, rank)
+        store(far, at, far_at(table, rows, rank)[1] - log2(gap))
+    store_state(saved, state)
+
+
+@kernel
+def add_outer_stations(
+    antenna: AntennaTable, sectors: int, far: Floats, tier: int, saved: Ints, links: Links
+) -> None:
+    """Put a tier's `far` into the links, with each outer station's sectors turned at random."""
+    state, users = load_state(saved), far.shape[1]
+    for at in range(0, users, WIDTH):
+        shift = load(links.shifts[tier], at)
+        row = links.starts[tier, at // WIDTH + 1] - (len(far) - 2) * sectors
+        store(links.far[tier], at, load(far, at) + shift)
+        for station in range(2, len(far)):
+            level, turns = load(far, station * users + at) + shift, floats(0)
             if antenna.all_round > 0:
                 words, state = next_words(state)
                 turns = uniform(words)
             for sector in range(sectors):
                 fall = _sideways(antenna, turns + sector / sectors, floats(antenna.far_deepest))
                 store(links.levels, row * WIDTH, level - fall)
-                links.stations[row], links.sectors[row], links.boosts[row] = -1 - station, -1, 0
+                links.stations[row], links.sectors[row], links.boosts[row] = 1 - station, -1, 0
                 row += 1
-        store(links.far_ranks, at, rank)
-        store(links.far, at, far_at(table, rows, rank)[1] - log2(gap) + shift)
     store_state(saved, state)

@@ -37,7 +37,7 @@ def sight_of(scenario: Scenario, *, ranking: bool = False, near_count: float = N
     tiers, radios, places = scenario.tiers, radios_of(scenario), surroundings_of(scenario).shares
     densities = np.maximum(scenario.densities_per_km2, 1e-9) / M2_PER_KM2
     cut = [m for m, tier in enumerate(tiers) if tier.sites is None or len(tier.sites) > SMALL_MAP]
-    heard = {m: spectra([radios[m]], places, densities[m] ** -0.5 / 1024)[0] for m in cut}
+    heard = {m: spectra(radios[m], places, densities[m] ** -0.5 / 1024)[0] for m in cut}
     bands = {m: [k for k in cut if radios[k].frequency_ghz == radios[m].frequency_ghz] for m in cut}
     sight = Sight(np.full(len(tiers), np.inf), np.zeros(len(tiers)), np.zeros(len(tiers)))
 

@@ -20,18 +20,18 @@ from simulator.layouts.base import Layout, Window
 from simulator.model.geography import Sectors, Sites
 from simulator.model.radios import radios_of, surroundings_of
 from simulator.model.scenario import Scenario
-from simulator.radio.far_field import FarTable, far_table, mean_table, spectra
+from simulator.radio.far_field import FarTable, GroupTable, far_table, group_table, spectra
 from simulator.radio.tables import AntennaTable, PathTable, antenna_table, path_table
 from simulator.radio.tier import Radio
 from simulator.units import LEVELS_PER_DB
 
 CELLS_PER_RADIUS = 4
 MOST_TABLES = 128  # of a tier's different heights, and of its tilts; more are rounded to these
-FAR_KINDS = 6  # sites whose heights and tilts stand for those of a large map's far field
+FAR_KINDS = 16  # sites whose heights and tilts stand for those of a large map's far field
 OUTER_SITES = 8  # outer stations of a large map, where links are random
 
-# Takes (spots, far, spare, ends, rows) and fills the arrays, as `list_near_sites` does.
-Lister = Callable[[Spots, Floats, int, Ints, Ints], None]
+# Takes (spots, saved, far, spare, ends, rows) and fills the arrays, as `list_near_sites` does.
+Lister = Callable[[Spots, Ints, Floats, int, Ints, Ints], None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ class HeardTier:
     site_count: int = 0
     turning: bool = False  # whether each drop turns the sites' sectors at random
     tree: Tree | None = None
-    means: Floats | None = None
+    groups: GroupTable | None = None
     far: FarTable | None = None
     outer: int = 0
 
@@ -68,13 +68,13 @@ class HeardTier:
         path, outer = path_table(radio, list(shares), [radio.mast_m]), 0
         if sight.ranked[m] > count:
             outer = math.ceil(sight.ranked[m] - count) + 2
-        if _varies(radio, path):
-            (beyond,) = spectra([radio], shares, radius)
+        if radio.pattern.directional or _random(path):  # a far station can beat a near one
+            (beyond,) = spectra(radio, shares, radius)
             strong = layout.density_per_m2 * beyond.count_above(sight.floors[m])
             outer += math.ceil(strong) + 2
         antenna, far = (
             antenna_table(radio, [radio.tilt_deg]),
-            far_table([radio], list(shares), radius),
+            far_table(radio, list(shares), radius),
         )
         rows = ((math.sqrt(count) + 4) ** 2 + outer) * radio.sectors
         return cls(radio, path, antenna, rows, layout, radius, far=far, outer=outer)
@@ -116,8 +116,6 @@ class HeardTier:
         )
         if not large:
             return heard
-        varies = _varies(radio, heard.path)
-        count *= 1 + varies
         starts = np.flatnonzero(np.diff(station, prepend=-1, append=-1))
         weights = np.add.reduceat(np.exp2(boosts[rows]), starts[:-1])
         tree = build_tree(points[order], weights, starts, count)
@@ -133,9 +131,9 @@ class HeardTier:
             heard,
             rows=6 * count * len(rows) / len(sites),
             tree=tree,
-            means=mean_table(kinds, places),
-            far=far_table(kinds, places, nearest, rings),
-            outer=OUTER_SITES * varies,
+            groups=group_table(kinds, places),
+            far=far_table(kinds[len(kinds) // 2], places, nearest, rings),
+            outer=OUTER_SITES * _random(heard.path),
         )
 
     @property
@@ -151,7 +149,7 @@ class HeardTier:
         """Each user's place and ring in the far table, and the rank that one station adds.
 
         On a map, the far sites are taken as Poisson from the nearest group of them on, at the
-        density that gives their true mean power. The tree has `found` both.
+        density that gives the mean power that the tree has `found`. Only rare holders need this.
         """
         assert self.far is not None
         if self.layout is not None:
@@ -173,7 +171,7 @@ class HeardTier:
                 turns = rng.random(self.site_count, dtype=np.float32)
                 heard = heard._replace(azimuths=heard.azimuths + turns[heard.stations])
             if self.tree is not None:
-                return heard, partial(list_near_sites, self.tree, self.means)
+                return heard, partial(list_near_sites, self.tree, self.groups)
             return heard, partial(_list_all, len(heard.x))
         heard = self._aimed(self.layout.sample(self.window(half_side_m), rng), rng)
         extent = half_side_m + self.radius_m
@@ -198,14 +196,15 @@ class HeardTier:
         return Transmitters(x, y, stations, first, zeros, azimuths, heights, first)
 
 
-def _list_all(count: int, spots: Spots, far: Floats, spare: int, ends: Ints, rows: Ints) -> None:
+def _list_all(
+    count: int, spots: Spots, saved: Ints, far: Floats, spare: int, ends: Ints, rows: Ints
+) -> None:
     ends[:] = np.arange(len(ends)) * count
     rows[: ends[-1]].reshape(-1, count)[:] = np.arange(count, dtype=np.int32)
 
 
-def _varies(radio: Radio, path: PathTable) -> bool:
-    """Whether a far station can be heard above a nearer one."""
-    return radio.pattern.directional or path.spread > 0 or path.levels.shape[2] > 1
+def _random(path: PathTable) -> bool:
+    return path.spread > 0 or path.levels.shape[2] > 1
 
 
 def _few(values: Floats) -> tuple[Floats, Ints]:

@@ -9,22 +9,45 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Floats, Ints
-from simulator.engines.links.arrays import Spots
+from simulator.engines.links.arrays import ABSENT, Spots
+from simulator.radio.fading import DEVIATIONS, NORMAL, NORMAL_BELOW
+from simulator.radio.far_field import GroupTable
 from simulator.radio.tables import SQUARES
 from simulator.runtime.jit import inline, kernel
 from simulator.runtime.simd.functions import Lanes, exp2, locate, log2, maximum, minimum
-from simulator.runtime.simd.vectors import WIDTH, floats, fma, load, lookup, mask_bits, store
+from simulator.runtime.simd.random import (
+    State,
+    exponential,
+    load_state,
+    next_words,
+    store_state,
+    tabulated,
+)
+from simulator.runtime.simd.vectors import (
+    WIDTH,
+    floats,
+    fma,
+    load,
+    lookup,
+    mask_bits,
+    store,
+    to_ints,
+    where,
+)
 
 LEAF = 8  # the most stations in a leaf
 FAR = 4.0  # a group counts as one only from this many times its radius
-WEST, SOUTH, EAST, NORTH, X, Y, WEIGHT, SPREAD = range(8)
+STRONGEST = 3  # stations of a group that are drawn, where links are random
+WEST, SOUTH, EAST, NORTH, X, Y, WEIGHT, SPREAD, STATIONS = range(9)
 
 
 class Tree(NamedTuple):
     """Node 1 is the root, and node n has the children 2n and 2n + 1. The last half are leaves.
 
-    A node has its box, its centre of power, that power in sectors, and the mean square distance
-    from the centre. Leaf i has the sectors `starts[i] : starts[i + 1]`, and `radii[i]` about its
+    A node has its box, its centre of power, that power in sectors, the mean square distance
+    from the centre, and its number of stations.
+
+    Leaf i has the sectors `starts[i] : starts[i + 1]`, and `radii[i]` about its
     centre holds the stations that a user there must see one by one.
     """
 
@@ -44,14 +67,14 @@ def build_tree(points: Floats, weights: Floats, starts: Ints, near_count: float)
     """For stations in `nearby_order`, whose sectors begin at `starts`."""
     from scipy.spatial import KDTree
 
-    firsts, levels = np.zeros(1, dtype=np.int64), [np.zeros((1, 8))]
+    firsts, levels = np.zeros(1, dtype=np.int64), [np.zeros((1, 9))]
     while True:
         sizes, total = np.diff(firsts, append=len(points)), np.add.reduceat(weights, firsts)
         centres = np.add.reduceat(points * weights[:, None], firsts) / total[:, None]
         squares = ((points - centres.repeat(sizes, axis=0)) ** 2).sum(axis=1)
         box = np.minimum.reduceat(points, firsts), np.maximum.reduceat(points, firsts)
         spread = np.add.reduceat(squares * weights, firsts) / total
-        levels.append(np.column_stack([*box, centres, total, spread]))
+        levels.append(np.column_stack([*box, centres, total, spread, sizes]))
         if sizes.max() <= LEAF:
             break
         firsts = np.column_stack([firsts, firsts + sizes // 2]).ravel()
@@ -86,22 +109,32 @@ def _near_radius(tree: Tree, x: float, y: float) -> float:
 
 @kernel
 def list_near_sites(
-    tree: Tree, means: Floats, spots: Spots, far: Floats, spare: int, ends: Ints, rows: Ints
+    tree: Tree,
+    table: GroupTable,
+    spots: Spots,
+    saved: Ints,
+    far: Floats,
+    spare: int,
+    ends: Ints,
+    rows: Ints,
 ) -> None:
-    """As `list_neighbours`, and fill `far`, of shape (2, U), for the sites that are left out.
+    """As `list_neighbours`, and fill `far` for the groups of sites that are left out.
 
-    It gets the level of their mean power by the table `means`, and log2 of the squared distance
-    to the nearest group of them.
+    Its rows have the level of their mean power, log2 of the squared distance to the nearest of
+    them, and then the levels of their strongest stations, which that mean leaves out.
     """
-    nodes, leaves, size = tree.nodes, len(tree.radii), 0
+    nodes, leaves, size, users = tree.nodes, len(tree.radii), 0, len(spots.x)
+    state = load_state(saved)
     for batch in range(len(ends) - 1):
         at = batch * WIDTH
         for user in range(at, at + WIDTH):
             far[0, user] = _near_radius(tree, spots.x[user], spots.y[user]) ** 2
+        for row in range(2, len(far)):
+            store(far, row * users + at, ABSENT)
         x, y, near = load(spots.x, at), load(spots.y, at), load(far, at)
-        table = load(spots.places, at) * SQUARES.cells
-        unit = lookup(means, 0, table + locate(SQUARES, log2(near))[0])[0]
-        steepest = lookup(means, 0, table + (SQUARES.cells - 1))[1]
+        first = load(spots.places, at) * SQUARES.cells
+        unit = lookup(table.levels, 0, first + locate(SQUARES, log2(near))[0])[0]
+        steepest = lookup(table.levels, 0, first + (SQUARES.cells - 1))[1]
         total, closest, node = floats(0), floats(100), 1
         while node:
             across, up = x - nodes[node, X], y - nodes[node, Y]
@@ -114,12 +147,19 @@ def list_near_sites(
             if not mask_bits(wide | (_gap_squared(nodes, node, x, y) <= near)):
                 octaves = log2(square)
                 cell, part = locate(SQUARES, octaves)
-                level, step, _, _ = lookup(means, 0, table + cell)
+                mean, step, median, fall = lookup(table.levels, 0, first + cell)
                 # The mean of r^-α over a group exceeds its centre's by (α/2)² spread / r².
                 bend = minimum(step * step, steepest * steepest) * SQUARES.cells_per_unit**2
                 weight = fma(bend, nodes[node, SPREAD] / square, 1.0) * nodes[node, WEIGHT]
-                total = fma(weight, exp2(fma(step, part, level) - unit), total)
-                closest = minimum(closest, octaves)
+                power = weight * exp2(fma(step, part, mean) - unit)
+                if len(far) > 2:
+                    count = nodes[node, STATIONS]
+                    median = fma(fall, part, median) + log2(weight * (1 / (count * table.sectors)))
+                    rest, passed, state = _draw_strongest(
+                        table.odds, first + cell, count, median - unit, state, far, at
+                    )
+                    power = fma(power, rest, passed * table.sectors)
+                total, closest = total + power, minimum(closest, octaves)
             elif node < leaves:
                 node *= 2
                 continue
@@ -130,6 +170,43 @@ def list_near_sites(
             while node & 1:  # on to the next branch, which is 0 after the root
                 node >>= 1
             node += node > 0
-        store(far, at, log2(total) + unit)
-        store(far, len(spots.x) + at, closest)
+        store(far, at, log2(total * table.all_round) + unit)
+        store(far, users + at, closest)
+        for row in range(2, len(far)):
+            store(far[row], at, load(far[row], at) + unit)
         ends[batch + 1] = size = size + spare
+    store_state(saved, state)
+
+
+@inline
+def _draw_strongest(
+    odds: Floats, rows: Lanes, count: float, median: Lanes, state: State, far: Floats, at: int
+) -> tuple[Lanes, Lanes, State]:
+    """Draw a group's strongest stations in the state that matters, as if their number were Poisson.
+
+    They compete for the outer stations' places in `far`. Returns the share of the group's mean
+    that is left, and the power of the stations that lost their places.
+    """
+    chance, spread, share, _ = lookup(odds, 0, rows)
+    gap, above, normal, passed = (
+        1.0 / maximum(chance * count, 1e-30),
+        floats(0),
+        floats(0),
+        floats(0),
+    )
+    for _ in range(STRONGEST):
+        words, state = next_words(state)
+        above = minimum(fma(exponential(words), gap, above), 1.0)  # the share that is stronger
+        if not mask_bits(above < 1.0):
+            return maximum(1.0 - share, 0.0), passed, state
+        tail = minimum(to_ints(minimum(above, 1.0 - above) * 2.0**31), 2**30 - 1)
+        normal = tabulated(NORMAL, 0, where(above < 0.5, tail + 2**30, tail))
+        level = where(above < 1.0, fma(spread, normal, median), ABSENT)
+        for row in range(2, len(far)):
+            kept = load(far[row], at)
+            store(far[row], at, maximum(kept, level))
+            level = minimum(kept, level)
+        passed += exp2(level)
+    cell, part = locate(DEVIATIONS, fma(spread, -math.log(2), normal))
+    below, step, _, _ = lookup(NORMAL_BELOW, 0, cell)
+    return maximum(fma(share, maximum(fma(step, part, below), 0.0) - 1.0, 1.0), 0.0), passed, state
