@@ -51,18 +51,23 @@ def labelled(draw: Callable[[], Figure], labels: Mapping[str, str]) -> Figure:
         figure = draw()
     finally:
         _RENAMING.reset(token)
+    if not labels:
+        return figure
     texts = {name: plain(text, 200) for name, text in labels.items()}
-    for text in figure.findobj(Text):
-        if (name := text.get_text()) in set(texts) - met:
-            text.set_text(texts[name])
-            labels = {other: new for other, new in labels.items() if other != name}
+    ticks = {tick for ax in figure.axes for tick in ax.get_xticklabels() + ax.get_yticklabels()}
+    whole = [
+        text for text in set(figure.findobj(Text)) - ticks if text.get_text() in set(texts) - met
+    ]
+    for text in whole:
+        met.add(text.get_text())
+        text.set_text(texts[text.get_text()])
     for ax in figure.axes:
         for name, label in (("x", ax.xaxis.label), ("y", ax.yaxis.label)):
             if name in texts and label.get_text():
                 label.set_text(texts[name])
     if "title" in texts:
         _set_title(figure, texts["title"])
-    for name in set(labels) - met:
+    for name in sorted(set(labels) - met):
         message = f"--label: the figure has no {name!r}. Give title, x, y, or a name that it shows"
         warnings.warn(message, InputWarning, stacklevel=2)
     fit_fonts(figure)

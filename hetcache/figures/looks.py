@@ -16,11 +16,11 @@ _DESIGNS = {
     "per-tier": (3, 9, 5),
     "uniform": (9, 7, 3),
     "robust": (7, 5, 2),
-    "sca": (5, 6, 1),
+    "sca": (1, 6, 1),
     "robust-gp": (8, 8, 4),
     "stochastic-sca": (10, 11, 2),
     "plug-in": (11, 10, 5),
-    "lru": (4, 3, 1),
+    "lru": (4, 1, 1),
     "fifo": (5, 7, 3),
     "lfu": (3, 8, 2),
     "sieve": (8, 9, 4),
@@ -35,7 +35,6 @@ _TIERS = {
     "micro": (4, 3, 1),
     "pico": (2, 4, 2),
     "femto": (3, 11, 3),
-    "small": (1, 4, 1),
 }
 # A tier's marker is its stations' shape on a map, where circles are users and squares are files.
 _TIER_MARKERS = range(2, len(MARKERS))
@@ -65,7 +64,8 @@ def design_looks(names: Sequence[str]) -> list[Look]:
 
 def tier_looks(names: Sequence[str]) -> list[Look]:
     """The looks of a scenario's tiers."""
-    return _looks(names, _TIERS, _TIER_MARKERS)
+    small = {} if "pico" in names else {"small": (1, *_TIERS["pico"][1:])}
+    return _looks(names, _TIERS | small, _TIER_MARKERS)
 
 
 def _looks(

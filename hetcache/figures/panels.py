@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hetcache.figures.style import COLUMN_INCHES, drawing_on, new_figure
+from hetcache.figures.style import COLUMN_INCHES, add_axes, blank_figure, drawing_on
 from simulator.errors import InputError, unknown
 
 _MOST_ROWS = 3  # of a default figure, so that it fits a screen
@@ -47,13 +47,11 @@ def compose(panels: Panels, result: Any, names: Sequence[str] = ()) -> Figure:
         columns = min(max(2, math.ceil(len(names) / _MOST_ROWS)), len(names))
     heights = [_chosen(panels, result, name).height(result) for name in names]
     rows = [max(heights[first : first + columns]) for first in range(0, len(names), columns)]
-    figure, axes = new_figure(len(rows), columns, width=columns * COLUMN_INCHES, height=sum(rows))
-    # Labels and legends take about this much of each row.
-    axes[0].get_gridspec().set_height_ratios([max(row - 0.75, 0.3) for row in rows])  # type: ignore[union-attr]
-    for spare in axes[len(names) :]:
-        spare.remove()
-    for name, ax in zip(names, axes, strict=False):
-        draw_panel(panels, result, name, ax)
+    figure = blank_figure(columns * COLUMN_INCHES, sum(rows))
+    # In a subfigure of its own, a panel gives no room to its neighbours' labels.
+    slots = figure.subfigures(len(rows), columns, squeeze=False, height_ratios=rows)
+    for name, slot in zip(names, slots.flat, strict=False):
+        draw_panel(panels, result, name, add_axes(slot)[0])
     return figure
 
 

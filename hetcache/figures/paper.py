@@ -28,7 +28,7 @@ _FIGURES = {
     "5": ("imperfect popularity", "Worst-case STP"),
     "6": ("unknown popularity", "STP"),
 }
-_FEWER_USERS, _MORE_USERS = Look(COLOURS[1], "<", ":"), Look(COLOURS[2], ">", "--")
+_FEWER_USERS, _MORE_USERS = Look(COLOURS[5], "<", ":"), Look(COLOURS[2], ">", "--")
 _OPTIMA = ("optimal", "robust")
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 
 from hetcache.figures.fonts import fit_fonts
 from hetcache.files.writing import FIGURE_SUFFIXES, PathLike, atomic, check_writable
@@ -73,18 +73,26 @@ def new_figure(
     shown: bool = False,
 ) -> tuple[Figure, list[Axes]]:
     """A figure of this size in inches, and its axes row by row. pyplot knows it if `shown`."""
-    with styled():
-        options: Any = {"figsize": (width, height), "dpi": 150, "layout": "constrained"}
-        if shown:
-            from matplotlib import pyplot
+    figure = blank_figure(width, height, shown=shown)
+    return figure, add_axes(figure, rows, columns)
 
-            figure = pyplot.figure(**options)
-        else:
-            figure = Figure(**options)
+
+def blank_figure(width: float, height: float, *, shown: bool = False) -> Figure:
+    options: Any = {"figsize": (width, height), "dpi": 150, "layout": "constrained"}
+    with styled():
+        if not shown:
+            return Figure(**options)
+        from matplotlib import pyplot
+
+        return pyplot.figure(**options)
+
+
+def add_axes(figure: FigureBase, rows: int = 1, columns: int = 1) -> list[Axes]:
+    with styled():
         axes = list(figure.subplots(rows, columns, squeeze=False).flat)
         for ax in axes:
             ax.tick_params(labelsize=7, width=0.6, length=2.5)
-    return figure, axes
+    return axes
 
 
 @contextmanager

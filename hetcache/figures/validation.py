@@ -61,7 +61,7 @@ def _files(result: Validation, ax: Axes, relative: bool = False) -> None:
     ax.set_ylabel("Simulated − formula" if relative else "Success probability")
     ax.locator_params(axis="x", integer=True, nbins=6)
     if not relative:
-        ax.set_ylim(0, None)
+        ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
     legend_above(ax, 2, handlelength=1.2)
 
 
