@@ -63,6 +63,8 @@ class Validation(Reported):
         The share of all requests that each tier serves.
     per_file : Comparison
         The success probability of each file that is cached somewhere.
+    popularity_ranks : array or None
+        Each of those files' place by popularity, from 1. None if a saved result does not say.
     interrupted : bool
         Whether Ctrl-C ended the run early. `trials` is then the number done.
     inputs : mapping
@@ -84,6 +86,7 @@ class Validation(Reported):
     tier_success: Comparison = field(repr=False)
     association: Comparison = field(repr=False)
     per_file: Comparison = field(repr=False)
+    popularity_ranks: Ints | None = field(default=None, repr=False)
     inputs: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
     _report = validation_report

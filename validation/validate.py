@@ -129,6 +129,7 @@ def validate(
         tier_success=tier_success,
         association=association,
         per_file=per_file,
+        popularity_ranks=scenario.popularity.ranks[cached],
     )
 
 

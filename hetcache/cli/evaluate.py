@@ -1,14 +1,19 @@
 """`hetcache evaluate`."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from hetcache.cli import options
+from hetcache.cli.drawing import Drawing
 from hetcache.cli.output import finish
 
 EXAMPLE = options.example(
     "hetcache evaluate paper --set tier.macro.layout=hexagonal --figure designs.png",
     "hetcache evaluate paper --engine ranking --precision 0.0002",
     "hetcache evaluate city --method per-station --method most-popular --holdout 0.2",
+)
+PANELS = (
+    "ranking, failures, sir, meta, coupling_gain or load; "
+    "under [load] also rate_success, rate, activity or streams"
 )
 
 
@@ -30,6 +35,8 @@ def evaluate(
     precision: options.Precision = None,
     output: options.ResultFile = None,
     figure: options.FigureFile = None,
+    panels: Annotated[list[str] | None, options.panels(PANELS)] = None,
+    labels: options.Labels = None,
     seed: options.Seed = None,
     threads: options.Threads = None,
     scheduler: options.Scheduler = None,
@@ -45,6 +52,7 @@ def evaluate(
 
     scenario = options.scenario_of(name, settings)
     options.check_results(scenario, design_files, output, figure, checkpoint)
+    drawing = Drawing(figure, labels, "evaluation", panels)
     result = experiments.evaluate(
         scenario,
         options.designs_of(scenario, methods, design_files) or None,
@@ -61,9 +69,4 @@ def evaluate(
         progress=True,
     )
 
-    def draw() -> Any:
-        from hetcache.figures.evaluation import evaluation_figure
-
-        return evaluation_figure(result)
-
-    finish(result, as_json, output, figure, draw)
+    finish(result, as_json, output, drawing)

@@ -67,8 +67,8 @@ def finish(
     result: Any,
     as_json: bool,
     output: Path | None,
-    drawing: Any,
-    *more: Any,
+    drawing: Drawing,
+    *more: tuple[Path | None, Writer],
 ) -> None:
     """Deliver an experiment's result, its figure, and any `more` files.
 
@@ -76,10 +76,9 @@ def finish(
     """
     from hetcache.files.results import result_to_dict, save_result
 
-    if not isinstance(drawing, Drawing):  # `evaluate`, until it takes --panel
-        drawing, more = Drawing(drawing, None, "evaluation"), ()
     save: Writer = partial(save_result, result)
-    files: Any = [(output, save), (drawing.path, partial(drawing.save, result)), *more]
+    files: list[tuple[Path | None, Writer]]
+    files = [(output, save), (drawing.path, partial(drawing.save, result)), *more]
     if result.interrupted:
         files = [(path and _beside(path), write) for path, write in files]
     deliver(as_json, result_to_dict(result), result, files)

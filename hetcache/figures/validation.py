@@ -34,7 +34,7 @@ def draw_validation(result: Validation, kind: str = "files", *, ax: Axes | None 
 
 def _files(result: Validation, ax: Axes, relative: bool = False) -> None:
     files, colour = result.per_file, design_looks([result.method])[0].colour
-    ranks, xlabel = getattr(result, "popularity_ranks", None), "File, by popularity rank"
+    ranks, xlabel = result.popularity_ranks, "File, by popularity rank"
     if ranks is None:
         ranks, xlabel = np.arange(1, len(files.names) + 1), "Cached file, in the library's order"
     order = np.argsort(ranks)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import matplotlib as mpl
 import numpy as np
 import pytest
@@ -57,6 +59,18 @@ def test_a_design_is_drawn_by_popularity_and_not_by_position(ax):
     )
     hetcache.draw_design(scenario, hetcache.design(scenario, "most-popular"), ax=ax)
     assert np.array_equal(ax.lines[0].get_ydata()[:3], [1, 1, 0])
+
+
+def test_a_validation_is_drawn_by_popularity_also_after_saving(ax, tmp_path):
+    scenario = replace(
+        SCENARIO, tiers=SCENARIO.tiers[2:], popularity=hetcache.Popularity([1, 5, 3])
+    )
+    design = hetcache.Design(["pico"], ["1", "2", "3"], [[1, 0.2, 0.6]])
+    result = hetcache.validate(scenario, design, trials=2000, rng=1)
+    hetcache.save_result(result, tmp_path / "v.json")
+    hetcache.draw_validation(hetcache.load_result(tmp_path / "v.json"), ax=ax)
+    assert ax.lines[1].get_ydata().tolist() == result.per_file.analytic[[1, 2, 0]].tolist()
+    assert not ax.get_title()
 
 
 def test_an_unknown_view_is_named(results, ax):
