@@ -38,7 +38,11 @@ def sweep(
         options.flag("--figure", "FILE", "As .png, .svg or .pdf. Default: beside the table."),
     ] = None,
     panels: Annotated[
-        list[str] | None, options.panels("stp (default), worst_case or upper_bound")
+        list[str] | None,
+        options.panels(
+            "stp (default), worst_case or upper_bound; under [load] also rate_success, rate, "
+            "backhaul_share, activity or streams"
+        ),
     ] = None,
     labels: options.Labels = None,
     seed: options.Seed = None,

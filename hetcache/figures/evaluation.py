@@ -1,6 +1,7 @@
 """Designs compared on the same networks."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,18 @@ from matplotlib.axes import Axes
 from hetcache.figures.labels import plain
 from hetcache.figures.looks import design_looks, tier_looks
 from hetcache.figures.panels import Panel, compose, draw_panel
-from hetcache.figures.style import FAINT, INK, curve_legend, legend_above
+from hetcache.figures.style import COLOURS, FAINT, INK, curve_legend, legend_above
 from simulator.arrays import Floats
 from simulator.errors import check_type
 from validation.results import Evaluation
 
-_OCCUPIED = 0.002  # the share of users at each end of the coupling gain that is left out
+_OCCUPIED = 0.002  # the share of users at each end of a wide distribution that is left out
+_NEEDED = {
+    "rate_success": "load.rate_mbps",
+    "rate": "[load] and bandwidth_mhz",
+    "activity": "[load]",
+    "streams": "[load]",
+}
 
 
 def draw_evaluation(result: Evaluation, kind: str = "ranking", *, ax: Axes | None = None) -> Axes:
@@ -22,7 +29,8 @@ def draw_evaluation(result: Evaluation, kind: str = "ranking", *, ax: Axes | Non
 
     `kind` is "ranking" (the STP beside the Poisson formula), "failures" (why requests fail),
     "load" (each tier's share), or a distribution: "sir", "coupling_gain" or "meta".
-    The ranking engine gives only the first two.
+    The ranking engine gives only the first two. Under load there are also "rate_success", "rate"
+    (its distribution), and each tier's "activity" and "streams".
 
     Examples
     --------
@@ -43,6 +51,8 @@ def _needs(field: str) -> Callable[[Evaluation], str]:
             return ""
         if result.engine != "network":
             return f"the {result.engine} engine does not measure it; use the network engine"
+        if field in _NEEDED:
+            return f"it needs {_NEEDED[field]} in the scenario"
         return "this run did not measure it"
 
     return lacks
@@ -69,19 +79,42 @@ def _by_design(result: Evaluation, ax: Axes, xlabel: str, columns: int) -> None:
     legend_above(ax, columns, handlelength=1)
 
 
-def _ranking(result: Evaluation, ax: Axes) -> None:
+def _estimates(result: Evaluation, ax: Axes, name: str, interval: str) -> None:
     looks = design_looks([score.name for score in result.designs])
     for row, (score, look) in enumerate(zip(result.designs, looks, strict=True)):
-        errors = np.abs(np.subtract(score.interval, score.simulated))[:, None]
-        ax.errorbar(score.simulated, row, xerr=errors, fmt=look.marker, color=look.colour, ms=4.5)
+        value = getattr(score, name)
+        errors = np.abs(np.subtract(getattr(score, interval), value))[:, None]
+        ax.errorbar(value, row, xerr=errors, fmt=look.marker, color=look.colour, ms=4.5)
     ax.plot([], [], "o-", color="#777777", label="simulated (95%)")
+    ax.grid(axis="y")
+    ax.locator_params(axis="x", nbins=5)
+
+
+def _ranking(result: Evaluation, ax: Axes) -> None:
+    _estimates(result, ax, "simulated", "interval")
     predicted = np.array([score.poisson_prediction for score in result.designs], dtype=float)
     if np.isfinite(predicted).any():
         tick: Any = {"markersize": 9, "mew": 0.8, "color": INK}
         ax.plot(predicted, range(len(predicted)), "|", label="Poisson formula", **tick)
-    ax.grid(axis="y")
-    ax.locator_params(axis="x", nbins=5)
     _by_design(result, ax, "STP (share of requests)", 2)
+
+
+def _rate_success(result: Evaluation, ax: Axes) -> None:
+    _estimates(result, ax, "rate_success", "rate_success_interval")
+    _by_design(result, ax, "Share of requests that get the rate", 2)
+
+
+def _by_tier(result: Evaluation, ax: Axes, name: str, xlabel: str) -> None:
+    values = np.array([getattr(score, name) for score in result.designs])
+    bounds = np.array([getattr(score, f"{name}_interval") for score in result.designs])
+    for m, (tier, look) in enumerate(zip(result.tiers, tier_looks(result.tiers), strict=True)):
+        rows = np.arange(len(values)) + 0.6 * ((m + 0.5) / len(result.tiers) - 0.5)
+        style: Any = {"fmt": look.marker, "color": look.colour, "ms": 4, "label": plain(tier, 14)}
+        ax.errorbar(values[:, m], rows, xerr=np.abs(bounds[:, m].T - values[:, m]), **style)
+    if name == "streams" and np.nanmax(values, initial=1) > 20:
+        ax.set_xscale("log")
+    ax.grid(axis="y")
+    _by_design(result, ax, xlabel, 3)
 
 
 def _stacked(ax: Axes, labels: Sequence[str], parts: Floats, colours: Sequence[str]) -> None:
@@ -95,9 +128,11 @@ def _stacked(ax: Axes, labels: Sequence[str], parts: Floats, colours: Sequence[s
 
 def _failures(result: Evaluation, ax: Axes) -> None:
     shares = np.array([(s.simulated, s.low_sir, s.uncached) for s in result.designs]).T
-    labels = ("success", f"{_ratio(result)} too low", "cached nowhere")
-    _stacked(ax, labels, shares, ("#4D4D4D", "#A6A6A6", FAINT))
-    _by_design(result, ax, "Share of requests", 3)
+    labels = ["success", f"{_ratio(result)} too low", "cached nowhere"]
+    if any(fetched := [score.backhaul_share for score in result.designs]):
+        shares, labels = np.vstack([shares, np.array(fetched)]), [*labels, "fetched"]
+    _stacked(ax, labels, shares, ("#4D4D4D", "#A6A6A6", FAINT, COLOURS[0]))
+    _by_design(result, ax, "Share of requests", 3 if len(labels) == 3 else 2)
 
 
 def _load(result: Evaluation, ax: Axes) -> None:
@@ -127,14 +162,24 @@ def _sir(result: Evaluation, ax: Axes) -> None:
     _curves(result, ax, "sir", f"{ratio} x (dB)", f"Share of users with {ratio} ≥ x")
 
 
-def _coupling_gain(result: Evaluation, ax: Axes) -> None:
-    shares = np.array([score.coupling_gain.share for score in result.designs])  # type: ignore[union-attr]
+def _occupied(result: Evaluation, name: str) -> slice:
+    """The part of a distribution's grid where its users are."""
+    shares = np.array([getattr(score, name).share for score in result.designs])
     margin = _OCCUPIED * shares.max()
     begun = (shares < shares[:, :1] - margin).any(axis=0)
     unfinished = (shares > shares[:, -1:] + margin).any(axis=0)
-    shown = slice(max(begun.argmax() - 2, 0), unfinished.sum() + 2)
+    return slice(max(begun.argmax() - 2, 0), unfinished.sum() + 2)
+
+
+def _rate(result: Evaluation, ax: Axes) -> None:
+    ax.set_xscale("log")
+    labels = "Rate x (Mbit/s)", "Share of requests with rate ≥ x"
+    _curves(result, ax, "rate", *labels, _occupied(result, "rate"))
+
+
+def _coupling_gain(result: Evaluation, ax: Axes) -> None:
     labels = "Coupling gain x (dB)", "Share of users with gain ≥ x"
-    _curves(result, ax, "coupling_gain", *labels, shown)
+    _curves(result, ax, "coupling_gain", *labels, _occupied(result, "coupling_gain"))
 
 
 def _meta(result: Evaluation, ax: Axes) -> None:
@@ -143,11 +188,28 @@ def _meta(result: Evaluation, ax: Axes) -> None:
 
 PANELS = {
     "ranking": Panel(_ranking, _bars_height),
+    "rate_success": Panel(_rate_success, _bars_height, _needs("rate_success")),
     "failures": Panel(_failures, _bars_height),
+    "rate": Panel(_rate, _curves_height, _needs("rate")),
     "sir": Panel(_sir, _curves_height, _needs("sir")),
     "meta": Panel(_meta, _curves_height, _needs("meta")),
-    "coupling_gain": Panel(_coupling_gain, _curves_height, _needs("coupling_gain")),
+    "coupling_gain": Panel(
+        _coupling_gain,
+        _curves_height,
+        _needs("coupling_gain"),
+        lambda result: result.designs[0].activity is None,
+    ),
     "load": Panel(_load, _bars_height, _needs("load"), lambda result: len(result.tiers) > 1),
+    "activity": Panel(
+        partial(_by_tier, name="activity", xlabel="Share of sectors with a user"),
+        _bars_height,
+        _needs("activity"),
+    ),
+    "streams": Panel(
+        partial(_by_tier, name="streams", xlabel="Mean streams of a sector with a user"),
+        _bars_height,
+        _needs("streams"),
+    ),
 }
 
 

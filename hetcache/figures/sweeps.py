@@ -1,6 +1,7 @@
-"""The STP along a sweep."""
+"""The STP, and what load adds, along a sweep."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -22,6 +23,14 @@ _QUANTITIES = {  # the field of SweepRow, the axis, and what the sweep needs to 
     "worst_case": ("worst_case_stp", "Worst-case STP", "set popularity.relative_error"),
     "upper_bound": ("upper_bound", "Upper bound on the STP", "use a method such as optimal"),
 }
+_SIMULATED = {  # the same for what only a simulation under load gives
+    "rate_success": ("rate_success", "Share of requests that get the rate", "set load.rate_mbps"),
+    "rate": ("median_rate_mbps", "Median rate (Mbit/s)", "set [load] and bandwidth_mhz"),
+    "backhaul_share": ("backhaul_share", "Share of requests fetched", "set [load]"),
+    "activity": ("activity", "Share of sectors with a user", "set [load]"),
+    "streams": ("streams", "Mean streams of a sector with a user", "set [load]"),
+}
+_BY_TIER = ("activity", "streams")
 _UNITS = {  # by a key's ending
     "_per_km2": "per km²",
     "_km2": "km²",
@@ -63,9 +72,12 @@ def draw_sweep(
     """Draw a `quantity` against `key`, by default the first varied.
 
     `quantity` is "stp", "worst_case" (the least STP within the popularity's error bounds) or
-    "upper_bound". Each design, at each setting of the other keys, is one curve. The STP's markers
-    are simulated if the sweep was. Its line is the formula, but joins the markers where that does
-    not apply.
+    "upper_bound"; under load also "rate_success", "rate" (its median), "backhaul_share",
+    "activity" or "streams".
+
+    Each design, at each setting of the other keys, is one curve. The STP's markers are
+    simulated if the sweep was. Its line is the formula, but joins the markers where that does not
+    apply.
 
     Examples
     --------
@@ -84,23 +96,29 @@ def _panels(key: str | None) -> Mapping[str, Panel]:
     return {
         name: Panel(
             partial(_draw, quantity=name, key=key),
-            partial(_height, key=key),
+            partial(_height, quantity=name, key=key),
             partial(_lacks, quantity=name),
-            partial(lambda usual, _: usual, name == "stp"),
+            partial(_is_usual, quantity=name),
         )
-        for name in _QUANTITIES
+        for name in _QUANTITIES | _SIMULATED
     }
 
 
+def _is_usual(result: Sweep, quantity: str) -> bool:
+    if quantity == "backhaul_share":
+        return any(row.backhaul_share for row in result.rows)
+    return quantity == "stp" or quantity in _SIMULATED
+
+
 def _lacks(result: Sweep, quantity: str) -> str:
-    field, _, remedy = _QUANTITIES[quantity]
+    field, _, remedy = (_QUANTITIES | _SIMULATED)[quantity]
     found = quantity == "stp" or any(getattr(row, field) is not None for row in result.rows)
     return "" if found else f"no design in this sweep has one; {remedy}"
 
 
 def _draw(result: Sweep, ax: Axes, quantity: str, key: str | None) -> None:
     key = key or result.keys[0]
-    curves = _curves(result, key)
+    curves = _curves(result, key, quantity)
     looks, legend = _looks(list(curves))
     values = [row.settings[key] for row in result.rows]
     numeric = all(isinstance(value, Real) and not isinstance(value, bool) for value in values)
@@ -112,7 +130,7 @@ def _draw(result: Sweep, ax: Axes, quantity: str, key: str | None) -> None:
         else:
             shift = 0.3 * ((place + 0.5) / len(curves) - 0.5)
             x = [categories.index(str(row.settings[key])) + shift for row in rows]
-        _draw_curve(ax, x, rows, look, quantity)
+        (_draw_simulated if quantity in _SIMULATED else _draw_curve)(ax, x, rows, look, quantity)
     if not numeric:
         labels = [plain(category, 16) for category in categories]
         ax.set_xticks(range(len(labels)), labels, rotation=20 * (len("".join(labels)) > 36))
@@ -122,7 +140,10 @@ def _draw(result: Sweep, ax: Axes, quantity: str, key: str | None) -> None:
         ax.locator_params(axis="x", integer=True)
     name, unit = _words(key)
     ax.set_xlabel(name[:1].upper() + name[1:] + (f" ({unit})" if unit else ""))
-    ax.set_ylabel(f"{_QUANTITIES[quantity][1]} (share of requests)")
+    label = (_QUANTITIES | _SIMULATED)[quantity][1]
+    ax.set_ylabel(label + " (share of requests)" * (quantity in _QUANTITIES))
+    if quantity in ("rate", "streams") and 0 < 20 * ax.dataLim.y0 < ax.dataLim.y1:
+        ax.set_yscale("log")
     ax.grid()
     ax.set_title(_caption(result, quantity), fontsize=6.5, color=INK)
     legend_below(
@@ -147,6 +168,18 @@ def _draw_curve(ax: Axes, x: list[float], rows: list[SweepRow], look: Look, quan
     ax.errorbar(x, simulated, np.abs(bounds - simulated), **look.style(ls=""))
 
 
+def _draw_simulated(
+    ax: Axes, x: list[float], rows: list[SweepRow], look: Look, quantity: str
+) -> None:
+    field = _SIMULATED[quantity][0]
+    values, bounds = np.full(len(rows), np.nan), np.full((len(rows), 2), np.nan)
+    for i, row in enumerate(rows):
+        if (value := getattr(row, field)) is not None:
+            values[i], bounds[i] = value, getattr(row, f"{field}_interval", value)
+    values[(values == np.inf) | ((values == 0) & (quantity == "rate"))] = np.nan  # off the grid
+    ax.errorbar(x, values, np.abs(bounds.T - values), **look.style())
+
+
 def _looks(curves: list[tuple[str, str]]) -> tuple[list[Look], list[Line2D]]:
     """Each curve's look, and the legend. Colour tells designs apart, and dashes the settings."""
 
@@ -168,14 +201,22 @@ def _looks(curves: list[tuple[str, str]]) -> tuple[list[Look], list[Line2D]]:
     return looks, list(map(entry, curves, looks))
 
 
-def _curves(result: Sweep, key: str) -> dict[tuple[str, str], list[SweepRow]]:
-    """The rows of each design at each setting of the other keys that vary, by their labels."""
+def _curves(result: Sweep, key: str, quantity: str) -> dict[tuple[str, str], list[SweepRow]]:
+    """The rows of each design at each setting of the other keys that vary, by their labels.
+
+    A quantity that each tier has gets a row for each, with that tier's value alone.
+    """
     varied = [k for k in result.keys if len({str(row.settings[k]) for row in result.rows}) > 1]
     curves: dict[tuple[str, str], list[SweepRow]] = {}
     for row in result.rows:
-        others = (_setting(k, row.settings[k]) for k in varied if k != key)
-        labels = row.method, ", ".join(others)
-        curves.setdefault(labels, []).append(row)
+        others = [_setting(k, row.settings[k]) for k in varied if k != key]
+        if quantity not in _BY_TIER:
+            curves.setdefault((row.method, ", ".join(others)), []).append(row)
+            continue
+        for m, tier in enumerate(row.tiers or ()):
+            own = {name: getattr(row, name)[m] for name in (quantity, f"{quantity}_interval")}
+            labels = row.method, ", ".join([plain(tier, 20), *others])
+            curves.setdefault(labels, []).append(replace(row, **own))
     return curves
 
 
@@ -200,6 +241,8 @@ def _words(key: str) -> tuple[str, str]:
 
 
 def _caption(result: Sweep, quantity: str) -> str:
+    if quantity in _SIMULATED:
+        return "Simulated." if quantity == "rate" else "Simulated, with 95% intervals."
     applies = {row.formula_applies for row in result.rows}
     if quantity != "stp" or not any(row.interval for row in result.rows):
         return "By the formula." if all(applies) else "By the Poisson formula, not this network."
@@ -212,8 +255,8 @@ def _columns(legend: list[Line2D]) -> int:
     return 2 if max(len(str(entry.get_label())) for entry in legend) <= 20 else 1
 
 
-def _height(result: Sweep, key: str | None) -> float:
-    legend = _looks(list(_curves(result, key or result.keys[0])))[1][:LEGEND_ROWS]
+def _height(result: Sweep, quantity: str, key: str | None) -> float:
+    legend = _looks(list(_curves(result, key or result.keys[0], quantity)))[1][:LEGEND_ROWS]
     return 2.7 + 0.125 * len(legend) / _columns(legend)
 
 

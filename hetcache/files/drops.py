@@ -51,6 +51,11 @@ def save_drop(drop: Drop, stations_csv: PathLike, users_csv: PathLike) -> None:
         "success": drop.success.astype(int),
         "success_probability": drop.success_probability,
     }
+    if drop.scenario.load is not None:
+        stations["silent"] = drop.station_silent.astype(int)
+        users["fetched"] = drop.fetched.astype(int)
+    if drop.rates_mbps is not None:
+        users["rate_mbps"] = drop.rates_mbps
     write_csv(first, stations | _site_columns(drop) | _sector_columns(drop) | caches)
     write_csv(second, users)
 

@@ -73,8 +73,8 @@ class Key:
         parts = [Part(square, colour, WHITE, 0.35), Part(_glyph(self.letter(file)), _on(colour))]
         return parts[: 1 + lettered]
 
-    def station(self, tier: int, holds: bool = True) -> Symbol:
-        """A station: the larger the stronger, and pale unless it `holds` a file of interest."""
+    def station(self, tier: int, holds: bool = True, silent: bool = False) -> Symbol:
+        """The larger the stronger, pale unless it `holds` a file shown, and hollow if `silent`."""
         powers = self.drop.scenario.powers_mw
         shape = tier_looks(self.drop.scenario.tier_names)[tier].marker
         stronger, weaker = (powers > powers[tier]).sum(), (powers < powers[tier]).sum()
@@ -82,11 +82,16 @@ class Key:
         marker = MarkerStyle(shape)
         scale = size * {"D": 0.75, "*": 1.3}.get(shape, 1.0)
         path = marker.get_path().transformed(marker.get_transform() + Affine2D().scale(scale))
-        return [Part(path, WHITE, WHITE, 1.0), Part(path, INK if holds else OTHER_FILES)]
+        ink = INK if holds else OTHER_FILES
+        body = Part(path, WHITE, ink, 0.6) if silent else Part(path, ink)
+        return [Part(path, WHITE, WHITE, 1.0), body]
 
 
 def user_symbol(colour: str, letter: str, outcome: str, outer: bool = False) -> Symbol:
-    """A user whose `outcome` is "success", "failure" or "uncached". An `outer` one is ringed."""
+    """A user whose `outcome` is "success", "failure", "fetched" or "uncached".
+
+    An `outer` one is ringed.
+    """
     radius = _USER_RADIUS if letter else 0.8 * _USER_RADIUS
     if outcome == "uncached":
         cross = MarkerStyle("X")
@@ -94,7 +99,9 @@ def user_symbol(colour: str, letter: str, outcome: str, outer: bool = False) -> 
         label = [Part(_glyph(letter), INK).moved(5, -1.5)] if letter else []
         return [Part(path, colour, WHITE, 0.3), *label]
     parts = [Part(Path.circle((0, 0), radius + 1.5), WHITE, INK, 0.45)] * outer
-    if outcome == "success":
+    if outcome == "fetched":
+        parts.append(Part(Path.circle((0, 0), radius - 0.25), tint(colour, 0.35), INK, 0.5))
+    elif outcome == "success":
         parts.append(Part(Path.circle((0, 0), radius), colour, WHITE, 0.4))
     else:
         parts.append(

@@ -27,6 +27,7 @@ from hetcache.figures.snapshot.key import (
 from hetcache.figures.snapshot.scene import (
     AREA_LINE,
     FAILED_LINK,
+    FETCHED_LINK,
     LINK_COLOUR,
     Scene,
     border_style,
@@ -95,6 +96,8 @@ def _rows(scene: Scene) -> Iterator[tuple[str, list[Entry]]]:
             "without the file" if scene.panels or len(key.coloured) == 1 else "none of these files"
         )
         stations.append((_icon(key.station(int(counts.argmax()), holds=False)), label))
+    if "silent" in seen:
+        stations.append((_icon(key.station(int(counts.argmax()), silent=True)), "silent"))
     if "sectors" in seen:
         stations.append((_icon([part.moved(-3, 0, 0.8) for part in sector_symbol(90)]), "sector"))
     yield "Stations", stations
@@ -110,6 +113,9 @@ def _rows(scene: Scene) -> Iterator[tuple[str, list[Entry]]]:
         (_icon(served[0], color=LINK_COLOUR, linewidth=0.45), "success"),
         (_icon(served[1], color=LINK_COLOUR, linewidth=0.55, ls=FAILED_LINK), f"{ratio} too low"),
     ]
+    if "fetched" in seen:
+        line = {"color": LINK_COLOUR, "linewidth": 0.55, "ls": FETCHED_LINK}
+        users.append((_icon(user_symbol(_NEUTRAL, "", "fetched"), **line), "fetched"))
     if "uncached" in seen:
         users.append((_icon(user_symbol(_NEUTRAL, "", "uncached")), "cached nowhere"))
     if "outer" in seen:

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,7 @@ from simulator.arrays import Bools, Ints
 from simulator.engines.drop import Drop
 
 MAX_CELLS = 1500  # of one file
-LINK_COLOUR, FAILED_LINK = "#444444", (0, (1.0, 1.6))
+LINK_COLOUR, FAILED_LINK, FETCHED_LINK = "#444444", (0, (1.0, 1.6)), (0, (4.0, 1.6))
 
 AREA_LINE: Any = {"color": LINK_COLOUR, "linewidth": 0.7, "linestyle": (0, (7, 2, 1, 2))}
 
@@ -164,14 +165,17 @@ class Scene:
         drop = self.drop
         users = users[drop.servers[users] >= 0]
         ends = drop.user_positions_m[users], drop.station_positions_m[drop.servers[users]]
-        for success, dashes in ((True, "-"), (False, FAILED_LINK)):
+        outcomes = np.where(drop.fetched, "fetched", np.where(drop.success, "success", "failure"))
+        kinds = {"success": "-", "failure": FAILED_LINK}
+        kinds |= {"fetched": FETCHED_LINK} if drop.fetched.any() else {}
+        for outcome, dashes in kinds.items():
             links = LineCollection(
-                list(np.stack(ends, axis=1)[drop.success[users] == success]),
+                list(np.stack(ends, axis=1)[outcomes[users] == outcome]),
                 colors=LINK_COLOUR,
-                linewidths=(0.45 if success else 0.55) * max(self.scale, 0.7),
+                linewidths=(0.45 if outcome == "success" else 0.55) * max(self.scale, 0.7),
                 linestyles=[dashes],
                 zorder=_LINKS,
-                label="_links-success" if success else "_links-failure",
+                label=f"_links-{outcome}",
             )
             ax.add_collection(links, autolim=False)
 
@@ -192,13 +196,16 @@ class Scene:
         holds = held.any(axis=1)
         if not holds.all():
             self.seen.add("pale")
-        for bold in (False, True):
+        if (quiet := drop.station_silent[stations]).any():
+            self.seen.add("silent")
+        for bold, silent in product((False, True), (True, False)):
             for m in np.argsort(drop.scenario.powers_mw).tolist():
                 # A crowd is mostly of weak stations, so the few strong ones can stay large.
                 few = (tiers == m).sum() < len(tiers) / 8
                 scale = max(self.scale, 0.75) if few else self.scale
-                own, name = points[(tiers == m) & (holds == bold)], f"stations-{m}-{bold:d}"
-                stamp(ax, key.station(m, bold), own, scale, _STATIONS, name)
+                own = points[(tiers == m) & (holds == bold) & (quiet == silent)]
+                name = f"stations-{m}-{bold:d}" + "-silent" * silent
+                stamp(ax, key.station(m, bold, silent), own, scale, _STATIONS, name)
         if not self.panels:
             self._chips(ax, files, held, users)
 
@@ -245,6 +252,8 @@ class Scene:
             outcome = "success" if drop.success[user] else "failure"
             if drop.servers[user] == Drop.NO_SERVER:
                 outcome = "uncached"
+            elif drop.fetched[user]:
+                outcome = "fetched"
             outer = bool(drop.servers[user] == Drop.OUTER_SERVER)
             groups[int(drop.user_files[user]), outcome, outer].append(user)
         scale = min(max(self.scale, 0.8), self.user_scale)
