@@ -43,10 +43,12 @@ def test_a_tiny_log_by_hand():
 def test_a_static_design_scores_as_in_a_held_out_evaluation(method):
     scenario = town(drifting())
     score = hetcache.replay(scenario, designs=method, drops=12, rng=1)[method]
-    held_out = hetcache.evaluate(scenario, method, holdout=0.2, trials=100, rng=1)[method]
+    held_out, whole = (
+        hetcache.evaluate(scenario, method, holdout=holdout, trials=100, rng=1)[method].exact
+        for holdout in (0.2, None)
+    )
     # Both score the very same requests, so only the users' chances, from 0 to 1, are sampled.
-    assert abs(score.stp - held_out.exact) < 4 * 0.5 / (12 * 4000) ** 0.5
-    assert hetcache.design(scenario).stp > score.stp + 0.05  # as if nothing drifted
+    assert abs(score.stp - held_out) < 4 * 0.5 / (12 * 4000) ** 0.5 < abs(score.stp - whole)
     assert score.static
     assert score.writes_per_request == 0
     assert np.isnan(score.stp_over_time[:80]).all()
