@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -14,7 +13,7 @@ from hetcache.files.scenarios.grids import Grid
 from hetcache.files.scenarios.parsing import MAX_ROWS
 from hetcache.files.writing import PathLike, to_json
 from hetcache.running import running
-from simulator.errors import InputWarning, check_integer
+from simulator.errors import check_integer
 from simulator.model.design import Design, fit
 from simulator.model.scenario import Scenario, check_scenario
 from simulator.runtime.runner import Stop
@@ -22,7 +21,7 @@ from simulator.runtime.seeds import Rng
 from validation import evaluate as evaluating
 from validation import sweep as sweeping
 from validation import validate as validating
-from validation.choices import Choice, Designs, choose, make_all
+from validation.choices import Choice, Designs, check_held_out, choose, make_all
 from validation.results import Evaluation, Sweep, Validation
 
 if TYPE_CHECKING:
@@ -134,15 +133,7 @@ def evaluate(
     past, future, change = scenario, scenario, dict[str, Any]()
     if holdout is not None:
         past, future, change = evaluating.split(scenario, holdout)
-    for name, choice in choices.items():
-        given = isinstance(choice.design, Design)
-        choice.check(future if given else past)
-        if given and holdout is not None:
-            message = (
-                f"design {name!r} is given whole, so the holdout is fair to it only if it was "
-                "made without the later requests"
-            )
-            warnings.warn(message, InputWarning, stacklevel=2)
+    check_held_out(choices, past, future, held_out=holdout is not None)
     inputs = {**_inputs("evaluate", scenario, choices, stop, engine), "holdout": holdout}
     inputs |= {} if rank_by == "stp" else {"rank_by": rank_by}
     with running(inputs, rng, threads, scheduler, checkpoint, progress) as (seed, runner):

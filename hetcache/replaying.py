@@ -1,6 +1,5 @@
 """The public face of a replay, which turns names and flags into a run."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -12,14 +11,14 @@ from hetcache.running import running
 from simulator.engines.replay import STREAM
 from simulator.engines.replay.network import Drops
 from simulator.engines.replay.streams import make_stream
-from simulator.errors import InputError, InputWarning
-from simulator.model.design import Design, fit
+from simulator.errors import InputError
+from simulator.model.design import fit
 from simulator.model.load import refuse_load
 from simulator.model.scenario import Scenario, check_scenario
 from simulator.runtime import seeds
 from simulator.runtime.seeds import Rng
 from validation import replay as replaying
-from validation.choices import Designs, choose, free_name, make_all
+from validation.choices import Designs, check_held_out, choose, free_name, make_all
 from validation.evaluate import default_methods
 from validation.policies import DEFAULT_POLICIES, Policies, choose_policies
 from validation.results import Replay
@@ -103,16 +102,9 @@ def replay(
         generator = seeds.stream(seed, seeds.REPLAY, STREAM)
         stream = make_stream(scenario.popularity, holdout, requests, shot_noise, generator)
         networks = Drops.of(scenario, len(stream.files), drops, area_km2)
-        given = [name for name, choice in choices.items() if isinstance(choice.design, Design)]
-        past = scenario if given == list(choices) else replaying.past_of(scenario, stream, holdout)
-        for name, choice in choices.items():
-            choice.check(scenario if name in given else past)
-            if name in given and stream.kind != "independent":
-                message = (
-                    f"design {name!r} is given whole, so the holdout is fair to it only if it was "
-                    "made without the later requests"
-                )
-                warnings.warn(message, InputWarning, stacklevel=2)
+        methods = any(isinstance(choice.design, str) for choice in choices.values())
+        past = replaying.past_of(scenario, stream, holdout) if methods else scenario
+        check_held_out(choices, past, scenario, held_out=stream.kind != "independent")
         made = make_all(past, choices, seed, runner)
         fitted = {name: fit(design, scenario) for name, design in made.items()}
         starts = {name: policy.start for name, policy in chosen.items()}

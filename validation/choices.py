@@ -87,6 +87,21 @@ def predates_noise(tally: Tally, scenario: Scenario) -> bool:
     return not tally.keys() >= KNOWS_NOISE.keys() and scenario.channel.noise_dbm is not None
 
 
+def check_held_out(
+    choices: Mapping[str, Choice], past: Scenario, future: Scenario, *, held_out: bool
+) -> None:
+    """Check methods on the `past` and given designs on the `future`, which they may have seen."""
+    for name, choice in choices.items():
+        given = isinstance(choice.design, Design)
+        choice.check(future if given else past)
+        if given and held_out:
+            message = (
+                f"design {name!r} is given whole, so the holdout is fair to it only if it was "
+                "made without the later requests"
+            )
+            warnings.warn(message, InputWarning, stacklevel=3)
+
+
 def pack(design: Design) -> Tally:
     """What a fitted design caches, as arrays that workers can send and checkpoints can keep."""
     lists = design.cache_lists.items()

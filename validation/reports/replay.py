@@ -37,8 +37,9 @@ def replay_report(result: "Replay") -> list[Report]:
     if result.scored < later:
         notes.append(f"Only users far from the area's edge count: {result.scored:,} in a drop.")
     notes.append("A hit is a request for a file that the user's strongest station holds.")
+    area = float(f"{result.area_km2:.3g}")
     title = (
-        f"{result.requests:,} {_STREAMS[result.stream]} over {float(f'{result.area_km2:.3g}'):,g} km², in "
+        f"{result.requests:,} {_STREAMS[result.stream]} over {area:,g} km², in "
         f"{result.drops:,} drop{'s' * (result.drops > 1)}, seed {result.seed}"
     )
     header = ["Policy", "STP", "95% interval", "Against the best", "Hits", "Writes per request"]

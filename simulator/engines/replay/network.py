@@ -13,7 +13,6 @@ from simulator.engines.ranking import refusal
 from simulator.engines.ranking.rankings import Ranker
 from simulator.engines.replay.caches import GROUPS, Caches, Rankings
 from simulator.errors import InputError, check_integer, check_number
-from simulator.model.load import refuse_load
 from simulator.model.popularity import Popularity
 from simulator.model.scenario import Scenario
 
@@ -78,7 +77,6 @@ class Drops:
     def of(
         cls, scenario: Scenario, requests: int, count: int | None, area_km2: float | None
     ) -> "Drops":
-        refuse_load(scenario, "replay")
         if problem := refusal(scenario):
             raise InputError(f"replay scores by rankings, and {problem}; change that key")
         density = float(scenario.densities_per_km2.sum())
