@@ -30,7 +30,7 @@ __all__ = ["RankingJob", "measure", "refusal", "stps"]
 USUAL_VARIANCE = 0.0025  # of one user's STP
 WORK = 200  # terms times columns that scoring may take for each user, before it thins the terms
 MOST_TERMS = 2**16  # with many tiers, terms are scored and forgotten whenever there are more
-MOST_PAIRED = 64  # designs
+MOST_PAIRED = 64  # designs: all of an evaluation's. A sweep has more, and takes no differences
 
 
 def refusal(scenario: Scenario) -> str | None:
@@ -53,7 +53,7 @@ class RankingJob:
     `drawn` are the designs whose caches are all random, and `listed` the others, by their place.
     """
 
-    bias: ClassVar[float] = 1e-4
+    bias: ClassVar[float] = 2e-4  # that of the links, as in the network engine
 
     seed: int
     batches: Batches
@@ -75,7 +75,10 @@ class RankingJob:
         batch = min(math.ceil(expected / LEAST_BATCHES), 2**15)
         joined = Placements.joined(list(placements.values())) if placements else None
         drawn = np.array(list(placements), dtype=int)
-        return cls(seed, Batches.of(scenario, batch), batch, drawn, joined, listed)
+        batches = Batches.of(scenario, batch)
+        users = min(batch, batches.users_per_drop)
+        batches.ranker.ground.warn_if_slow(scenario.tier_names, expected / users, users)
+        return cls(seed, batches, batch, drawn, joined, listed)
 
     @property
     def chunk_range(self) -> tuple[int, int]:
@@ -103,7 +106,7 @@ class RankingJob:
                 polynomial = terms.polynomial().thinned(max(WORK * waiting // columns, 512), rng)
                 successes[self.drawn] += self.placements.successes(polynomial)
                 terms, waiting = None, 0
-        paired = successes[: MOST_PAIRED * (len(successes) <= MOST_PAIRED)]
+        paired = successes[:MOST_PAIRED]
         return {
             "trials": np.array(trials),
             "drops": np.array(drops),

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from simulator.arrays import Floats
-from simulator.engines.ranking.rankings import Extra, Ranker, Rankings
+from simulator.engines.ranking.rankings import GOLDEN, Extra, Ranker, Rankings
 from simulator.model.scenario import Scenario
 from simulator.runtime.intervals import Proportion
 
@@ -51,7 +51,7 @@ class Batches(NamedTuple):
 
 def even_points(count: int, rng: np.random.Generator) -> Floats:
     """Points that cover the unit square evenly: a golden-ratio lattice, shifted at random."""
-    steps = np.arange(count)[:, None] * (1 / count, (math.sqrt(5) - 1) / 2)
+    steps = np.arange(count)[:, None] * (1 / count, GOLDEN)
     steps += rng.random(2)
     return steps - np.floor(steps)
 

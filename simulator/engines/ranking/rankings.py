@@ -47,6 +47,7 @@ class Ranker:
     def of(
         cls, scenario: Scenario, users_per_drop: float, users_per_station: float = USERS_PER_STATION
     ) -> Self:
+        """Each tier that is laid out at random is drawn to suit drops of this many users."""
         sight = sight_of(scenario, ranking=True)
         return cls(
             Ground.of(
@@ -57,10 +58,6 @@ class Ranker:
                 apart=True,
             )
         )
-
-    @property
-    def half_side_m(self) -> float:
-        return self.ground.half_side_m
 
     def draw(
         self,
@@ -109,11 +106,7 @@ class Ranker:
         powers, users = new_powers(links), links.far.shape[1]
         room = len(powers.gains) // WIDTH + 1
         heard = Heard(np.empty(room, np.int32), vectors(room), vectors(room), vectors(DEGREE + 1))
-        draws = (
-            (rng.random() + GOLDEN * np.arange(users // WIDTH)) % 1
-            if faint
-            else np.zeros(users // WIDTH)
-        )
+        draws = (rng.random() + GOLDEN * np.arange(users // WIDTH)) % 1  # evenly spread
         lengths, keys = np.empty(users, np.int32), vectors(room).view(np.int32)
         rows, chances = np.empty_like(links.levels, np.int32), np.empty_like(links.levels)
         given = self.ground.air, links, powers, renumber, float(negligible), float(faint), draws
