@@ -47,7 +47,9 @@ class Ranker:
     def of(
         cls, scenario: Scenario, users_per_drop: float, users_per_station: float = USERS_PER_STATION
     ) -> Self:
-        """Each tier that is laid out at random is drawn to suit drops of this many users."""
+        """With the tiers `apart`, as in `Ground.of`. Each user's ranking is typical, but the number
+        of users who share a station of a random tier is not.
+        """
         sight = sight_of(scenario, ranking=True)
         return cls(
             Ground.of(
@@ -58,6 +60,10 @@ class Ranker:
                 apart=True,
             )
         )
+
+    @property
+    def half_side_m(self) -> float:
+        return self.ground.half_side_m
 
     def draw(
         self,
