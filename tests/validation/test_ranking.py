@@ -171,7 +171,7 @@ def test_a_result_has_what_needs_no_counting_and_opens_again(tmp_path):
     with (tmp_path / "result.csv").open() as table:
         assert not {"load", "sir"} & {row["quantity"] for row in csv.DictReader(table)}
     assert len(evaluation_figure(opened).axes) == 2
-    with pytest.raises(hetcache.InputError, match="does not measure 'sir'"):
+    with pytest.raises(hetcache.InputError, match=r"'sir'.* does not measure"):
         hetcache.draw_evaluation(opened, "sir")
 
 
