@@ -3,6 +3,7 @@
 import datetime as dt
 import json
 from dataclasses import replace
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -51,6 +52,7 @@ def test_times_of_each_type(kind):
 def test_ids_and_counts_of_each_type(kind):
     for ids in ([7, 8], [7.0, 8.0], ["7", " 8"], [b"7", b"8"]):
         assert counted(kind({"file": ids, "views": [1.234, 1]})) == {"7": 1.234, "8": 1}
+    assert counted(kind({"file": [Decimal(7)], "views": [Decimal("1.500")]})) == {"7": 1.5}
     gaps = {"file": [7, None, 8, 9], "views": [2, 1, None, 1], "junk": [[1], [], None, [2, 3]]}
     with pytest.warns(InputWarning, match="row 2: no file id; row 3: no count"):
         assert counted(kind(gaps)) == {"7": 2, "9": 1}

@@ -46,7 +46,7 @@ LOGS = {
     "W3C in quotes": "#Fields: date-local time-local cs-method cs-uri sc-status\n"
     + lines('"2024-03-01" "00:00:0%(s)s" "%(m)s" "%(p)s" "%(c)s"'),
     "Squid": lines("%(t)s.000  %(s)4s ::1 TCP_MISS/%(c)s 9 %(m)s %(p)s - HIER_NONE/- text/html"),
-    "proxies": lines("192.0.2.1, 2001:db8::1,unknown" + CLF),
+    "proxies": lines("192.0.2.1,  2001:db8::1,unknown" + CLF),
     "quoted proxies": lines('"192.0.2.1, 192.0.2.2"' + CLF + ' "-" "A (b; c, d)"'),
     "S3": lines("owner bucket" + CLF.replace("] ", "] 192.0.2.1 - 3E57 REST.GET.OBJECT key ")),
     "nested JSON Lines": lines(CADDY),
@@ -57,6 +57,17 @@ LOGS = {
     ),
     "request lines": lines(
         '{"id": %(s)s, "time": %(t)s, "request": "%(m)s %(p)s HTTP/1.%(s)s", "response": %(c)s}'
+    ),
+    "nginx with a duration": lines(
+        '{"request_time": "0.%(c)s", "time_iso8601": "2024-03-01T00:00:0%(s)s+00:00", '
+        '"request": "%(m)s %(p)s HTTP/1.1", "status": "%(c)s"}'
+    ),
+    "shipped with its own path": lines(
+        '{"@timestamp": %(t)s, "path": "/var/log/access.log", "request": "%(p)s", '
+        '"verb": "%(m)s", "response": %(c)s}'
+    ),
+    "an id beside the request": lines(
+        '{"id": %(c)s, "time": %(t)s, "req": {"method": "%(m)s", "url": "%(p)s"}, "status": %(c)s}'
     ),
     "request lines in CSV": "time,line,code\n" + lines("%(t)s,%(m)s %(p)s HTTP/2,%(c)s"),
 }
@@ -248,3 +259,50 @@ def test_times_are_sorted_stably_whatever_their_grain(unit):
     order = np.argsort(times, kind="stable")
     assert np.array_equal(np.array(found.files, dtype=int)[found.log], order // 2)
     assert np.array_equal(found.times, times[order])
+
+
+def test_a_duration_is_not_taken_for_the_time():
+    record = '{"request": "%(m)s %(p)s HTTP/1.1", "request_time": "0.%(c)s"'
+    assert read_requests(saved(lines(record + "}")), in_order=True).times is None
+    with pytest.warns(InputWarning, match=r"\(date\) looks more like them; set time = 3 or"):
+        read_requests(saved("date,file,time\n" + lines("%(t)s,%(p)s,%(c)s")), in_order=True)
+    nested = lines('{"file": "%(p)s", "meta": {"at": %(t)s}}')
+    with pytest.warns(InputWarning, match=r"\(meta.at\) looks like times"):
+        read_requests(saved(nested), in_order=True)
+
+
+def test_w3c_fields_that_come_and_go():
+    log = "#Fields: date cs-uri-stem\n2024-03-01 /a\n#Fields: date time cs-uri\n"
+    log += "2024-03-01 00:00:05 /b\n"
+    assert stream(log) == [(0, "/a"), (5, "/b")]
+    with pytest.warns(InputWarning, match="line 6: no time"):
+        found = read_requests(saved(log + "#Fields: time cs-uri\n00:00:07 /b\n"), in_order=True)
+    assert found.times.min() == START
+
+
+SQUID = "1709251200.000 5 ::1 {} - HIER_NONE/- -\n"
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("name,ts\n" + lines("app,%(t)s"), r"the same id in column 1 \(name\)"),
+        (SQUID.format("TCP_TUNNEL/200 9 CONNECT example.org:443"), "encrypted connections"),
+        (LOGS["Squid"] + SQUID.format("NONE/000 0 NONE error:invalid-request"), "7: an error in"),
+        ('title\tviews\n"Heroes\t5\nb\t3\n12"\t4\nc\t1\n', "a stray quote"),
+    ],
+    ids=range(4),
+)
+def test_ids_that_are_no_files_are_warned_of(content, message):
+    with pytest.warns(InputWarning, match=message):
+        read_requests(saved(content))
+
+
+def test_a_quote_does_not_join_lines_that_spaces_part():
+    found = read_requests(saved('en "A 3 0\nen B 2 0\nde A" 1 0\n'), item=2, count=3)
+    assert (found.files, found.counts.tolist()) == (('"A', "B", 'A"'), [3, 2, 1])
+
+
+def test_the_start_of_a_size_is_not_a_status():
+    log = lines("h" + CLF.replace("%(c)s 9", "51234 %(c)s"))
+    assert read_requests(saved(log)).doubts == ()

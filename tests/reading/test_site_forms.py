@@ -89,7 +89,8 @@ def test_what_gdal_writes(name, driver, crs):
     pyogrio.write_dataframe(frame(crs), name, driver=driver)
     assert is_right(sites := read_sites(name))
     assert sites.crs == f"EPSG:{crs}"
-    assert read_sites(name, where={"band": "800"}).ids == IDS[:1]
+    band = "description" if b"<description>" in Path(name).read_bytes() else "band"  # older GDAL
+    assert read_sites(name, where={band: "800"}).ids == IDS[:1]
 
 
 def test_a_shapefile_as_esris_description_lays_it_out():

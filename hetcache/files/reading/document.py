@@ -1,7 +1,7 @@
 """An open file whose form is not yet known: its start, its numbered lines, or all its text."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import polars as pl
@@ -37,9 +37,11 @@ class Document:
         """The first block as text, good enough to tell the form by."""
         return self.source.head.decode(self._decoder.encoding, "replace").lstrip("\ufeff")
 
-    def first_lines(self) -> list[str]:
-        """The starts of the first lines that are not empty."""
-        return [line[:2_000] for line in self.start[:50_000].splitlines() if line.strip()][:50]
+    def has_lines(self, fits: Callable[[str], object]) -> bool:
+        """Whether a third of the first lines are a form's own, and no separator is given."""
+        lines = [line[:2_000] for line in self.start[:50_000].splitlines() if line.strip()][:50]
+        fitting = sum(bool(fits(line)) for line in lines)
+        return not self.options.separator and fitting >= max(1, len(lines) / 3)
 
     def storage(self) -> list[str]:
         """Notes on how the file is stored. The encoding is final only once it has been read."""

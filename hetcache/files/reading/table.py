@@ -1,6 +1,7 @@
 """The table that every file form is read into: named columns of text, a block at a time."""
 
 import itertools
+import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -71,6 +72,15 @@ class Table:
         rows = self._cleaned(first[0].head(SAMPLE_ROWS))["cells"].to_list() if first else []
         width = len(self.names)
         return [(row + [""] * width)[:width] for row in rows]
+
+    def filled(self, column: int) -> list[str]:
+        """A column's cells in the first rows, less the empty ones."""
+        return [row[column] for row in self.sample if row[column] not in ("", "-")]
+
+    def mostly(self, column: int, pattern: str) -> bool:
+        """Whether most of a column's first cells match `pattern` whole."""
+        cells = self.filled(column)
+        return 2 * sum(bool(re.fullmatch(pattern, cell)) for cell in cells) > len(cells)
 
     def column(self, role: Role, choice: str | int | None) -> int | None:
         """The column that the user chose, else that the form defines, else of a usual name."""

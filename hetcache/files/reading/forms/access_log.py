@@ -11,15 +11,13 @@ from hetcache.files.reading.table import Table, numbered
 
 _NAMES = ["time", "method", "path", "status"]
 _STAMP = r"\[[0-9]{1,2}/[^/ ]+/[0-9]{4}:[0-9:.]+[^\]]*\]|\[[0-9]{4}-[0-9]{2}-[0-9]{2}T[^\]]*\]"
-_ENTRY = rf'(?:{_STAMP}) [^"]*"[A-Z-]+ +[^" ](?:[^"\\]|\\.)*"(?: +[0-9]{{3}})?'
+_ENTRY = rf'(?:{_STAMP}) [^"]*"[A-Z-]+ +[^" ](?:[^"\\]|\\.)*"(?: +[0-9]{{3}}\b)?'
 # Before the time, commas and quotes may only be those of a list of proxies. Others show a table.
-_LINE = re.compile(rf'(?:[^",;]|, ?[\w:\[-]|"[\w.:, -]*")*? (?:{_STAMP}) [^",;\t]*"')
+_LINE = re.compile(rf'(?:[^",;]|, *[\w:\[-]|"[\w.:, -]*")*? (?:{_STAMP}) [^",;\t]*"')
 
 
 def read(document: Document) -> Table | None:
-    lines = document.first_lines()
-    entries = sum(bool(_LINE.match(line)) for line in lines)
-    if document.options.separator or not entries or entries < len(lines) / 3:
+    if not document.has_lines(_LINE.match):
         return None
     skips = Skips("line")
     notes = ["Form: Common or Combined Log Format."]

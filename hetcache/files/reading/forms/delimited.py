@@ -99,11 +99,11 @@ class _Dialect:
 
     def records(self, blocks: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
         """The blocks, with the lines of a quoted cell joined into the line where its row starts."""
-        waiting = None
+        waiting, may_span_lines = None, len(self.separator) < 2 and self.separator != _SPACE
         for block in blocks:
             block = block if waiting is None else pl.concat([waiting, block])
             waiting = None
-            if len(self.separator) < 2 and self._has_quotes(block):
+            if may_span_lines and self._has_quotes(block):
                 block, waiting = self._joined(block)
             yield block
         if waiting is not None:

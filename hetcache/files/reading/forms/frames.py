@@ -5,6 +5,7 @@ import math
 import os
 import sys
 from collections.abc import Iterable, Iterator
+from decimal import Decimal
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -87,6 +88,8 @@ def _plain(column: pl.Series) -> pl.Series:
         return column.fill_nan(None)
     if kind.is_integer() or kind in (pl.Date, pl.Datetime):
         return column
+    if isinstance(kind, pl.Decimal) and kind.scale:
+        return column.cast(pl.Float64)
     if kind == pl.Duration:
         return column.dt.total_microseconds() / 1e6
     if kind.is_nested() or kind in (pl.Binary, pl.Object):
@@ -101,6 +104,9 @@ def _printed(values: Iterable[object]) -> pl.Series:
         if isinstance(value, bytes):
             decoded = value.decode(errors="surrogateescape")
             return decoded if decoded.isprintable() else value.hex()
+        value = (
+            float(value) if isinstance(value, Decimal) and value != value.to_integral() else value
+        )
         if isinstance(value, float):
             return None if math.isnan(value) else str(value).removesuffix(".0")
         if isinstance(value, np.ndarray):

@@ -11,13 +11,11 @@ from hetcache.files.reading.table import Table, numbered
 
 # The ten fields of a line, and then the status alone, which `result` holds as in TCP_MISS/200.
 _NAMES = ["time", "elapsed", "client", "result", "bytes", "method", "url", "user", "peer", "type"]
-_ENTRY = r"[0-9]{9,10}(?:\.[0-9]+)?\s+-?[0-9]+\s+\S+\s+[A-Z_:]+/-?[0-9]+\s+[0-9]+\s+\S+\s+\S.*"
+_ENTRY = r"[0-9]{9,19}(?:\.[0-9]+)?\s+-?[0-9]+\s+\S+\s+[A-Z_:]+/-?[0-9]+\s+[0-9]+\s+\S+\s+\S.*"
 
 
 def read(document: Document) -> Table | None:
-    lines = document.first_lines()
-    entries = sum(bool(re.search(_ENTRY, line)) for line in lines)
-    if document.options.separator or not entries or entries < len(lines) / 3:
+    if not document.has_lines(re.compile(_ENTRY).search):
         return None
     skips = Skips("line")
     return Table([*_NAMES, "status"], _entries(document, skips), skips, ["Form: Squid log."])
@@ -32,5 +30,7 @@ def _entries(document: Document, skips: Skips) -> Iterator[pl.DataFrame]:
         entry = pl.col("text").str.extract(_ENTRY, 0)
         block = block.select("line", words=entry.str.extract_all(r"\S+"))
         block = skips.drop(block, pl.col("words").is_null(), "not an entry of a Squid log")
+        failure = words[_NAMES.index("url")].str.starts_with("error:")
+        block = skips.drop(block, failure, "an error in place of the URL")
         if len(block):
             yield block.select("line", *numbered(*words, status))

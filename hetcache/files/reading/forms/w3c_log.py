@@ -94,5 +94,7 @@ def _split(rows: pl.DataFrame, width: int) -> pl.DataFrame:
 
 
 def _field(fields: list[str], name: str) -> pl.Expr:
-    """A field's values. A dash stands for none."""
+    """A field's values. A dash stands for none. One name of the file stands in for another."""
+    if name in _FILES and name not in fields:
+        name = next((other for other in _FILES if other in fields), name)
     return _CELLS.list.get(fields.index(name)).replace("-", "") if name in fields else pl.lit("")

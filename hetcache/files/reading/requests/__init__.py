@@ -169,7 +169,8 @@ def _read_rows(
         if rows.is_empty():
             continue
         if columns.date is not None:
-            rows = rows.with_columns(time=pl.col("date") + " " + pl.col("time"))
+            moment = pl.when(pl.col("date") != "").then(pl.col("date") + " " + pl.col("time"))
+            rows = rows.with_columns(time=moment.fill_null("").str.strip_chars())
         if times and (ordered or keys.time is not None):
             rows = rows.with_columns(timed=times.add(rows["time"], rows["line"]))
             rows = skips.drop(rows, ~pl.col("timed"), unreadable("time", "time"))

@@ -43,8 +43,8 @@ def check_unused_numbers(table: Table, columns: RequestColumns, keys: RequestOpt
         table.notes.append(f"Sizes are not used: {table.label(sizes[0])}. All files have one size.")
     if keys.count is not None or columns.count is not None or columns.is_web_log:
         return
-    for n in [*columns.spare, *sizes[:1]]:
-        cells = [row[n] for row in table.sample if row[n]]
+    for n in sorted({*columns.spare, *sizes[:1]}):
+        cells = table.filled(n)
         if not cells or not all(cell.isdecimal() and len(cell) < 13 for cell in cells):
             continue
         values = list(map(int, cells))
@@ -149,6 +149,11 @@ def check_log(
     table: Table, columns: RequestColumns, keys: RequestOptions, rows: int, files: int
 ) -> None:
     """Hardly any id repeats in a count table, or in the wrong column of a log."""
+    if keys.item is None and files == 1 and rows >= 5 and len(table.names) > 1:
+        table.doubts.append(
+            f"every row has the same id in {table.label(columns.item)}; choose the column of file "
+            "ids with `item`"
+        )
     if keys.count is not None or files < 0.9 * rows or rows < 2:
         return
     sign = f"{files:,} of the {rows:,} ids in {table.label(columns.item)} are different"
@@ -162,7 +167,17 @@ def check_log(
 
 
 def check_ids(table: Table, files: pl.Series) -> None:
-    """Warn of ids that a spreadsheet has treated as numbers."""
+    """Warn of ids that are no file's, or that a spreadsheet has treated as numbers."""
+    if len(tunnels := (top := files.head(10)).filter(top.str.contains(r"^[\w.-]+:443$"))):
+        table.doubts.append(
+            f"top ids such as {shown(tunnels[0])} are encrypted connections, not files; leave "
+            'them out with where = { method = "GET" }'
+        )
+    if len(joined := files.filter(files.str.contains(r"\t.*\n"))):
+        table.doubts.append(
+            f"the id {shown(joined[0])} holds tabs and line ends, so a stray quote may have "
+            "joined several rows; remove that quote"
+        )
     rounded = files.filter(files.str.contains(r"^\d([.,]\d+)?[eE]\+\d+$"))
     if not len(rounded) and files.str.contains(r"^\d+[.,]0$").all():
         rounded = files

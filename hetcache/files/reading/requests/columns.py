@@ -1,13 +1,14 @@
 """Which columns of a request file hold the ids, the counts and the times."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from hetcache.files.reading.columns import Role, is_none, listed, plain
 from hetcache.files.reading.header import value_columns
 from hetcache.files.reading.options import RequestOptions
 from hetcache.files.reading.requests.times import CLOCK
-from hetcache.files.reading.requests.web import WebFields, holds_request_lines
+from hetcache.files.reading.requests.web import WebFields, address_columns
 from hetcache.files.reading.table import Table
 from simulator.errors import InputError
 
@@ -59,7 +60,7 @@ OTHER = Role(
     "",
     "",
     "(user|client|session|customer|request|host|cell|station)(id|ip)?|ip|rank|rating|status(code)?"
-    "|(file|object|obj)?size(bytes)?|bytes(sent)?|duration|method|index|year|id",
+    "|(file|object|obj)?size(bytes)?|bytes(sent)?|duration|method|index|year|id|nextaccess",
 )
 ROLES = (ITEM, COUNT, TIME, OTHER)
 
@@ -91,9 +92,12 @@ class _Free:
         edge = len(table.names) - table.nested
         parents = {name.rpartition(".")[0] for name in table.names[edge:]}
         self.records = {n for n, name in enumerate(table.names) if name in parents}
-        hidden = {*taken, *self.records}
-        names = ["" if n in hidden else name for n, name in enumerate(table.names)]
-        self.flat, self.inner = names[:edge], [""] * edge + names[edge:]
+        self.flat, self.inner = table.names[:edge], [""] * edge + table.names[edge:]
+        self.hide([*taken, *self.records])
+
+    def hide(self, columns: Iterable[int]) -> None:
+        for n in columns:
+            (self.flat if n < len(self.flat) else self.inner)[n] = ""
 
     def usual(self, role: Role, deep: bool) -> int | None:
         """The column with a usual name, or with `deep` the one field whose name ends in one."""
@@ -131,7 +135,8 @@ def find_columns(table: Table, options: RequestOptions, in_order: bool) -> Reque
     if item is None:
         item = _only_item(table, {*taken, count, *TIME.candidates(free.flat), *free.records})
     web = WebFields.of(table, item)
-    timed = chosen.get("time") is not None or bool(TIME.candidates(table.names))
+    stamps = [n for n in stamp_columns(table) if n not in (item, count)]
+    timed = chosen.get("time") is not None or bool(stamps or TIME.candidates(table.names))
     is_web_log = web.method is not None and timed
     if "count" not in chosen and is_web_log and _is_serial(table, count):
         count = None
@@ -140,12 +145,12 @@ def find_columns(table: Table, options: RequestOptions, in_order: bool) -> Reque
         raise InputError('combine = "latest" needs a column of counts; name it with `count`')
     time = chosen.get("time")
     if "time" not in chosen and count is None and in_order:
-        time = free.usual(TIME, deep)
+        time = _log_time(table, free, stamps, deep, web.method is not None)
     elif "time" not in chosen and count is not None and (in_order or latest):
-        found = {*(TIME.candidates(free.flat) or stamp_columns(table))} - {item, count}
+        found = {*(TIME.candidates(free.flat) or stamps)} - {item, count}
         time = found.pop() if len(found) == 1 else None
     date = None
-    if time is not None and table.sample and re.fullmatch(CLOCK, table.sample[0][time]):
+    if time is not None and table.mostly(time, CLOCK):
         date = _DATE.usual(free.flat)
         if date is None and "time" not in chosen:
             if count is None or latest:
@@ -182,12 +187,24 @@ def maybe_counts(table: Table, columns: RequestColumns, sign: str) -> InputError
 
 def stamp_columns(table: Table) -> list[int]:
     """The columns whose first cells look like dates or Unix times, whatever their names."""
-    columns = ([cell for cell in cells if cell] for cells in zip(*table.sample, strict=True))
-    return [
-        n
-        for n, cells in enumerate(columns)
-        if n < len(table.names) - table.nested and cells and all(map(_STAMP.match, cells))
-    ]
+    columns = enumerate(map(table.filled, range(len(table.names))))
+    return [n for n, cells in columns if cells and all(map(_STAMP.match, cells))]
+
+
+def _log_time(table: Table, free: _Free, stamps: list[int], deep: bool, web: bool) -> int | None:
+    """A log's column of times. Servers give such names to how long a request took, too."""
+    numbers = [n for n in range(len(table.names)) if table.mostly(n, r"\d{1,7}(\.\d+)?")]
+    if web:
+        free.hide(n for n in numbers if stamps or plain(table.names[n]).endswith("requesttime"))
+    time = free.usual(TIME, deep)
+    if time is None and web and len(stamps) == 1:
+        return stamps[0]
+    if time is not None and time in numbers and stamps:
+        table.doubts.append(
+            f"{table.label(time)} is taken for the times, but {table.label(stamps[0])} looks more "
+            f"like them; set time = {time + 1} or time = {stamps[0] + 1}"
+        )
+    return time
 
 
 def _is_serial(table: Table, column: int | None) -> bool:
@@ -200,14 +217,24 @@ def _is_serial(table: Table, column: int | None) -> bool:
 
 
 def _usual_item(table: Table, free: _Free, taken: list[int]) -> int | None:
-    """The form's own column of ids, or one of a usual name. Request lines beat a vague name."""
+    """The form's own column of ids, or one of a usual name.
+
+    Addresses beat a vague name, and a column that never changes: log shippers put their own name
+    or the log's path in each record.
+    """
     if "item" in table.roles:
         return table.roles["item"]
+
+    def is_constant(column: int) -> bool:
+        return len(set(table.filled(column))) == 1 < len(table.sample)
+
     item = free.usual(ITEM, deep=True)
-    if item is not None and not re.fullmatch(_VAGUE, plain(table.names[item])):
+    constant = item is not None and is_constant(item)
+    if item is not None and not constant and not re.fullmatch(_VAGUE, plain(table.names[item])):
         return item
-    others = (n for n in range(len(table.names)) if n not in taken)
-    return next((n for n in others if holds_request_lines(table, n)), item)
+    others = [n for n in address_columns(table, paths=constant) if n not in taken]
+    fallback = next(iter(others), None) if item is None else item
+    return next((n for n in others if not is_constant(n)), fallback)
 
 
 def _only_item(table: Table, used: set[int | None]) -> int:

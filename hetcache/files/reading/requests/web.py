@@ -1,7 +1,5 @@
 """What web servers' logs have in common, in whatever form: methods, statuses and request lines."""
 
-import re
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
@@ -15,7 +13,7 @@ from hetcache.files.reading.where import Where
 MANY_FAILED = 0.05  # the share of requests from which failures are warned of
 
 _VERBS = "GET|HEAD|POST|PUT|DELETE|CONNECT|OPTIONS|TRACE|PATCH|PURGE"
-_REQUEST_LINE = re.compile(rf"({_VERBS}) +(/|\w+://|\S+ +HTTP/).*")
+_REQUEST_LINE = rf"({_VERBS}) +(/|\w+://).*|[A-Z]+ +\S+ +HTTP/.*"
 _METHOD = Role("", "", "(cs|http|(client)?request)?(method|verb)")
 _STATUS = Role(
     "",
@@ -25,9 +23,11 @@ _STATUS = Role(
 )
 
 
-def holds_request_lines(table: Table, column: int) -> bool:
-    """Whether a column is mostly like GET /a.mp4 HTTP/1.1."""
-    return _mostly(table, column, _REQUEST_LINE.fullmatch)
+def address_columns(table: Table, *, paths: bool) -> list[int]:
+    """The columns like GET /a.mp4 HTTP/1.1 and then, with `paths` or in a web log, like /a.mp4."""
+    web = WebFields.of(table, None)
+    patterns = [_REQUEST_LINE, "/.*"][: 1 + (paths or (web.method, web.status) != (None, None))]
+    return [n for pattern in patterns for n in range(len(table.names)) if table.mostly(n, pattern)]
 
 
 @dataclass
@@ -37,21 +37,20 @@ class WebFields:
     With `request_lines`, the column of ids holds the method too.
     """
 
-    item: int
+    item: int | None
     method: int | None
     status: int | None
     request_lines: bool
     failed: int = 0
 
     @classmethod
-    def of(cls, table: Table, item: int) -> Self:
+    def of(cls, table: Table, item: int | None) -> Self:
         def first(role: Role, pattern: str) -> int | None:
             last_parts = [name.rpartition(".")[2] for name in table.names]
             found = [*role.candidates(table.names), *role.candidates(last_parts)]
-            fitting = (n for n in found if _mostly(table, n, re.compile(pattern).fullmatch))
-            return next((n for n in fitting if n != item), None)
+            return next((n for n in found if n != item and table.mostly(n, pattern)), None)
 
-        lines = holds_request_lines(table, item)
+        lines = item is not None and table.mostly(item, _REQUEST_LINE)
         method = first(_METHOD, "(?i)[a-z_-]+")
         status = first(_STATUS, r"[1-5]\d\d|0+")
         return cls(item, item if lines and method is None else method, status, lines)
@@ -88,8 +87,3 @@ class WebFields:
             'above), and they count too; set where = { status = ["!4*", "!5*"] } to leave '
             'them out, or where = { status = "*" } to keep them'
         ]
-
-
-def _mostly(table: Table, column: int, fits: Callable[[str], object]) -> bool:
-    cells = [row[column] for row in table.sample if row[column] not in ("", "-")]
-    return 2 * sum(bool(fits(cell)) for cell in cells) > len(cells)
