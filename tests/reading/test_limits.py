@@ -15,7 +15,7 @@ from hetcache.files.reading.sites import placing, read_sites
 from hetcache.files.scenarios import load_scenario
 from simulator.errors import InputError, InputWarning
 from tests.files.samples import LOG, SITES
-from tests.reading.saving import saved, workbook
+from tests.reading.saving import saved, workbook, zipped
 from tests.support import ROOT
 
 
@@ -42,7 +42,7 @@ def test_a_packed_file_of_20_gb_is_refused_after_its_start(blocks_read):
 
 
 def test_a_plain_file_past_the_limit_is_refused_unread(blocks_read, monkeypatch):
-    monkeypatch.setattr(document, "MAX_WHOLE_BYTES", 20)
+    monkeypatch.setattr(source, "MAX_WHOLE_BYTES", 20)
     with pytest.raises(InputError, match="past the limit"):
         read_requests(saved('{"a": 1, "b": 2, "c": 3}'))
     assert blocks_read == []
@@ -57,12 +57,19 @@ def test_too_many_lines_are_refused_on_an_estimate(blocks_read, monkeypatch):
 
 
 def test_a_workbook_that_unpacks_past_the_limit(monkeypatch):
-    monkeypatch.setattr(workbooks, "MAX_WHOLE_BYTES", 100_000)
+    monkeypatch.setattr(source, "MAX_WHOLE_BYTES", 100_000)
     path = saved(workbook(data=[["file"], ["a"]]))
     with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/padding.xml", " " * 100_000)
     with pytest.raises(InputError, match="unpacked, is past the limit"):
         read_requests(path)
+
+
+@pytest.mark.parametrize("names", [["a.kml", "b.kml"], ["a.shp", "a.dbf"]])
+def test_the_files_of_a_zipped_map_count_together_as_unpacked(monkeypatch, names):
+    monkeypatch.setattr(source, "MAX_WHOLE_BYTES", 100_000)
+    with pytest.raises(InputError, match="unpacked, is past the limit"):
+        read_sites(saved(zipped(**dict.fromkeys(names, " " * 60_000))))
 
 
 @pytest.mark.parametrize(

@@ -2,9 +2,11 @@
 
 import io
 import json
+import sqlite3
 import struct
 import sys
 import zipfile
+from contextlib import closing
 from pathlib import Path
 
 import geopandas
@@ -16,8 +18,9 @@ import pytest
 import shapely
 import xlsxwriter
 
-from hetcache.files.reading.forms import layers
+from hetcache.files.reading import source
 from hetcache.files.reading.sites import read_sites
+from hetcache.files.scenarios import data
 from simulator.errors import InputError, InputWarning
 from tests.reading.saving import saved, text, unwarned, zipped
 
@@ -52,6 +55,7 @@ KML = """<?xml version="1.0" encoding="UTF-8"?>
   <description><![CDATA[<table><tr><td>band</td><td>1800</td></tr></table>]]></description>
   <Point><coordinates>-10.035, 50.02345</coordinates></Point></Placemark></Folder>
 </Document></kml>"""
+LINK = "<kml><NetworkLink><Link><href>layers/a%20b.kml</href></Link></NetworkLink></kml>"
 
 
 @pytest.mark.parametrize(
@@ -63,8 +67,9 @@ KML = """<?xml version="1.0" encoding="UTF-8"?>
         KML.replace("UTF-8", "ISO-8859-1").replace("\n", "\r\n").encode("utf-8-sig"),
         KML.replace("<Document>", '<Document xsi:schemaLocation="undeclared">'),
         zipped(**{"doc.kml": KML, "files/icon.png": b"\x89PNG"}),
+        zipped(**{"doc.kml": LINK, "layers/a b.kml": KML, "._doc.kml": b"\0\5"}),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_kml(content):
     with pytest.warns(InputWarning, match="feature 2: not a point"):
@@ -124,12 +129,54 @@ def test_layers(monkeypatch):
     assert read_sites("a.gpkg", sheet="planned").stations == 1
     with pytest.raises(InputError, match="damaged"):
         read(Path("a.gpkg").read_bytes()[:5000])
-    monkeypatch.setattr(layers, "MAX_WHOLE_BYTES", 50_000)
+    monkeypatch.setattr(source, "MAX_WHOLE_BYTES", 50_000)
     with pytest.raises(InputError, match="unpacked, is past the limit"):
         read(zipped(**{"a.gpkg": Path("a.gpkg").read_bytes()}))
     monkeypatch.setitem(sys.modules, "pyogrio", None)
     with pytest.raises(InputError, match=r"hetcache\[gis\]"):
         read(zipped(**{"a.shp": b""}))
+
+
+def test_an_edit_is_seen_in_whichever_of_a_layers_files_it_is():
+    def ids(name):
+        return data.sites_in(Path(name), {}, [{}])[0][0].ids
+
+    frame().to_file("a.shp")
+    assert ids("a.shp") == IDS
+    frame().assign(site_id=["A", "B"]).to_file("a.shp")  # only the .dbf changes
+    assert ids("a.shp") == ("A", "B")
+    frame().to_file("a.gpkg")
+    assert ids("a.gpkg") == IDS
+    with closing(sqlite3.connect("a.gpkg")) as editor:
+        editor.executescript("pragma journal_mode = wal; delete from a where site_id = '007'")
+        assert ids("a.gpkg") == IDS[:1]
+
+
+def test_gdal_is_given_no_other_form_and_links_are_not_followed(monkeypatch):
+    frame().to_file("a.shp")
+    frame().to_file("a.sqlite", driver="SQLite")
+    pointer = '<OGRVRTDataSource><OGRVRTLayer name="a"><SrcDataSource>{}</SrcDataSource>'
+    pointer = pointer.format(Path("a.shp").absolute()) + "</OGRVRTLayer></OGRVRTDataSource>"
+    assert len(pyogrio.read_dataframe(saved(pointer, "a.vrt"))) == 2
+    monkeypatch.setattr(pyogrio, "list_layers", lambda path: pytest.fail("GDAL was asked"))
+    for path, message in {
+        "a.vrt": "no pair of columns",
+        "a.sqlite": "not a GeoPackage",
+        saved(pointer, "b.gpkg"): "no pair of columns",
+        saved(zipped(**{"a.gpkg": pointer}), "a.zip"): "not what its name says",
+        saved(LINK.replace("layers/a%20b", "b"), "a.kml"): "not opened",
+    }.items():
+        saved(KML, "b.kml")
+        with pytest.raises(InputError, match=message):
+            read_sites(path)
+
+
+def test_geojson_properties_may_be_records_and_lists():
+    feature = {"type": "Feature", "geometry": {"type": "Point", "coordinates": POINTS[0]}}
+    content = json.dumps({**feature, "properties": {"tags": {"band": 800}, "az": [0, 120]}})
+    with pytest.warns(InputWarning, match="each is read as a sector"):
+        sectors = read(content, where={"tags.band": 800}, azimuth="az").sectors
+    assert sectors.azimuth_deg.tolist() == [0, 120]
 
 
 def test_overpass():

@@ -104,6 +104,16 @@ def named(key: str, choice: str | int, names: Sequence[str]) -> int:
     return int(choice) - 1
 
 
+def sheet_named(choice: str | int, names: Sequence[str], kind: str) -> str:
+    """The sheet, layer or key that option `sheet` gives by name, or by number from 1."""
+    by_name = [name for name in names if name == choice]
+    by_name += [name for name in names if plain(name) == plain(str(choice))]
+    by_number = [name for n, name in enumerate(names, 1) if str(n) == str(choice)]
+    if found := by_number + by_name if isinstance(choice, int) else by_name + by_number:
+        return found[0]
+    raise InputError(f"`sheet` is {choice!r}, but the {kind} are {listed(names)}")
+
+
 def listed(values: Iterable[object], most: int = 15) -> str:
     """Values for a message: quoted, shortened, and not too many."""
     texts = [shown(value) for value in values]

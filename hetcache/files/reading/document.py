@@ -14,7 +14,6 @@ from simulator.errors import InputError
 
 MAX_LINES = 200_000_000
 MAX_LINE_CHARACTERS = 20_000_000
-MAX_WHOLE_BYTES = 200_000_000  # JSON and workbooks, which are held in memory whole
 
 _ADVICE = 'name the right one with `encoding`, such as encoding = "cp1250"'
 
@@ -50,12 +49,9 @@ class Document:
             notes.append(f"Encoding: {self._decoder.encoding}.")
         return notes
 
-    def whole(self) -> str:
-        return self._whole
-
     @cached_property
-    def _whole(self) -> str:
-        return "".join(self._decoder.decode(self.source.blocks(MAX_WHOLE_BYTES)))
+    def whole(self) -> str:
+        return "".join(self._decoder.decode([self.source.whole()]))
 
     def lines(self) -> Iterator[pl.DataFrame]:
         """Blocks of whole lines, as columns `line` (from 1) and `text`."""

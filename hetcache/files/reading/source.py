@@ -5,6 +5,7 @@ import gzip
 import io
 import lzma
 import os
+import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -17,7 +18,7 @@ from simulator.errors import InputError
 
 BLOCK_BYTES = 2_000_000
 MAX_BYTES = 10_000_000_000  # unpacked, for the forms that are read a block at a time
-LAYERS = "zip, as layers of a map"  # a packing that is left to the reader of such layers
+MAX_WHOLE_BYTES = 200_000_000  # for the forms that are held in memory whole
 _SURE_AFTER_BLOCKS = 8  # blocks read before a file is refused on an estimate of its size
 _MARGIN = 1.25  # how far past a limit that estimate must be
 
@@ -31,6 +32,7 @@ _UNPACKERS: dict[bytes, tuple[str, Callable[[IO[bytes]], Any]]] = {
         ("zstd", lambda raw: io.BufferedReader(_Zstd(raw))),
     ),
 }
+_BESIDE = {".shp": (".shx", ".dbf", ".prj", ".cpg"), ".gpkg": (".gpkg-wal",)}
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 
 
@@ -38,6 +40,7 @@ class Source:
     """An open file that is read once, from its start. `head` is its first block.
 
     `path` is where a library can open it again, or None if it is packed or comes from a pipe.
+    A zip of a map's files is left packed, for `members` to read.
     """
 
     def __init__(self, raw: io.BufferedReader, stack: ExitStack, limit: int) -> None:
@@ -45,8 +48,8 @@ class Source:
         self._limit = limit
         self._size = os.fstat(raw.fileno()).st_size if raw.seekable() else 0
         self._blocks = 1
-        with _read_errors():
-            self.packing, self._stream = _unpacked(raw, stack)
+        with read_errors():
+            self.packing, self._stream, self._archive = _unpacked(raw, stack)
             self.head: bytes = self._stream.read(BLOCK_BYTES)
         self.path = Path(raw.name).absolute() if self._size and not self.packing else None
 
@@ -59,9 +62,21 @@ class Source:
             if self.heading_past(total, limit) or (not self.packing and self._size > limit):
                 raise too_large(limit)
             yield block
-            with _read_errors():
+            with read_errors():
                 block = self._stream.read(BLOCK_BYTES)
             self._blocks += 1
+
+    def whole(self) -> bytes:
+        return b"".join(self.blocks(MAX_WHOLE_BYTES))
+
+    def members(self, *suffixes: str) -> dict[str, bytes]:
+        """The files with these suffixes, by name, if this is a zip of a map's files."""
+        if (archive := self._archive) is None:
+            return {}
+        names = [name for name in _archived(archive) if name.lower().endswith(suffixes)]
+        check_whole(sum(archive.getinfo(name).file_size for name in names))
+        with read_errors():
+            return {name: archive.read(name) for name in names}
 
     def heading_past(self, so_far: int, limit: int) -> bool:
         """Whether a total is past `limit`, or at this rate will end well past it.
@@ -102,30 +117,42 @@ def too_large(limit: int) -> InputError:
     )
 
 
-def archived(archive: zipfile.ZipFile) -> list[str]:
-    """The names of an archive's own files."""
-    return [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
+def check_whole(size: int) -> None:
+    if size > MAX_WHOLE_BYTES:
+        raise too_large(MAX_WHOLE_BYTES)
 
 
-def _unpacked(raw: io.BufferedReader, stack: ExitStack) -> tuple[str | None, IO[bytes]]:
+def companions(path: Path, suffix: str | None = None) -> list[Path]:
+    """The files that hold the rest of a shapefile, or the latest edits to an open GeoPackage."""
+    endings = _BESIDE.get(suffix or path.suffix.lower(), ())
+    spellings = ([path.with_suffix(end), path.with_suffix(end.upper())] for end in endings)
+    return [file for pair in spellings for file in list(filter(Path.is_file, pair))[:1]]
+
+
+def _archived(archive: zipfile.ZipFile) -> list[str]:
+    """The names of an archive's own files, without the hidden ones that macOS adds."""
+    return [name for name in archive.namelist() if not re.search(r"/$|__MACOSX|(^|/)\._", name)]
+
+
+def _unpacked(
+    raw: io.BufferedReader, stack: ExitStack
+) -> tuple[str | None, IO[bytes], zipfile.ZipFile | None]:
     start = raw.peek(16)
     for magic, (name, unpack) in _UNPACKERS.items():
         if start.startswith(magic):
-            return name, stack.enter_context(unpack(raw))
-    if start.startswith(b"PK\x03\x04"):
-        archive = stack.enter_context(zipfile.ZipFile(raw))
-        names = archived(archive)
-        if any(name.lower().endswith((".shp", ".gpkg")) for name in names):
-            raw.seek(0)
-            return LAYERS, raw
-        if _WORKBOOK_PARTS.isdisjoint(names):
-            # A KMZ holds icons beside its KML.
-            names = [name for name in names if name.lower().endswith(".kml")] or names
-            if len(names) != 1:
-                raise InputError(f"this archive holds {len(names)} files; unpack the one you need")
-            return "zip", stack.enter_context(archive.open(names[0]))
-        raw.seek(0)
-    return None, raw
+            return name, stack.enter_context(unpack(raw)), None
+    if not start.startswith(b"PK\x03\x04"):
+        return None, raw, None
+    archive = stack.enter_context(zipfile.ZipFile(raw))
+    names = _archived(archive)
+    raw.seek(0)
+    if any(name.lower().endswith((*_BESIDE, ".kml")) for name in names):
+        return "zip", raw, archive
+    if not _WORKBOOK_PARTS.isdisjoint(names):
+        return None, raw, None
+    if len(names) != 1:
+        raise InputError(f"this archive holds {len(names)} files; unpack the one you need")
+    return "zip", stack.enter_context(archive.open(names[0])), None
 
 
 class _Zstd(io.RawIOBase):
@@ -165,7 +192,7 @@ class _Zstd(io.RawIOBase):
 
 
 @contextmanager
-def _read_errors() -> Iterator[None]:
+def read_errors() -> Iterator[None]:
     try:
         yield
     except InputError:

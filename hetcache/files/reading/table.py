@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -175,6 +175,11 @@ def _stored(block: pl.DataFrame, n: int, typed: bool = False) -> pl.Expr:
     text = column.cast(pl.String).fill_null("")
     # A column of whole numbers becomes one of floats in pandas as soon as it has a gap.
     return text.str.strip_suffix(".0") if kind.is_float() else text
+
+
+def block_of(columns: Iterable[pl.Series]) -> pl.DataFrame:
+    """Whole columns as one block, whose rows are numbered from 1."""
+    return pl.DataFrame({str(n): c for n, c in enumerate(columns)}).with_row_index("line", 1)
 
 
 def numbered(*columns: pl.Expr) -> list[pl.Expr]:

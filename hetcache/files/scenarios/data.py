@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hetcache.files.reading.options import RequestOptions, ShapeOptions, SiteOptions
-from hetcache.files.reading.source import MAX_BYTES, open_source, too_large
+from hetcache.files.reading.source import MAX_BYTES, companions, open_source, too_large
 from hetcache.files.scenarios.frames import Frame
 from hetcache.files.scenarios.keys import Keys
 from simulator.errors import InputError, located
@@ -114,8 +114,11 @@ def _digest(path: Origin) -> str:
     if isinstance(path, Frame):
         return path.sha256
     try:
-        with path.open("rb") as stream:
-            return hashlib.file_digest(stream, "sha256").hexdigest()
+        digest = hashlib.sha256()
+        for part in (path, *companions(path)):
+            with part.open("rb") as stream:
+                hashlib.file_digest(stream, lambda: digest)
+        return digest.hexdigest()
     except OSError as error:
         raise InputError(f"{path}: cannot read the file: {error.strerror}") from None
 

@@ -37,10 +37,10 @@ Options = TypeVar("Options", bound=TableOptions)
 # Each reader returns None for a file that is not of its form. They are tried in this order.
 FORMS: tuple[Callable[[Document], Table | None], ...] = (
     layers.read,
+    kml.read,
     workbook.read,
     parquet.read,
     oracle_general.read,
-    kml.read,
     geojson.read,
     overpass.read,
     json_lines.read,

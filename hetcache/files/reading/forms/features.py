@@ -5,10 +5,11 @@ from collections.abc import Mapping, Sequence
 import polars as pl
 
 from hetcache.files.reading.document import Document
+from hetcache.files.reading.forms.records import dotted, field_paths, texts_of, values_at
 from hetcache.files.reading.geometry import points_in
 from hetcache.files.reading.options import ShapeOptions
 from hetcache.files.reading.skips import Skips
-from hetcache.files.reading.table import Table
+from hetcache.files.reading.table import Table, block_of
 from simulator.errors import InputError
 
 MAX_CELLS = 30_000_000  # in a sheet or a layer, which is held in memory whole
@@ -38,20 +39,18 @@ def feature_table(
     else:
         names, roles = ["geometry x", "geometry y"], {"x": 0, "y": 1}
         first = points_in(shapes).get_columns()[:2]
-    cells = {
-        str(n): pl.Series(values, dtype=pl.String).fill_null("")
-        for n, values in enumerate([*first, *columns.values()])
-    }
-    rows = pl.DataFrame(cells).select(cells=pl.concat_list(pl.all())).with_row_index("line", 1)
+    rows = block_of(pl.Series(values, dtype=pl.String) for values in [*first, *columns.values()])
     skips = Skips("feature")
     reason = "no geometry" if wants_shapes(document) else "not a point"
-    rows = skips.drop(rows, pl.col("cells").list.first() == "", reason)
+    rows = skips.drop(rows, pl.col("0").fill_null("") == "", reason)
     blocks = iter([rows] if len(rows) else [])
     return Table([*names, *columns], blocks, skips, [f"Form: {form}."], roles=roles, crs=crs)
 
 
-def as_columns(records: Sequence[Mapping[str, str]]) -> dict[str, Texts]:
+def as_columns(records: Sequence[Mapping[str, object]]) -> dict[str, Texts]:
     """Features' own fields as columns, in the order in which they first come."""
-    names = dict.fromkeys(name for record in records for name in record)
-    check_cells(len(records), len(names))
-    return {name: [record.get(name) for record in records] for name in names}
+    keys = dict.fromkeys(key for record in records for key in record)
+    check_cells(len(records), len(keys))
+    paths = field_paths(records, keys)
+    check_cells(len(records), len(paths))
+    return {dotted(path): texts_of(values_at(records, path)) for path in paths}

@@ -15,7 +15,7 @@ from hetcache.files.reading import source
 from hetcache.files.reading.document import check_rows
 from hetcache.files.reading.forms.records import cell, dotted, inner_paths, values_at
 from hetcache.files.reading.skips import Skips
-from hetcache.files.reading.table import SAMPLE_ROWS, Table
+from hetcache.files.reading.table import SAMPLE_ROWS, Table, block_of
 from simulator.errors import InputError
 
 if TYPE_CHECKING:
@@ -131,8 +131,7 @@ def _pandas_table(frame: Any, pandas: Any) -> Table:
         for path in inner_paths(records, (name,)):
             names.append(dotted(path))
             series.append(_printed(values_at(records, path[1:])))
-    whole = pl.DataFrame({str(n): column for n, column in enumerate(series)})
-    table = polars_table(whole.lazy(), "Form: pandas frame.")
+    table = polars_table(block_of(series).drop("line").lazy(), "Form: pandas frame.")
     table.names, table.nested = names, len(names) - len(columns)
     return table
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from hetcache.files.reading.document import Document
 from hetcache.files.reading.forms.features import as_columns, feature_table, wants_shapes
-from hetcache.files.reading.forms.records import cell
+from hetcache.files.reading.forms.records import cell, member
 from hetcache.files.reading.json_text import parse, without_preamble
 from hetcache.files.reading.projections import WGS84
 from hetcache.files.reading.table import Table
@@ -30,19 +30,20 @@ def read(document: Document) -> Table | None:
         return None
     if lines and not _has_geometry(_features(_by_line(first)[0])):
         return None  # records of another kind, with a feature somewhere inside
-    text = document.whole().replace(_RECORD_MARK, " ")
+    text = document.whole.replace(_RECORD_MARK, " ")
     roots = _by_line(text) if lines else [parse(text)]
     features = [feature for root in roots for feature in _features(root)]
     if not _has_geometry(features):
         return None
     spell = json.dumps if wants_shapes(document) else _point
-    geometry = [spell(g) if (g := _member(feature, "geometry")) else "" for feature in features]
-    properties = [_member(feature, "properties") for feature in features]
-    columns = as_columns([{cell(k): cell(v) for k, v in given.items()} for given in properties])
+    geometry = [
+        spell(g) if (g := member(feature, "geometry", dict)) else "" for feature in features
+    ]
+    columns = as_columns([member(feature, "properties", dict) for feature in features])
     ids = [cell(feature.get("id")) if isinstance(feature, dict) else "" for feature in features]
     if any(ids) and "id" not in columns:
         columns = {"id": ids, **columns}
-    crs = cell(_member(_member(roots[0], "crs"), "properties").get("name")) or WGS84
+    crs = cell(member(member(roots[0], "crs", dict), "properties", dict).get("name")) or WGS84
     form = "GeoJSON" if len(roots) == 1 else "GeoJSON, a feature on each line"
     return feature_table(document, form, geometry, columns, crs)
 
@@ -67,11 +68,6 @@ def _features(root: object) -> list[Any]:
 
 def _has_geometry(features: list[Any]) -> bool:
     return any(isinstance(feature, dict) and "geometry" in feature for feature in features)
-
-
-def _member(value: object, key: str) -> dict[str, Any]:
-    member = value.get(key) if isinstance(value, dict) else None
-    return member if isinstance(member, dict) else {}
 
 
 def _point(geometry: dict[str, Any]) -> str:

@@ -9,9 +9,8 @@ import polars as pl
 
 from hetcache.files.reading.document import Document
 from hetcache.files.reading.forms.records import (
-    MAX_KEYS,
     dotted,
-    inner_paths,
+    field_paths,
     is_json,
     keys_of,
     texts_of,
@@ -33,9 +32,7 @@ def read(document: Document) -> Table | None:
     blocks = _records(document, skips)
     first = next(blocks)
     sample = list(first.values())
-    keys = keys_of(sample)
-    inner = [path for key in keys for path in inner_paths(values_at(sample, (key,)), (key,))]
-    paths = [*((key,) for key in keys), *inner[:MAX_KEYS]]
+    paths = field_paths(sample, keys_of(sample))
     used: set[int] = set()
 
     def rows(block: dict[int, dict[str, Any]]) -> pl.DataFrame:
@@ -50,7 +47,7 @@ def read(document: Document) -> Table | None:
         map(rows, itertools.chain([first], blocks)),
         skips,
         ["Form: JSON Lines."],
-        nested=len(paths) - len(keys),
+        nested=sum(len(path) > 1 for path in paths),
         used=used,
     )
 

@@ -1,4 +1,4 @@
-"""KML and KMZ (OGC KML 2.2): a row for each placemark, in whatever folder.
+"""KML and KMZ (OGC KML 2.2): a row for each placemark, in whatever folder or file of the KMZ.
 
 GDAL is not used here. It makes each folder a layer and parses the whole file again to read one,
 and planners' files often have a folder for each site.
@@ -7,10 +7,11 @@ and planners' files often have a folder for each site.
 import html
 import re
 from collections.abc import Iterator
+from urllib.parse import unquote
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
-from hetcache.files.reading.document import MAX_WHOLE_BYTES, Document
+from hetcache.files.reading.document import Document
 from hetcache.files.reading.forms.features import as_columns, feature_table, wants_shapes
 from hetcache.files.reading.projections import WGS84
 from hetcache.files.reading.table import Table
@@ -27,12 +28,16 @@ _ADVICE = "name the right one with `encoding`"
 
 
 def read(document: Document) -> Table | None:
-    head = document.source.head[:4096].replace(b"\0", b"").decode("ascii", "ignore")
-    if not _ROOT.match(head):
+    source = document.source
+    files = source.members(".kml")
+    if _ROOT.match(source.head[:4096].replace(b"\0", b"").decode("ascii", "ignore")):
+        files = {"": source.whole()}
+    if not files:
         return None
-    root = _tree(_text(document))
-    placemarks = list(_placemarks(root))
-    if links := len(root.findall(".//NetworkLink")):
+    roots = [_tree(_text(document, content)) for content in files.values()]
+    placemarks = [found for root in roots for found in _placemarks(root)]
+    targets = (link.findtext(".//href", "") for root in roots for link in root.iter("NetworkLink"))
+    if links := sum(unquote(target.strip()) not in files for target in targets):
         problem = f"it links to {links:,} other files, which are not opened"
         if not placemarks:
             raise InputError(f"{problem}; load it in Google Earth and save the places themselves")
@@ -43,9 +48,8 @@ def read(document: Document) -> Table | None:
     return feature_table(document, "KML", geometry, columns, WGS84)
 
 
-def _text(document: Document) -> str:
+def _text(document: Document, content: bytes) -> str:
     """The text in the encoding that it declares, unless it has been saved again as UTF-8."""
-    content = b"".join(document.source.blocks(MAX_WHOLE_BYTES))
     encoding, declared = document.options.encoding, _DECLARED.match(content)
     try:
         content.decode()

@@ -4,32 +4,29 @@ GDAL would open anything, a URL or a file that points to one included. So it is 
 private copies of files whose first bytes are those of these two forms.
 """
 
-import io
 import tempfile
 import warnings
-import zipfile
-import zlib
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from hetcache.files.reading.columns import listed, plain
-from hetcache.files.reading.document import MAX_WHOLE_BYTES, Document
+from hetcache.files.reading.columns import listed, sheet_named
+from hetcache.files.reading.document import Document
 from hetcache.files.reading.forms.features import check_cells, feature_table, wants_shapes
-from hetcache.files.reading.source import LAYERS, archived, too_large
+from hetcache.files.reading.source import check_whole, companions, read_errors
 from hetcache.files.reading.table import Table
 from simulator.errors import InputError
 
 _STARTS = {".shp": b"\0\0\x27\x0a\0\0\0\0", ".gpkg": b"SQLite format 3\0"}
 _DRIVERS = {".shp": "ESRI Shapefile", ".gpkg": "GPKG"}
-_BESIDE = (".shx", ".dbf", ".prj", ".cpg")
+_BESIDE = (".shx", ".dbf", ".prj", ".cpg", ".gpkg-wal")
 
 
 def read(document: Document) -> Table | None:
     files = _files(document)
-    if files is None:
+    if not any(_suffix(name) in _STARTS for name in files):
         return None
     try:
         from pyogrio import errors
@@ -51,38 +48,21 @@ def read(document: Document) -> Table | None:
             ) from None
 
 
-def _files(document: Document) -> dict[str, bytes] | None:
-    """The content of every file of the layers, by name. None if the form is another."""
+def _files(document: Document) -> dict[str, bytes]:
+    """The content of every file of the layers, by name."""
     source = document.source
     kind = next((kind for kind, start in _STARTS.items() if source.head.startswith(start)), None)
-    if kind is None and source.packing != LAYERS:
-        return None
-    content = b"".join(source.blocks(MAX_WHOLE_BYTES))
-    try:
-        if kind is None:
-            with zipfile.ZipFile(io.BytesIO(content)) as archive:
-                names = [
-                    name for name in archived(archive) if _suffix(name) in (*_STARTS, *_BESIDE)
-                ]
-                _check_size(sum(archive.getinfo(name).file_size for name in names))
-                return {name: archive.read(name) for name in names}
-        path = source.path or Path("layer")
-        spellings = (spelt for suffix in _BESIDE for spelt in (suffix, suffix.upper()))
-        beside = list(filter(Path.is_file, map(path.with_suffix, spellings)))
-        beside = beside if kind == ".shp" and source.path else []
-        _check_size(len(content) + sum(file.stat().st_size for file in beside))
+    if kind is None:
+        return source.members(*_STARTS, *_BESIDE)
+    content, path = source.whole(), source.path or Path("layer")
+    with read_errors():
+        beside = companions(path, kind) if source.path else []
+        check_whole(len(content) + sum(file.stat().st_size for file in beside))
         return {path.stem + kind: content} | {file.name: file.read_bytes() for file in beside}
-    except (OSError, EOFError, zipfile.BadZipFile, zlib.error, RuntimeError) as error:
-        raise InputError(f"a part of the layer cannot be read: {error}") from None
 
 
 def _suffix(name: str) -> str:
     return PurePosixPath(name).suffix.lower()
-
-
-def _check_size(size: int) -> None:
-    if size > MAX_WHOLE_BYTES:
-        raise too_large(MAX_WHOLE_BYTES)
 
 
 def _layers(files: dict[str, bytes], folder: Path) -> dict[str, tuple[Path, str, str]]:
@@ -95,6 +75,9 @@ def _layers(files: dict[str, bytes], folder: Path) -> dict[str, tuple[Path, str,
         kind, stem = _suffix(name), name.rpartition(".")[0]
         if not files[name].startswith(_STARTS[kind]):
             raise InputError(f"{name!r} is not what its name says; export the layer again")
+        # SQLite keeps the mark of a file's application at byte 68.
+        if kind == ".gpkg" and files[name][68:70] != b"GP":
+            raise InputError("this is a database but not a GeoPackage; export its table as CSV")
         copy = folder / f"{n}{kind}"
         for suffix in (kind, *_BESIDE):
             if (content := lowered.get(stem.lower() + suffix)) is not None:
@@ -118,8 +101,7 @@ def _choose(document: Document, layers: dict[str, tuple[Path, str, str]]) -> tup
         found = [name for name, layer in layers.items() if any(k in layer[2] for k in useful)]
         found = found or list(layers)
     else:
-        spelt = plain(str(choice))
-        found = [name for n, name in enumerate(layers, 1) if spelt in (plain(name), str(n))]
+        found = [sheet_named(choice, list(layers), "layers")]
     if len(found) != 1:
         raise InputError(f"its layers are {listed(layers)}; choose one with `sheet`")
     return found[0], *layers[found[0]][:2]
@@ -130,7 +112,7 @@ def _table(document: Document, name: str, path: Path, layer: str) -> Table:
 
     info = read_info(path, layer, force_feature_count=True)
     if info["driver"] != _DRIVERS[path.suffix]:
-        raise InputError("this is a database but not a GeoPackage; export its table as CSV")
+        raise InputError(f"this is not a {_DRIVERS[path.suffix]} file; export the layer again")
     check_cells(info["features"], len(info["fields"]) + 1)
     encoding = (document.options.encoding or _undeclared(path)) if path.suffix == ".shp" else None
     about, _, shapes, fields = raw.read(

@@ -2,11 +2,10 @@
 
 import re
 from collections import Counter
-from typing import Any
 
 from hetcache.files.reading.document import Document
 from hetcache.files.reading.forms.features import Texts, feature_table, wants_shapes
-from hetcache.files.reading.forms.records import cell, is_json
+from hetcache.files.reading.forms.records import cell, is_json, member, values_at
 from hetcache.files.reading.json_text import parse
 from hetcache.files.reading.projections import WGS84
 from hetcache.files.reading.table import Table
@@ -24,31 +23,23 @@ def read(document: Document) -> Table | None:
         return None
     if wants_shapes(document):
         raise InputError("Overpass JSON gives only sites; export areas from it as GeoJSON")
-    root = parse(document.whole())
-    if remark := cell(_object(root).get("remark")):
+    root = parse(document.whole)
+    if remark := cell(*values_at([root], ("remark",))):
         document.doubts.append(f"the server's answer may be incomplete: it says {remark!r}")
-    elements = list(map(_object, _list(root, "elements")))
-    corners = {cell(node) for element in elements for node in _list(element, "nodes")}
-    corners |= {cell(_object(m).get("ref")) for e in elements for m in _list(e, "members")}
+    elements = [e for e in member(root, "elements", list) if isinstance(e, dict)]
+    corners = {cell(node) for element in elements for node in member(element, "nodes", list)}
+    members = [part for element in elements for part in member(element, "members", list)]
+    corners.update(map(cell, values_at(members, ("ref",))))
     elements = [e for e in elements if "tags" in e or cell(e.get("id")) not in corners]
-    tags = [_object(element.get("tags")) for element in elements]
+    tags = [member(element, "tags", dict) for element in elements]
     columns: dict[str, Texts] = {k: [cell(e.get(k)) for e in elements] for k in ("id", "type")}
     asked = document.vocabulary.was_asked
     for rank, (key, _) in enumerate(Counter(key for given in tags for key in given).most_common()):
         name = cell(f"tags.{key}" if key in columns or asked(f"tags.{key}") else key)
         if rank < _MOST_TAGS or asked(name):
             columns[name] = [cell(given.get(key)) for given in tags]
-    spots = (_object(element.get("center")) or element for element in elements)
+    spots = (member(element, "center", dict) or element for element in elements)
     points = [f"POINT ({cell(spot.get('lon'))} {cell(spot.get('lat'))})" for spot in spots]
     table = feature_table(document, "Overpass JSON", points, columns, WGS84)
     table.roles = {**table.roles, "id": 2}
     return table
-
-
-def _object(value: object) -> dict[str, Any]:
-    return value if isinstance(value, dict) else {}
-
-
-def _list(value: object, key: str) -> list[Any]:
-    member = _object(value).get(key)
-    return member if isinstance(member, list) else []

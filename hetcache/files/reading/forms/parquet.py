@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 
 import polars as pl
 
-from hetcache.files.reading.document import MAX_WHOLE_BYTES, Document
+from hetcache.files.reading.document import Document
 from hetcache.files.reading.forms.frames import polars_table
 from hetcache.files.reading.projections import WGS84
 from hetcache.files.reading.table import Table
@@ -19,7 +19,7 @@ def read(document: Document) -> Table | None:
     if not source.head.startswith(b"PAR1") or source.head[4:5].isalnum():
         return None
     # Its index is at its end, so one that is packed again or piped must be held whole.
-    file = source.path or io.BytesIO(b"".join(source.blocks(MAX_WHOLE_BYTES)))
+    file = source.path or io.BytesIO(source.whole())
     with _damage():
         frame = pl.scan_parquet(file, glob=False, hive_partitioning=False)
         table = polars_table(frame, "Form: Parquet.")

@@ -3,18 +3,19 @@
 import json
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import polars as pl
 
-from hetcache.files.reading.columns import listed, plain
+from hetcache.files.reading.columns import listed, sheet_named
 from hetcache.files.reading.document import Document
 from hetcache.files.reading.json_text import parse, without_preamble
 from hetcache.files.reading.skips import Skips
-from hetcache.files.reading.table import Table
+from hetcache.files.reading.table import Table, block_of
 from simulator.errors import InputError
 
 Path = tuple[str, ...]  # the keys that lead to a field
+Member = TypeVar("Member", list[Any], dict[str, Any])
 
 MAX_KEYS = 1_000
 _MAX_DEPTH = 6
@@ -33,6 +34,12 @@ def cell(value: object) -> str:
     if isinstance(value, str):
         return value if value.isascii() else value.encode("utf-8", "replace").decode()
     return str(value).lower() if isinstance(value, bool) else ""
+
+
+def member(value: object, key: str, kind: type[Member]) -> Member:
+    """A field of an object, or an empty `kind` if there is no such field of that kind."""
+    found = value.get(key) if isinstance(value, dict) else None
+    return found if isinstance(found, kind) else kind()
 
 
 def texts_of(values: Iterable[object]) -> pl.Series:
@@ -77,50 +84,49 @@ def keys_of(records: Sequence[object]) -> list[str]:
     return keys
 
 
-def block_of(lines: Sequence[int], rows: Sequence[Sequence[object]]) -> pl.DataFrame:
-    """Rows of one length, as `line` and `cells`."""
-    columns = {str(n): texts_of(column) for n, column in enumerate(zip(*rows, strict=True))}
-    line = pl.Series(lines, dtype=pl.UInt32)
-    return pl.DataFrame(columns).select(line=line, cells=pl.concat_list(pl.all()))
-
-
-def table_of(names: Sequence[str], rows: Sequence[Sequence[object]], note: str) -> Table:
-    blocks = [block_of(range(1, len(rows) + 1), rows)] if rows and names else []
-    return Table([cell(name) for name in names], iter(blocks), Skips("record"), [note])
+def field_paths(records: Sequence[object], keys: Iterable[str]) -> list[Path]:
+    """The records' own `keys`, and after them the fields inside those."""
+    own = [(key,) for key in keys]
+    inner = [path for key in own for path in inner_paths(values_at(records, key), key)]
+    return [*own, *inner[:MAX_KEYS]]
 
 
 def read(document: Document) -> Table | None:
     if not is_json(document):
         return None
-    key, value = _choose(parse(document.whole()), document)
-    names, rows = _shape(value)
-    columns = dict(zip(names, zip(*rows, strict=True), strict=False))
-    paths = [path for name, column in columns.items() for path in inner_paths(column, (name,))]
-    if paths := paths[:MAX_KEYS]:
-        inner = zip(*(values_at(columns[path[0]], path[1:]) for path in paths), strict=True)
-        rows = [(*row, *fields) for row, fields in zip(rows, inner, strict=True)]
-    note = f"Form: JSON, under {key!r}." if key else "Form: JSON."
-    table = table_of([*names, *map(dotted, paths)], rows, note)
-    table.nested = len(paths)
-    return table
+    key, value = _choose(parse(document.whole), document)
+    columns = _columns(value)
+    inner = [
+        (dotted(path), values_at(values, path[1:]))
+        for name, values in columns
+        for path in inner_paths(values, (name,))
+    ][:MAX_KEYS]
+    block = block_of(texts_of(values) for _, values in columns + inner)
+    return Table(
+        [cell(name) for name, _ in columns + inner],
+        iter([block] if len(block) else []),
+        Skips("record"),
+        [f"Form: JSON, under {key!r}." if key else "Form: JSON."],
+        nested=len(inner),
+    )
 
 
 def _choose(root: object, document: Document) -> tuple[str, Any]:
     """The table under the key asked for, or the only one whose columns have known names."""
     found = list(_tables("", root, 0))
     choice = document.options.sheet
-    keys = listed(dict.fromkeys(key for key, _ in found))
+    keys = list(dict.fromkeys(key for key, _ in found))
     if choice is not None:
-        found = [(key, value) for key, value in found if plain(key) == plain(str(choice))]
-        if not found:
-            raise InputError(f"`sheet` is {choice!r}, but the keys that hold tables are {keys}")
+        chosen = sheet_named(choice, keys, "keys that hold tables")
+        found = [(key, value) for key, value in found if key == chosen]
     elif len(found) > 1:
-        scores = [document.vocabulary.score(_shape(_start(value))[0]) for _, value in found]
+        starts = (value[:20] if isinstance(value, list) else value for _, value in found)
+        scores = [document.vocabulary.score(dict(_columns(start))) for start in starts]
         found = [t for t, score in zip(found, scores, strict=True) if score >= min(max(scores), 2)]
     if not found:
         raise InputError("the JSON holds no table: no list of records, and no object of counts")
     if len({key for key, _ in found}) > 1:
-        raise InputError(f"the JSON holds tables under {keys}; choose one with `sheet`")
+        raise InputError(f"the JSON holds tables under {listed(keys)}; choose one with `sheet`")
     if len(found) > 1:  # one key in many records, such as each day's list
         return found[0][0], [row for _, value in found for row in _as_records(value)]
     return found[0]
@@ -164,32 +170,25 @@ def _is_split(value: Mapping[str, object]) -> bool:
     return isinstance(value.get("columns"), list) and isinstance(value.get("data"), list)
 
 
-def _start(value: Any) -> Any:
-    return value[:20] if isinstance(value, list) else value
-
-
 def _as_records(value: Any) -> list[dict[str, object]]:
-    names, rows = _shape(value)
-    return [{name or str(n + 1): row[n] for n, name in enumerate(names)} for row in rows]
+    columns = {name or str(n): values for n, (name, values) in enumerate(_columns(value), 1)}
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def _shape(value: Any) -> tuple[list[str], list[Sequence[object]]]:
-    """The names and rows of anything that `_tables` finds."""
+def _columns(value: Any) -> list[tuple[str, Sequence[object]]]:
+    """The name and the values of each column of anything that `_tables` finds."""
     if isinstance(value, dict):
         if _is_split(value):
-            names = [cell(name) for name in value["columns"]]
-            return names, _padded(value["data"], len(names))
+            return _by_position([cell(name) for name in value["columns"]], value["data"])
         if _is_columns(value):
-            return list(value), list(zip(*value.values(), strict=True))
-        return ["item", "count"], list(value.items())
+            return list(value.items())
+        return [("item", list(value)), ("count", list(value.values()))]
     if names := keys_of(value):
-        return names, [
-            [r.get(name) if isinstance(r, dict) else None for name in names] for r in value
-        ]
+        return [(name, values_at(value, (name,))) for name in names]
     width = min(len(value[0]), MAX_KEYS) if isinstance(value[0], list) else 1
-    return [""] * width, _padded(value, width)
+    return _by_position([""] * width, value)
 
 
-def _padded(rows: Sequence[object], width: int) -> list[Sequence[object]]:
-    lists = (row if isinstance(row, list) else [row] for row in rows)
-    return [row[:width] + [None] * (width - len(row)) for row in lists]
+def _by_position(names: list[str], rows: Sequence[object]) -> list[tuple[str, Sequence[object]]]:
+    lists = [row if isinstance(row, list) else [row] for row in rows]
+    return [(name, [r[n] if n < len(r) else None for r in lists]) for n, name in enumerate(names)]

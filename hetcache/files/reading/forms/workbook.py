@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from hetcache.files.reading.columns import listed, plain
-from hetcache.files.reading.document import MAX_WHOLE_BYTES, Document
+from hetcache.files.reading.columns import listed, sheet_named
+from hetcache.files.reading.document import Document
 from hetcache.files.reading.forms.features import MAX_CELLS
 from hetcache.files.reading.grid import first_rows, grid_table, trimmed
 from hetcache.files.reading.header import TITLE_ROWS
-from hetcache.files.reading.source import too_large
+from hetcache.files.reading.source import check_whole
 from hetcache.files.reading.table import Table
 from simulator.errors import InputError
 
@@ -29,7 +29,7 @@ def read(document: Document) -> Table | None:
         return None
     import fastexcel
 
-    content = b"".join(document.source.blocks(MAX_WHOLE_BYTES))
+    content = document.source.whole()
     try:
         if content.startswith(b"PK"):
             _check_size(content)
@@ -43,8 +43,7 @@ def read(document: Document) -> Table | None:
 
 def _check_size(content: bytes) -> None:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if sum(part.file_size for part in archive.infolist()) > MAX_WHOLE_BYTES:
-            raise too_large(MAX_WHOLE_BYTES)
+        check_whole(sum(part.file_size for part in archive.infolist()))
         for name in archive.namelist():
             if name.startswith("xl/worksheets/"):
                 with archive.open(name) as part:
@@ -76,12 +75,8 @@ def _choose(book: "ExcelReader", document: Document) -> tuple[str, pl.DataFrame]
     """The sheet asked for, or the only one that looks like the table."""
     names, choice = book.sheet_names, document.options.sheet
     if choice is not None:
-        by_name = [name for name in names if plain(name) == plain(str(choice))]
-        by_number = [name for n, name in enumerate(names, 1) if str(n) == str(choice)]
-        found = by_number if isinstance(choice, int) and by_number else by_name or by_number
-        if not found:
-            raise InputError(f"`sheet` is {choice!r}, but the sheets are {listed(names)}")
-        return found[0], _rows(book, found[0])
+        name = sheet_named(choice, names, "sheets")
+        return name, _rows(book, name)
     sheets = {name: rows for name in names if len(rows := _rows(book, name))}
     if not sheets:
         raise InputError("the workbook is empty")
