@@ -59,7 +59,13 @@ def test_a_stations_rows_with_one_azimuth_are_one_sector():
 
 @pytest.mark.parametrize(
     ("name", "cell", "unit"),
-    [("power", 40, "W"), ("power", 16.0206, "dBW"), ("power (dBm)", 46.0206, None)],
+    [
+        ("power", 40, "W"),
+        ("power", 16.0206, "dBW"),
+        ("power (dBm)", 46.0206, None),
+        ("power (kW)", 0.04, None),
+        ("power", "40000 mW", "dBm"),
+    ],
 )
 def test_powers(name, cell, unit):
     found = sectors([name], (0, cell), power_unit=unit).sectors
@@ -72,7 +78,12 @@ def test_powers(name, cell, unit):
         ("azimuth", ["0|120", "7"], "azimuth_deg", [0, 120, 7], "1 of 2 cells.*line 2.*a sector"),
         ("azimuth", ["0,120,240", "90,270"], "azimuth_deg", [0, 120, 240, 90, 270], "2 of 2"),
         ("azimuth", ["Omnidirectional", "SW"], "azimuth_deg", [NAN, 225], "1 of 2.*omni"),
+        ("azimuth", ["0-360", "5"], "azimuth_deg", [NAN, 5], "1 of 2.*omni"),
         ("azimuth", ["N/A", "999", "5"], "azimuth_deg", [NAN, NAN, 5], "2 of 3.*no bearing"),
+        ("azimuth", ["0 120", "0-90", "30,90"], "azimuth_deg", [0, 120, 0, 90, 30, 90], "3 of 3"),
+        ("azimuth", ["0/120 or so", "5"], "azimuth_deg", [0, 5], "1 of 2.*a part that cannot"),
+        ("height", ["100'", "10 ft", "3m", "?"], "height_m", [30.48, 3.048, 3, NAN], "1 of 4"),
+        ("power EIRP dBm", ["62"], "power_dbm", [62], "includes the antenna's gain"),
         ("tilt", ["-4", "2", "-1"], "tilt_deg", [4, 2, 1], "2 of 3.*downwards"),
         ("height", ["30|40|80"], "height_m", [40], "median"),
         ("height (ft)", ["100", "0", ""], "height_m", [30.48, NAN, NAN], "2 of 3.*tier's"),
@@ -83,6 +94,11 @@ def test_each_stated_reading_is_counted(name, cells, field, values, message):
     with pytest.warns(InputWarning, match=message):
         found = sectors([name], *enumerate(cells)).sectors
     np.testing.assert_allclose(getattr(found, field), values)
+
+
+def test_a_unit_that_the_columns_name_contradicts():
+    with pytest.warns(InputWarning, match="is dBm, but .* says W"):
+        assert sectors(["power (W)"], (0, 40), power_unit="dBm").sectors.power_dbm[0] == 40
 
 
 def test_values_go_with_their_azimuths_and_rows_that_differ_give_the_median():

@@ -7,7 +7,8 @@ import shapely
 from simulator.model.patches import Shapes
 
 _NUMBER = r"[-+−]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-_QUOTED = rf"""(?:[\w.]+\()?["']?({_NUMBER})["']?\)?"""  # also as Decimal('1.5'), np.float64(1.5)
+_QUOTED = rf"""["']?({_NUMBER})["']?"""
+_WRAPPED = r"\b(?:np\.\w+|Decimal|array)\(([^()]*?)(?:, *dtype=\w+)?\)"  # as Python prints numbers
 _COMMA = r"[-+−]?\d+,\d+"
 _GAP = r"\s*[,;/|\s]\s*"
 _SRID = r"(?i)^srid=(\d+);\s*"
@@ -15,17 +16,15 @@ _HEX = r"^(?:\\x|0x)?(0[01][[:xdigit:]]{16,})$"
 _SHAPE = r"""(?i)^(?:srid=\d+;\s*)?\w*(?:point|string|polygon|collection)\b|coordinates["']\s*:"""
 
 
-def _field(names: str) -> str:
-    return rf"""(?i)\b(?:{names})["']?\s*[:=]\s*{_QUOTED}"""
-
-
+_WKT = r"(?i)^(?:srid=\d+;\s*|<)?{0}[\szm]*\(+\s*({1})[\s,]+({1})(?:\s+(?:{1}|nan)){{0,2}}\s*\)+>?$"
 # Each gives x and then y.
 _POINTS = (
-    r"(?i)^(?:srid=\d+;\s*|<)?(?:multi)?point[\szm]*\(+\s*([^\s()]+),?\s+([^\s()]+)[^,()]*\)+>?$",
-    rf"""coordinates["']?\s*[:=]\s*[\[(]+\s*{_QUOTED}\s*,\s*{_QUOTED}[^\[(]*$""",
-    rf"""coordinates["']?\s*[:=]\s*[\[(]\s*{_QUOTED}\s*,\s*{_QUOTED}""",
+    _WKT.format("(?:multi)?point", _NUMBER),
+    _WKT.format("point", f"(?:{_COMMA}|{_NUMBER})"),
+    rf"""coordinates["']?\s*[:=,]\s*[\[(]+\s*{_QUOTED}[,\s]+{_QUOTED}[^\[(]*$""",
+    rf"""coordinates["']?\s*[:=,]\s*[\[(]\s*{_QUOTED}[,\s]+{_QUOTED}""",
 )
-_RECORD = _field("lon|lng|long|longitude|x"), _field("lat|latitude|y")
+_RECORDS = ("lon|lng|long|longitude?", "lat|latitude?"), ("x", "y")
 # Each gives two coordinates in an order that it does not state, unless by hemispheres.
 _PAIRS = (
     rf"^({_COMMA}){_GAP}({_COMMA})$",
@@ -38,17 +37,29 @@ _PAIRS = (
 _X, _Y = pl.col("x"), pl.col("y")
 
 
+def _field(cell: pl.Expr, names: str) -> pl.Expr:
+    """A record's value under one of `names`, or null if it has none or several."""
+    value = rf""""[^"]*"|'[^']*'|(?:{_COMMA}|{_NUMBER})°?(?: ?[NSEW]\b)?"""
+    pattern = rf"""\b_?(?i:{names})(?:["']\s*,|["']?\s*[:=])\s*({value})"""
+    found = cell.str.extract(pattern).str.replace(r"""^["'](.*)["']$""", "${1}")
+    return pl.when(cell.str.count_matches(pattern) == 1).then(found)
+
+
 def points_in(cells: pl.Series) -> pl.DataFrame:
     """Each cell's `x` and `y` as text, or null if it holds no point.
 
     `unordered` marks a bare pair, whose first number is given as `x` but may be the latitude.
     """
-    found = pl.DataFrame({"cell": cells}).with_columns(
+    found = pl.DataFrame({"cell": cells.str.replace_all(_WRAPPED, "${1}")}).with_columns(
         x=pl.lit(None, pl.String), y=pl.lit(None, pl.String), unordered=False
     )
 
-    def fill(x: pl.Expr | pl.Series, y: pl.Expr | pl.Series, unordered: bool = False) -> None:
+    def fill(
+        x: pl.Expr | pl.Series, y: pl.Expr | pl.Series, unordered: pl.Expr | bool = False
+    ) -> None:
         nonlocal found
+        if not found["cell"].count():
+            return
         tried = found.with_columns(a=x, b=y)
         new = pl.col("a").is_not_null() & pl.col("b").is_not_null()
         found = tried.select(
@@ -59,19 +70,21 @@ def points_in(cells: pl.Series) -> pl.DataFrame:
         )
 
     cell = pl.col("cell")
+    untyped = ~cell.str.contains("(?i)point")  # only GeoJSON's `coordinates` have a fixed order
     for pattern in _POINTS:
-        fill(cell.str.extract(pattern, 1), cell.str.extract(pattern, 2))
-    fill(cell.str.extract(_RECORD[0]), cell.str.extract(_RECORD[1]))
+        fill(cell.str.extract(pattern, 1), cell.str.extract(pattern, 2), untyped)
+    for east, north in _RECORDS:
+        fill(_field(cell, east), _field(cell, north))
     if found["cell"].str.contains(_HEX).any():
         shapes = shapes_in(found["cell"].fill_null(""))
         shapes[shapely.get_num_coordinates(shapes) != 1] = None
         fill(*first_corners(shapes))
     # The pair may be in brackets, and then below an address.
-    inner = cell.str.replace(r"(?s)^(?:.*\n)?[(\[]\s*(.*?)\s*[)\]]$", "${1}")
+    inner = cell.str.replace(r"(?s)^(?:.*\n)?[(\[]\s*(.*?)\s*[)\]]$|^geo:", "${1}")
     found = found.with_columns(inner.str.replace_all(r"""(^|[\s,])["']([-+\d.]+)["']""", "$1$2"))
     for pattern in _PAIRS:
         fill(cell.str.extract(pattern, 1), cell.str.extract(pattern, 2), unordered=True)
-    latitude_first = _X.str.contains("[NS]").fill_null(False)
+    latitude_first = _X.str.contains("[NS]").fill_null(False) & pl.col("unordered")
     return found.select(
         x=pl.when(latitude_first).then(_Y).otherwise(_X),
         y=pl.when(latitude_first).then(_X).otherwise(_Y),

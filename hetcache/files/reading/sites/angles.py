@@ -21,7 +21,8 @@ def joined(rows: pl.DataFrame, axes: list[str]) -> pl.DataFrame:
     for axis in axes:
         parts = [f"{axis} {part}" for part in ("minutes", "seconds", "side")]
         if present := [part for part in parts if part in rows.columns]:
-            cells = [pl.col(axis), pl.col(present).str.to_uppercase()]
+            words = pl.col(present).str.to_uppercase().str.replace("^OU?ESTE?$", "W")
+            cells = [pl.col(axis), words.str.replace("^([NSEW])[A-Z]+$", "${1}")]
             text = pl.concat_str(cells, separator=" ").str.strip_chars_end()
             # With a part missing from the middle, the others would be misread.
             rows = rows.with_columns(text.str.replace("^ |  ", " ? ").alias(axis))

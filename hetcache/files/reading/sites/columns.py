@@ -17,16 +17,18 @@ from hetcache.files.reading.sites.names import (
     LATITUDE,
     LONGITUDE,
     NORTHING,
+    SIZES,
     angle_part,
 )
 from hetcache.files.reading.table import Table
 from simulator.errors import InputError
 
-_PARTS = {
-    "minutes": "min(utes?)?",
-    "seconds": "sec(onds?)?",
-    "side": "(dir|direction|hem|hemisphere|ref|ns|ew)",
+_SIDES = {
+    "x": "(?i)[EWO]|(Ea?|We|O|Ou?e)ste?",
+    "y": "(?i)[NS]|Nor[dt][eh]?|S(outh|u[dlr])",
 }
+_SIDE_NAMES = r"ns|ew|we|eo|hemi\w*"  # a bare Direction may be that of the antennas
+_PRECISE = r".*(\d[.,]\d{3}|[°NSEW]).*"
 
 Pair = tuple[int, int]
 
@@ -67,24 +69,26 @@ def find_columns(table: Table, options: PlaceOptions, *, shapes: bool = False) -
     given = table.crs if options.crs is None else options.crs
     crs = None if given is None else crs_name(given)
     position = _position(table, options, crs, shapes)
+    names = [table.names[n] for n in position]
     if position[0] == position[1]:
         if crs is None and (declared := declared_crs(_sample(table, position[0]))):
             crs = crs_name(declared)
         return SiteColumns(position, crs is not None and not is_projected(crs), crs, None, {})
-    names = [table.names[n] for n in position]
-    split = {} if getattr(options, "rules", None) == 1 else _split_angles(table.names)
-    in_parts = position == (split.get("x degrees"), split.get("y degrees"))
+    first_rules = getattr(options, "rules", None) == 1
+    in_parts = not first_rules and position == _in_parts(table.names)
     named_degrees = in_parts or all(LONGITUDE.fits(name) or LATITUDE.fits(name) for name in names)
+    if named_degrees and options.crs is None and options.x is not None and table.roles:
+        crs = crs if crs is None or not is_projected(crs) else None  # that of the geometry alone
     degrees = None
     if crs is None and not named_degrees:
         found = [role.candidates(table.names) for role in (LONGITUDE, LATITUDE)]
         degrees = (found[0][0], found[1][0]) if all(found) else None
+        degrees = None if degrees and _are_sizes(table, degrees) else degrees
         if degrees and set(degrees) & set(position):
             raise InputError("`x` and `y` must both be in degrees or both in metres; give both")
     in_degrees = named_degrees if crs is None else not is_projected(crs)
-    parts = {key: n for key, n in split.items() if in_parts and n not in position}
-    parts |= _parts(table.names, position)
-    return SiteColumns(position, in_degrees, crs, degrees, parts if in_degrees else {})
+    parts = _parts(table, position, first_rules) if in_degrees else {}
+    return SiteColumns(position, in_degrees, crs, degrees, parts)
 
 
 def find_id(table: Table, options: SiteOptions) -> dict[str, int]:
@@ -112,16 +116,16 @@ def _position(table: Table, options: PlaceOptions, crs: str | None, shapes: bool
     kinds = [(LONGITUDE, LATITUDE), (EASTING, NORTHING)]
     if crs is not None and is_projected(crs):
         kinds.reverse()
-    split = _split_angles(table.names)
-    in_parts = free and {"x degrees", "y degrees", "x minutes", "y minutes"} <= set(split)
+    in_parts = _in_parts(table.names) if free else None
     try:
-        position = next(filter(None, (_pair(table, options, *roles) for roles in kinds)), None)
+        pairs = filter(None, (_pair(table, options, *roles) for roles in kinds))
+        position = next(
+            (pair for pair in pairs if not (free and _are_sizes(table, pair))), in_parts
+        )
     except InputError:  # several columns could be the longitudes, as an angle's parts could
-        if not in_parts:
+        if in_parts is None:
             raise
-        position = None
-    if position is None and in_parts:
-        position = split["x degrees"], split["y degrees"]
+        position = in_parts
     if position is None and free and (one := _joined(table, pairs=True)) is not None:
         position = one, one
     if position is None:
@@ -138,8 +142,12 @@ def _pair(table: Table, options: PlaceOptions, east: Role, north: Role) -> Pair 
     return None if x is None or y is None else (x, y)
 
 
+def _are_sizes(table: Table, pair: Pair) -> bool:
+    return any(SIZES.fits(table.names[n]) and not table.mostly(n, _PRECISE) for n in pair)
+
+
 def _sample(table: Table, column: int) -> pl.Series:
-    return pl.Series([row[column] for row in table.sample if row[column]], dtype=pl.String)
+    return pl.Series(table.filled(column), dtype=pl.String)
 
 
 def _joined(table: Table, pairs: bool) -> int | None:
@@ -161,19 +169,37 @@ def _joined(table: Table, pairs: bool) -> int | None:
     return max(ranks, key=ranks.__getitem__, default=None)
 
 
-def _split_angles(names: list[str]) -> dict[str, int]:
-    """Columns that hold the parts of angles, under keys such as "x degrees"."""
-    found = [(part, n) for n, name in enumerate(names) if (part := angle_part(name))]
-    return {" ".join(part): n for part, n in reversed(found)}
+def _in_parts(names: list[str]) -> Pair | None:
+    """The columns of degrees, if others hold their minutes."""
+    parts = list(map(angle_part, names))
+    if not all((axis, part) in parts for axis in "xy" for part in ("degrees", "minutes")):
+        return None
+    return parts.index(("x", "degrees")), parts.index(("y", "degrees"))
 
 
-def _parts(names: list[str], position: Pair) -> dict[str, int]:
-    """Columns such as y_min, y_sec and y_dir, which complete a column y_deg."""
-    parts = {}
+def _parts(table: Table, position: Pair, first_rules: bool) -> dict[str, int]:
+    """The columns of minutes, seconds and hemispheres that complete those of degrees."""
+    kinds, parts = list(map(angle_part, table.names)), {}
     for axis, column in zip("xy", position, strict=True):
-        stem, in_parts = re.subn("deg(rees?)?$", "", plain(names[column]))
-        for part, ending in _PARTS.items():
-            found = [n for n, name in enumerate(names) if re.fullmatch(stem + ending, plain(name))]
-            if stem and found and (in_parts or part == "side"):
-                parts[f"{axis} {part}"] = found[0]
+        stem = plain(table.names[column]).partition("deg")[0]
+        is_whole = table.mostly(column, r"[-+−]?\d+([.,]0*)?°?")
+        for part in ("minutes", "seconds", "side") if is_whole else ("side",):
+            found = [
+                n
+                for n, name in enumerate(table.names)
+                if kinds[n] == (axis, part)
+                or (kinds[n] == (None, part) and is_whole and column < n <= column + 3)
+                or (part == "side" and re.fullmatch(_SIDE_NAMES, plain(name)))
+            ]
+            if part == "side":  # some lists mark only west and south, and those may come late
+                found = [n for n in found if table.mostly(n, _SIDES[axis]) or not table.filled(n)]
+            found = [n for n in found if not first_rules or plain(table.names[n]).startswith(stem)]
+            if found:  # the nearest after the degrees, since a row may hold several places
+                parts[f"{axis} {part}"] = min(found, key=lambda n: (n - column) % len(kinds))
+        signed = any(cell[0] in "-+−" for cell in table.filled(column))
+        if f"{axis} minutes" in parts and f"{axis} side" not in parts and not signed:
+            table.doubts.append(
+                f"no column gives the hemisphere of {table.label(column)}, so it is read as "
+                f"{'east' if axis == 'x' else 'north'}; add one, or give the degrees a sign"
+            )
     return parts

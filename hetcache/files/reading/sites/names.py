@@ -23,17 +23,21 @@ _LONGITUDES = _any(
     "pituusaste, długość geo, dlugosc geo, dł geo, dl geo, zeměpisná délka, zemepisná dĺžka, "
     "hosszúsági, földrajzi hosszúság, geografische länge, geographische länge, boylam, bujur, "
     "kinh độ, долгота, довгота, географска дължина, γεωγραφικό μήκος, "
-    "经度, 經度, 経度, 东经, 東経, 東經, 경도, "
+    "经度, 經度, 経度, 东经, 東経, 東經, 西经, 西経, 경도, "
     "خط الطول, طول جغرافیایی, طول البلد, קו אורך, देशांतर, देशान्तर, দ্রাঘিমাংশ, ลองจิจูด"
 )
 _LATITUDES = _any(
     "latitud, breitengrad, breedtegraad, breddegrad, breddgrad, leveysaste, szerokość geo, "
     "szer geo, zeměpisná šířka, zemepisná šírka, szélességi, földrajzi szélesség, "
     "geografische breite, geographische breite, enlem, lintang, vĩ độ, широта, географска ширина, "
-    "γεωγραφικό πλάτος, 纬度, 緯度, 北纬, 北緯, 위도, "
+    "γεωγραφικό πλάτος, 纬度, 緯度, 北纬, 北緯, 南纬, 南緯, 위도, "
     "خط العرض, دائرة العرض, عرض جغرافیایی, عرض البلد, "
     "קו רוחב, अक्षांश, অক্ষাংশ, ละติจูด"
 )
+# These also mean a thing's length and width, so they count only above precise numbers.
+_LENGTH = _any("länge, laenge, lengte, pituus, długość, dlugosc, délka, hosszúság, طول, الطول")
+_WIDTH = _any("breite, breedte, leveys, szerokość, szerokosc, šířka, szélesség, عرض, العرض")
+SIZES = Role("", "", _LENGTH, _WIDTH)
 _BOTH = _any("经纬, 經緯, 経緯, 위경")
 
 # In each role, the names that release 0.1 knew come first, so that its readings stay.
@@ -42,18 +46,18 @@ LONGITUDE = Role(
     "longitudes",
     f"{_BEFORE}(lon|lng|long|longitude?|longitudine|langengrad|laengengrad){_DEGREES}",
     r"(?!.*latitude)\w*longitude\w*",
-    f"{_PLACE}(lon|lng|long)|intptlon\\d*|x?(lon|lng|long)(x|{_OWNER}|cell|gps)?",
+    f"{_PLACE}(lon|lng|long)|intptlon\\d*|x?(lon|lng|long)(x|i|83|84|{_OWNER}|cell|gps)?",
     f"(?!.*({_LATITUDES}|{_BOTH})).*{_LONGITUDES}.*",
-    _any("länge, laenge, długość, dlugosc, délka, hosszúság, طول, الطول"),
+    f"(zem)?{_LENGTH}",
 )
 LATITUDE = Role(
     "y",
     "latitudes",
     f"{_BEFORE}(lat|latitude?|latitudine|breitengrad){_DEGREES}",
     r"(?!.*longitude)\w*latitude\w*",
-    f"{_PLACE}lat|intptlat\\d*|y?lat(y|{_OWNER}|cell|gps)?",
+    f"{_PLACE}lat|intptlat\\d*|y?lat(y|i|83|84|{_OWNER}|cell|gps)?",
     f"(?!.*({_LONGITUDES}|{_BOTH})).*{_LATITUDES}.*",
-    _any("breite, szerokość, szerokosc, šířka, szélesség, عرض, العرض"),
+    f"(zem)?{_WIDTH}",
 )
 EASTING = Role(
     "x",
@@ -110,22 +114,27 @@ _JOINED = Role(
 )
 ROLES = (LONGITUDE, LATITUDE, EASTING, NORTHING, ID, _JOINED)
 
-_AXES = {"x": "longitude|longitud|long|lon|lng", "y": "latitude|latitud|lat"}
+_AXES = {"x": "longitude|longitud|long|lon|lng|x", "y": "latitude|latitud|lat|y"}
 _PARTS = {
     "degrees": "d|dg|deg|degrees?|degres?|grad|grados?|graus?|gradi",
     "minutes": "m|mn|min|minut[eo]s?|minuten|minuti",
     "seconds": "s|sc|se[cgk]|seconde?s?|segundos?|sekunden|secondi",
-    "side": "ns|ew|eo|dir|direction|hem|hemi|hemisphere|hemisferio|ref",
+    "side": "n ?s|e ?[wo]|dir|direction|hem|hemi|hemisphere|hemisferio|ref",
 }
 
 
-def angle_part(name: str) -> tuple[str, str] | None:
-    """The axis and the part of its angle that a name such as COR_NB_MN_LAT or LonDeg gives."""
+def angle_part(name: str) -> tuple[str | None, str] | None:
+    """The axis and the part of its angle that a name such as COR_NB_MN_LAT or LonDeg gives.
+
+    A name such as Minutes or E/W gives the part alone.
+    """
     letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
     words = " ".join(re.findall("[A-Z]?[a-z]+|[A-Z]+(?![a-z])", letters)).lower()
-    for axis, stem in _AXES.items():
-        for part, word in _PARTS.items():
+    for part, word in reversed(_PARTS.items()):  # the S of N/S is not for seconds
+        for axis, stem in _AXES.items():
             apart = re.search(rf"\b({stem})\b", words) and re.search(rf"\b({word})\b", words)
             if apart or re.search(rf"\b({stem})({word})\b", words):
                 return axis, part
+        if re.fullmatch(word, words):
+            return None, part
     return None

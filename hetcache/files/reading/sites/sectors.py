@@ -1,6 +1,8 @@
 """Each sector's azimuth, height, tilt and power, from the columns that the keys name."""
 
 import re
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -9,20 +11,45 @@ from hetcache.files.reading.columns import is_none, named, shown
 from hetcache.files.reading.numbers import Numbers
 from hetcache.files.reading.options import SiteOptions
 from hetcache.files.reading.table import Table
-from simulator.errors import InputError
+from simulator.errors import InputError, located
 from simulator.model.geography import SECTOR_RANGES, Sectors
 
 FIELDS = {"azimuth": "azimuth_deg", "height": "height_m", "tilt": "tilt_deg", "power": "power_dbm"}
 
-_FOOT_M = 0.3048
-_IN_FEET = r"(?i)(^|[\W_])(ft|feet)($|[\W_])"
-_UNITS_IN_NAMES = {
-    "dBm": r"(?i)dbm",
-    "dBW": r"(?i)dbw",
-    "W": r"(?i)(?<!kilo)(?<!milli)watt|[\W_]w\W?$",
+
+class _Unit(NamedTuple):
+    """`in_cell` follows a number, and `in_name` is somewhere in the column's name."""
+
+    name: str
+    in_cell: str
+    in_name: str
+    convert: Callable[[pl.Expr], pl.Expr]  # to the model's unit
+
+
+_DEGREES = [_Unit("degrees", "°|º|deg", "", lambda value: value)]
+_UNITS = {
+    "azimuth": _DEGREES,
+    "tilt": _DEGREES,
+    "height": [
+        _Unit(
+            "feet",
+            "ft|feet",
+            r"(?i:(^|[\W_])(ft|feet)($|[\W_]))|[a-z]F(ee)?t$",
+            lambda v: v * 0.3048,
+        ),
+        _Unit("centimetres", "cm", r"[\W_]cm\W?$", lambda value: value / 100),
+        _Unit("metres", "m", "", lambda value: value),
+    ],
+    "power": [
+        _Unit("dBm", "dbm", "(?i)dbm", lambda value: value),
+        _Unit("dBW", "dbw", "(?i)dbw", lambda value: value + 30),
+        _Unit("kW", "kw", r"(?i)kilowatt|[\W_]kw\W?$", lambda value: 10 * value.log10() + 60),
+        _Unit("mW", "mw", r"(?i)milliwatt|[\W_]mw\W?$", lambda value: 10 * value.log10()),
+        _Unit("W", "w", r"(?i)watt|[\W_]w\W?$", lambda value: 10 * value.log10() + 30),
+    ],
 }
-_UNITS_IN_CELLS = {"azimuth": "°|º|deg", "tilt": "°|º|deg", "height": "m"}
-_OMNI = r"(?i)^\W*(omni|o[mn]nidir|non.?dir|nd\W*$|rundstrahl|dookóln|全向|無指向|무지향|всенаправ)"
+_RADIATED = r"(?i)(^|[\W_])(e\.?i?\.?r\.?p|pire)($|[\W_])"
+_OMNI = r"(?i)^\W*(omni|o[mn]nidir|non.?dir|nd\W*$|0-360|rundstrahl|dookóln|全向|無指向|무지향|всенаправ)"
 _COMPASS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW"
 
 
@@ -56,7 +83,7 @@ class SectorReader:
         if "azimuth" in values:
             rows, by = self._by_azimuth(rows, others), ["station", "azimuth"]
         else:
-            self._several(others)
+            self._several(values)
             rows = rows.with_columns(pl.col(key).list.median() for key in others)
         for key in others:
             differ = rows.filter(pl.col(key).drop_nulls().n_unique().over(by) > 1)
@@ -78,7 +105,7 @@ class SectorReader:
             (count == 0) & ~omni,
             "give no bearing. They add no sector, and a station with none is omnidirectional",
         )
-        self._several(others, count)
+        self._several({key: rows[key] for key in others}, count)
         rows = rows.with_columns(count=count, known=omni | (count > 0))
         rows = rows.filter(pl.col("known") | ~pl.col("known").any().over("station"))
         rows = rows.with_columns(k=pl.int_ranges(pl.max_horizontal("count", 1))).explode("k")
@@ -90,43 +117,43 @@ class SectorReader:
 
         return rows.with_columns(own(key).alias(key) for key in ("azimuth", *others))
 
-    def _several(self, keys: list[str], azimuths: pl.Series | None = None) -> None:
+    def _several(self, values: dict[str, pl.Series], azimuths: pl.Series | None = None) -> None:
         reading = "hold several values, and their median is taken"
         if azimuths is not None and (azimuths > 1).any():
             reading += ", or one for each of as many azimuths"
-        for key in keys:
-            self._doubt(key, self._parts(key).list.len() > 1, reading)
+        for key, lists in values.items():
+            self._doubt(key, lists.list.len() > 1, reading)
 
     def _parts(self, key: str) -> pl.Series:
-        """Each cell's values, still as text, and without their units."""
-        cells = self._rows[key]
-        unit = _UNITS_IN_CELLS.get(key) or self._power_unit()
-        if key == "height" and re.search(_IN_FEET, self._names[key]):
-            unit = "ft"
-        cells = cells.str.replace_all(rf"(?i)(\d) ?(?:{unit})($|[^\w])", "${1}${2}")
-        # A comma parts values where it cannot be a decimal mark.
-        lists = r"\d,\d+,\d" + (r"|,\d{3}$" if key == "azimuth" and self._decimal != "," else "")
-        cells = cells.str.replace_all(", " if not cells.str.contains(lists).any() else ",", "|")
-        cells = cells.str.replace(r"(?i)^#?n/a$", "")
+        """Each cell's values, still as text."""
+        cells = self._rows[key].str.replace(r"(?i)^#?n/a$", "")
+        lists = r"\d,\d+,\d"  # a comma parts values where it cannot be a decimal mark
+        if key == "height":
+            cells = cells.str.replace(r"^([\d.,]+) ?['′’]$", "${1}ft")
+        elif key == "azimuth":
+            cells = cells.str.replace("^0-360.*", "")
+            cells = cells.str.replace_all(r"([\d°])(?: +|[-+])\b(\d)", "${1}|${2}")
+            lists += "" if self._decimal == "," else r"|,\d{3}$|,[1-9]0$"
+        cells = cells.str.replace_all("," if cells.str.contains(lists).any() else ", ", "|")
         parts = cells.str.extract_all(r"""[^|;/&\n\[\]{}()"']+""")
         stripped = pl.element().str.strip_chars()
         return parts.list.eval(stripped.filter(stripped != ""))
 
     def _values(self, key: str) -> pl.Series:
         """Each cell's usable values, as a list of numbers in the model's units."""
-        parts = self._rows.select("line", text=self._parts(key)).with_row_index("row")
-        parts = parts.filter(pl.col("text").list.len() > 0).explode("text")
-        fractions = "." if self._decimal != "," else ".,"
-        numbers = Numbers(self._keys.decimal, self._unit, fractions=fractions)
-        try:
-            given = numbers.read(parts["text"], parts["line"])
-        except InputError as error:
-            raise InputError(f"`{key}`: {error}") from None
-        value = self._converted(key, pl.col("value"))
-        parts = parts.with_columns(value=given).with_columns(given="value", value=value)
+        cells = self._rows.select("line", text=self._parts(key)).with_row_index("row")
+        parts = cells.filter(pl.col("text").list.len() > 0).explode("text")
+        suffix = rf"(?i)(\d) ?({'|'.join(unit.in_cell for unit in _UNITS[key])})$"
+        numbers = Numbers(self._keys.decimal, self._unit, fractions=f".{self._decimal or ''}")
+        with located(f"`{key}`"):
+            given = numbers.read(parts["text"].str.replace(suffix, "${1}"), parts["line"])
+        value = self._column_unit(key).convert(pl.col("given"))
+        for unit in _UNITS[key]:
+            own = pl.col("text").str.contains(rf"(?i)\d ?({unit.in_cell})$")
+            value = pl.when(own).then(unit.convert(pl.col("given"))).otherwise(value)
+        parts = parts.with_columns(given=given).with_columns(value=_in_range(key, value))
         good = parts.drop_nulls("value").group_by("row").agg("value", below=pl.min("given") < 0)
-        rows = self._rows.select("line").with_row_index("row")
-        rows = rows.join(good, "row", "left", maintain_order="left")
+        rows = cells.join(good, "row", "left", maintain_order="left")
         values = rows["value"].fill_null(pl.lit([], pl.List(pl.Float64)))
         empty = values.list.len() == 0
         if empty.all() and not self._rows[key].str.contains(_OMNI).any():
@@ -134,6 +161,8 @@ class SectorReader:
             raise InputError(
                 f"`{key}`: no cell of {self._names[key]!r}, such as {example}, gives one"
             )
+        partly = ~empty & (values.list.len() < rows["text"].list.len())
+        self._doubt(key, partly, "hold a part that cannot be used, which is left out")
         if key == "tilt":
             reading = "are negative. Lists differ on the sign, so every tilt is read as downwards"
             self._doubt(key, rows["below"].fill_null(False), reading)
@@ -141,30 +170,24 @@ class SectorReader:
             self._doubt(key, empty, "give no usable value, so the tier's stands in")
         return values
 
-    def _converted(self, key: str, value: pl.Expr) -> pl.Expr:
-        """In the model's units, or null outside its range."""
-        if key == "azimuth":
-            points = {name: 22.5 * n for n, name in enumerate(_COMPASS.split())}
-            value = value.fill_null(pl.col("text").replace_strict(points, default=None))
-            return pl.when(value.abs() <= 360).then(value % 360 + 0.0)
-        if key == "tilt":
-            value = value.abs()
-        elif key == "height":
-            feet = bool(re.search(_IN_FEET, self._names[key]))
-            self.notes += ["Heights: in feet."] * feet
-            value = pl.when(value > 0).then(value * (_FOOT_M if feet else 1))
-        else:
-            unit = self._power_unit()
-            self.notes.append(f"Powers: in {unit}.")
-            value = {"dBm": value, "dBW": value + 30, "W": 10 * value.log10() + 30}[unit]
-        return pl.when(value.is_between(*SECTOR_RANGES[FIELDS[key]])).then(value)
-
-    def _power_unit(self) -> str:
-        name = self._names["power"]
-        stated = [unit for unit, pattern in _UNITS_IN_NAMES.items() if re.search(pattern, name)]
-        if self._keys.power_unit or stated:
-            return self._keys.power_unit or stated[0]
-        raise InputError(f'give the unit of {name!r}, as power_unit = "dBm", "dBW" or "W"')
+    def _column_unit(self, key: str) -> _Unit:
+        """The unit of the numbers that state none."""
+        name = self._names[key]
+        unit = next((unit for unit in _UNITS[key] if re.search(unit.in_name, name)), None)
+        if key == "power" and (given := self._keys.power_unit):
+            if unit and unit.name != given:
+                self.doubts.append(f"`power_unit` is {given}, but {name!r} says {unit.name}")
+            unit = next(unit for unit in _UNITS[key] if unit.name == given)
+        if unit is None:
+            raise InputError(f'give the unit of {name!r}, as power_unit = "dBm", "dBW" or "W"')
+        if key == "power" and re.search(_RADIATED, name):
+            self.doubts.append(
+                f"{name!r} includes the antenna's gain, and the tier's antenna adds its own; give "
+                "the transmit power, or an antenna without gain"
+            )
+        if unit.in_name:
+            self.notes.append(f"{key.capitalize()}s: in {unit.name}.")
+        return unit
 
     def _doubt(self, key: str, which: pl.Series, reading: str) -> None:
         if which.any():
@@ -173,3 +196,13 @@ class SectorReader:
                 f"`{key}`: {which.sum():,} of {len(which):,} cells, such as {shown(first[key])} in "
                 f"{self._unit} {first['line']:,}, {reading}"
             )
+
+
+def _in_range(key: str, value: pl.Expr) -> pl.Expr:
+    """A value as the model takes it, or null outside its range."""
+    if key == "azimuth":
+        points = {name: 22.5 * n for n, name in enumerate(_COMPASS.split())}
+        value = value.fill_null(pl.col("text").replace_strict(points, default=None))
+        return pl.when(value.abs() <= 360).then(value % 360 + 0.0)
+    value = {"tilt": value.abs(), "height": pl.when(value > 0).then(value)}.get(key, value)
+    return pl.when(value.is_between(*SECTOR_RANGES[FIELDS[key]])).then(value)

@@ -22,9 +22,13 @@ from hetcache.files.reading.table import Table
 from simulator.arrays import Floats
 from simulator.errors import InputError
 
-_BACKWARDS = r"(?i)[(\[_ ]°?(w|west|s|south)[)\]]?$|西经|西経|南纬|南緯"
+_BACKWARDS = (
+    r"(?i)^(?!.*(east|north))"
+    r".*([(\[_ ]°?[ws][)\]]?$|west|south|ou?est|\bsu[dlr]\b|з\.д|ю\.ш|西[经経]|南[纬緯])"
+)
 _NOT_METRES = r"(?i)[(\[_ ](km|ft|feet|mi|miles)[)\]]?$"
-_X_FIRST = r"(lon|lng).*lat|xy|geometrycoordinates|经纬|經緯|経緯"
+_X_FIRST = r"(lon|lng).*lat|geometrycoordinates"
+_X_LIKELY = r"xy|经纬|經緯|経緯|долгот.*широт"  # said of any pair too, whatever its order
 _Y_FIRST = r"lat.*(lon|lng)|yx"
 
 
@@ -35,32 +39,38 @@ def north_comes_first(
     crs, (first, second) = columns.crs, columns.position
     projected = crs is not None and is_projected(crs)
     surveyed = crs is not None and projected and northing_first(crs)
+    name, likely = plain(table.names[first]), True
     if columns.joined:
-        name = plain(table.names[first])
         if keys.order is not None:
             return keys.order == "lat,lon"
+        if name == "coordinates" and any("Point" in row for row in table.sample):
+            return False  # GeoJSON's own fields, as the table's columns
         if not surveyed and (projected or re.search(f"{_X_FIRST}|{_Y_FIRST}", name)):
             return bool(re.search(_Y_FIRST, name))
+        likely = surveyed or not re.search(_X_LIKELY, name)
         what = f"the first number in {table.label(first)}"
-        fixes = 'order = "lat,lon"', 'order = "lon,lat"'
+        fixes = 'order = "lon,lat"', 'order = "lat,lon"'
     else:
-        chosen = keys.x is not None or keys.y is not None or "x" in table.roles
-        if chosen or not surveyed or "x" not in plain(table.names[first]):
+        # Columns chosen by number settle it. By name, x = "X" may be only a habit.
+        chosen = [str(key) for key in (keys.x, keys.y) if key is not None]
+        if any(map(str.isdecimal, chosen)) or "x" in table.roles or not surveyed or "x" not in name:
             return False
-        what = table.label(first)
-        fixes = f"x = {second + 1} and y = {first + 1}", f"x = {first + 1} and y = {second + 1}"
-    system = crs or WGS84
+        likely, what = not chosen, table.label(first)
+        fixes = f"x = {first + 1} and y = {second + 1}", f"x = {second + 1} and y = {first + 1}"
+    system, typical = crs or WGS84, _typical(points)
     as_given, turned = (share_in_region(p, system) > 0.5 for p in (points, points[:, ::-1]))
-    if as_given != turned or not turned:
-        return turned
-    typical = _typical(points)
-    places = [_spelt(transform(pair[None], system)[0]) for pair in (typical[::-1], typical)]
-    taken = f"the northing, as {crs} defines it" if surveyed else "the latitude"
+    if not (as_given and turned):
+        return turned and (likely or columns.joined)
+    places = [_spelt(transform(pair[None], system)[0]) for pair in (typical, typical[::-1])]
+    meanings = "the longitude", "the latitude"
+    if surveyed:
+        meanings = f"the easting, though in {crs} X is not", f"the northing, as {crs} defines it"
     doubts.append(
-        f"{what} is taken for {taken}, which gives places near {places[0]}. Set {fixes[0]} to "
-        f"confirm that, or {fixes[1]} if they are near {places[1]}"
+        f"{what} is taken for {meanings[likely]}, which gives places near {places[likely]}. Set "
+        f"{fixes[likely]} to confirm that, or {fixes[not likely]} if they are near "
+        f"{places[not likely]}"
     )
-    return True
+    return likely
 
 
 def settle_crs(
