@@ -1,7 +1,7 @@
-"""Time and peak memory of reading long request logs. Run: python -m benchmarks.reading [LINES]
+"""Time and peak memory of reading logs and site lists. Run: python -m benchmarks.reading [LINES]
 
-Each reading runs in a process of its own, so that its peak is its own. The logs are written
-to a temporary folder, and take up to 2 GB there.
+Each reading runs in a process of its own, so that its peak is its own. The files are written
+to a temporary folder, and take up to 1 GB there. The Parquet and CSV logs have LINES lines.
 """
 
 import gzip
@@ -10,6 +10,7 @@ import shutil
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -18,14 +19,16 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+import shapely
 import zstandard
 
 from benchmarks.timing import hardware, peak_megabytes
-from hetcache.files.reading.requests import read_requests
+from hetcache import read_requests, read_sites
 
-LINES = 20_000_000
+LINES = 10_000_000
 FILES = 1_000_000
 BLOCK = 500_000
+SITES = 100_000
 
 _STAMP = pl.from_epoch("time").dt.strftime
 FORMS = {
@@ -76,12 +79,36 @@ def convert(path: Path, target: Path, form: str) -> None:
         shutil.copyfileobj(plain, stream)
 
 
-def measure(path: Path, in_order: bool) -> tuple[int | float, int, float, float]:
-    """The requests and files found, the seconds taken, and this process's peak in MB."""
+def write_sites(path: Path, form: str, rows: int) -> None:
+    """Stations with ids, spread evenly over a country."""
+    lon, lat = np.random.default_rng(0).uniform((0, 44), (8, 50), (rows, 2)).round(6).T
+    ids = [f"site-{n}" for n in range(rows)]
+    table = pl.DataFrame({"site_id": ids, "lon": lon, "lat": lat})
+    if form == "csv":
+        table.write_csv(path)
+    elif form == "wkt":
+        table.select("site_id", wkt=pl.format("POINT ({} {})", "lon", "lat")).write_csv(path)
+    elif form == "parquet":
+        table.write_parquet(path)
+    else:
+        from pyogrio import raw
+
+        points = shapely.to_wkb(shapely.points(lon, lat))
+        keys = {"geometry_type": "Point", "crs": "EPSG:4326"}
+        raw.write(path, points, [np.array(ids, object)], ["name"], **keys)
+
+
+def measure(path: Path, kind: str) -> tuple[int | float, int, float, float]:
+    """The rows and the different ids found, the seconds taken, and this process's peak in MB."""
+    warnings.simplefilter("ignore")
     start = time.perf_counter()
-    counts = read_requests(path, in_order=in_order)
-    seconds = time.perf_counter() - start
-    return counts.requests, len(counts.files), seconds, peak_megabytes()
+    if kind == "sites":
+        sites = read_sites(path)
+        found: tuple[int | float, int] = sites.rows, sites.stations
+    else:
+        counts = read_requests(path, in_order=kind == "log")
+        found = counts.requests, len(counts.files)
+    return *found, time.perf_counter() - start, peak_megabytes()
 
 
 def apart(job: Callable[..., Any], *arguments: object) -> Any:
@@ -89,13 +116,13 @@ def apart(job: Callable[..., Any], *arguments: object) -> Any:
         return pool.submit(job, *arguments).result()
 
 
-def report(name: str, path: Path, lines: int, in_order: bool) -> float:
-    requests, files, seconds, peak = apart(measure, path, in_order)
-    if requests != lines:
-        raise SystemExit(f"{name}: read {requests:,} of {lines:,} requests")
+def report(kind: str, form: str, path: Path, rows: int) -> float:
+    """`kind` is "sites", "log", or "counts" for a log that is not put in time order."""
+    read, ids, seconds, peak = apart(measure, path, kind)
+    if read != rows:
+        raise SystemExit(f"{form}: read {read:,} of {rows:,} rows")
     print(
-        f"{name:10}{'yes' if in_order else 'no':>9}{lines:13,}{files:11,}{seconds:9.1f}"
-        f"{1e6 * seconds / lines:9.2f}{peak:9.0f}",
+        f"{kind:8}{form:10}{rows:12,}{ids:11,}{seconds:7.1f}{1e6 * seconds / rows:8.2f}{peak:9.0f}",
         flush=True,
     )
     return seconds
@@ -103,23 +130,24 @@ def report(name: str, path: Path, lines: int, in_order: bool) -> float:
 
 def main(lines: int) -> None:
     print(f"{hardware()}, polars {pl.__version__}")
-    print(
-        f"{'log':10}{'in order':>9}{'lines':>13}{'files':>11}{'s':>9}{'µs/line':>9}{'peak MB':>9}"
-    )
+    print(f"{'kind':8}{'form':10}{'rows':>12}{'ids':>11}{'s':>7}{'µs/row':>8}{'peak MB':>9}")
     with tempfile.TemporaryDirectory() as folder:
+        for form in ("csv", "wkt", "parquet", "geojson", "kml", "shp", "gpkg"):
+            apart(write_sites, path := Path(folder, f"sites.{form}"), form, SITES)
+            report("sites", form, path, SITES)
         path, other = Path(folder, "log"), Path(folder, "other")
         for form in ("quoted", "clf", "w3c", "squid"):
-            apart(write_log, path, form, lines // 20)
-            report(form, path, lines // 20, True)
-        apart(write_log, path, "csv", lines // 4)
-        for in_order in (False, True):
-            report("csv", path, lines // 4, in_order)
+            apart(write_log, path, form, lines // 10)
+            report("log", form, path, lines // 10)
+        apart(write_log, path, "csv", lines // 5)
+        report("counts", "csv", path, lines // 5)
+        report("log", "csv", path, lines // 5)
         for form in ("csv, gzip", "csv, zstd"):
             apart(convert, path, other, form)
-            report(form, other, lines // 4, True)
+            report("log", form, other, lines // 5)
         apart(write_log, path, "csv", lines)
         apart(convert, path, other, "parquet")
-        csv, parquet = report("csv", path, lines, True), report("parquet", other, lines, True)
+        csv, parquet = report("log", "csv", path, lines), report("log", "parquet", other, lines)
     print(f"Parquet takes {parquet / csv:.2f} of the time of CSV.")
 
 

@@ -246,13 +246,15 @@ def _projected(box: Box, crs: str) -> tuple[Area, str]:
 
 
 def _check_overlap(area: Area, positions: Floats, given: Floats, metres: bool) -> None:
+    if metres and area.km2 < 1e-4 and shapely.intersects(area.shape.envelope, _bounds(given)):
+        raise InputError("an Area(...) is in metres, not degrees; give polygons as `area_file`")
     if not shapely.intersects(area.shape.envelope, _bounds(positions)):
         (west, south), (east, north) = given.min(axis=0), given.max(axis=0)
         hint = ". An Area(...) is in metres from the stations' middle" * bool(metres)
         raise InputError(
             f"it lies off the map: the stations span west {west:.7g}, south {south:.7g}, east "
-            f"{east:.7g}, north {north:.7g}. Check the area, and that the sites' `x` and `y` "
-            "are not swapped" + hint
+            f"{east:.7g}, north {north:.7g}. Check it, and that `x` and `y` are not swapped in "
+            "any file" + hint
         )
 
 

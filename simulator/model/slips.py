@@ -21,6 +21,7 @@ LOUDEST_NOISE_DBM = -20
 USUAL_LOSS_AT_1M_DB = (0, 90)  # free space loses 92 dB in a metre at 1 THz
 USUAL_POWER_DBM = (5, 80)
 FEW_COVERED = 0.05
+ONE_MAST_M = 10.0
 
 
 def warn_of_slips(scenario: "Scenario") -> None:
@@ -78,15 +79,19 @@ def _noise(scenario: "Scenario") -> Iterator[str]:
 
 
 def _shared_stations(scenario: "Scenario") -> Iterator[str]:
-    """A site list's row that passes two tiers' filters gives both one id at one position."""
+    """A row that passes two tiers' filters gives both a station, perhaps merged with other rows."""
     tiers = zip(scenario.tiers, radios_of(scenario), strict=True)
     mapped = [(t.name, t.sites, radio.frequency_ghz) for t, radio in tiers if t.sites is not None]
     for (first, a, carrier), (second, b, other) in itertools.combinations(mapped, 2):
         if carrier != other:
             continue
-        places = (sites.positions_m @ np.array([1, 1j]) for sites in (a, b))
-        _, here, there = np.intersect1d(*places, return_indices=True)
-        if both := [a.ids[i] for i, j in zip(here, there, strict=True) if a.ids[i] == b.ids[j]]:
+        here, there = (sites.positions_m @ np.array([1, 1j]) for sites in (a, b))
+        by_id = dict(zip(b.ids, there.tolist(), strict=True))
+        namesakes = np.array([by_id.get(name, np.inf) for name in a.ids])
+        shared = here == namesakes
+        if a.degrees is not None:
+            shared = np.isin(here, there) | (abs(here - namesakes) <= ONE_MAST_M)
+        if both := list(itertools.compress(a.ids, shared)):
             yield (
                 f"tiers {first!r} and {second!r} share a frequency and {len(both):,} of their "
                 f"stations, such as {both[0]!r}, so those interfere with themselves. Let each row "

@@ -136,6 +136,21 @@ def test_a_row_in_two_tiers_of_one_frequency():
     with pytest.warns(InputWarning, match="1 of their stations, such as 'B'"):
         load(box, **keys)
     load(box, **keys, **{"tier.macro.frequency_ghz": 2, "tier.nr.frequency_ghz": 3.5})
+    # The shared row may be merged into an earlier one in only one of the tiers.
+    for masts in (
+        "id,lon,lat,4g,5g\nB,10.05001,60.051,1,0\nB,10.05002,60.051,1,1\n",
+        "lon,lat,4g,5g\n10.051,60.051,1,0\n10.051,60.051,1,1\n",
+    ):
+        with pytest.warns(InputWarning, match="1 of their stations"):
+            load(box, masts, **keys)
+
+
+def test_weights_that_are_no_numbers_of_people():
+    SHAPES.assign(density=[1, 3], raster=[3.4e38, 1]).to_file("a.geojson")
+    with pytest.warns(InputWarning, match="looks like a density"):
+        load('population = { file = "a.geojson", weight = "density" }')
+    with pytest.warns(InputWarning, match="feature 1: .* is not a number of people"):
+        assert east_share(load('population = { file = "a.geojson", weight = "raster" }')) == 1
 
 
 def test_a_box_in_a_system_of_feet():
@@ -185,6 +200,8 @@ def test_site_lists_go_straight_into_tiers_and_share_a_plane():
     assert local.densities_per_km2.tolist() == [1]
     with pytest.raises(InputError, match="metres from the stations' middle"):
         built(Area.box(west=7e5, south=6e6, east=8e5, north=7e6), masts)
+    with pytest.raises(InputError, match="in metres, not degrees"):
+        built(Area(RING), masts)
 
 
 @needs_shared

@@ -259,7 +259,12 @@ def test_bare_geometries_on_lines_have_the_longitude_first():
 
 
 @pytest.mark.parametrize(
-    "cell", ["MULTIPOINT(10 50,11 51)", "{'a': {'lat': 1, 'lon': 2}, 'b': {'lat': 3, 'lon': 4}}"]
+    "cell",
+    [
+        "{'type': 'Polygon', 'center': {'lat': 1, 'lon': 2}}",
+        "MULTIPOINT(10 50,11 51)",
+        "{'a': {'lat': 1, 'lon': 2}, 'b': {'lat': 3, 'lon': 4}}",
+    ],
 )
 def test_a_cell_of_several_places_is_no_station(cell):
     with pytest.warns(InputWarning, match="skipped 1 row"):
@@ -386,6 +391,8 @@ def test_a_system_whose_x_is_the_northing():
         [18.8, 53.6], abs=0.01
     )
     assert read("northing,easting" + rows, crs=2180).degrees[0] == warsaw
+    # EPSG:3035 lists the northing first too, but calls it Y. This is its origin, 10° E and 52° N.
+    assert read("X,Y\n4321000,3210000\n", crs=3035).degrees[0] == pytest.approx([10, 52])
     # In Gauss-Krüger zone 3, whose meridian is 9° east, only one order is in the zone.
     for row in ("3500000,5540000", "5540000,3500000"):
         assert read(f"X,Y\n{row}\n", crs=31467).degrees[0] == pytest.approx([9, 50], abs=0.01)

@@ -16,6 +16,7 @@ _HEX = r"^(?:\\x|0x)?(0[01][[:xdigit:]]{16,})$"
 _SHAPE = r"""(?i)^(?:srid=\d+;\s*)?\w*(?:point|string|polygon|collection)\b|coordinates["']\s*:"""
 
 
+_NOT_A_POINT = r"""(?s).*["'](Multi)?(Polygon|LineString)["'].*"""  # whatever points it also holds
 _WKT = r"(?i)^(?:srid=\d+;\s*|<)?{0}[\szm]*\(+\s*({1})[\s,]+({1})(?:\s+(?:{1}|nan)){{0,2}}\s*\)+>?$"
 # Each gives x and then y.
 _POINTS = (
@@ -50,7 +51,8 @@ def points_in(cells: pl.Series) -> pl.DataFrame:
 
     `unordered` marks a bare pair, whose first number is given as `x` but may be the latitude.
     """
-    found = pl.DataFrame({"cell": cells.str.replace_all(_WRAPPED, "${1}")}).with_columns(
+    cells = cells.str.replace(_NOT_A_POINT, "").str.replace_all(_WRAPPED, "${1}")
+    found = pl.DataFrame({"cell": cells}).with_columns(
         x=pl.lit(None, pl.String), y=pl.lit(None, pl.String), unordered=False
     )
 

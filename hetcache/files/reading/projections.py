@@ -45,11 +45,11 @@ def is_projected(name: str) -> bool:
 
 
 def northing_first(name: str) -> bool:
-    """Whether a projected system gives the northing first, which surveyors then call X."""
+    """Whether a projected system gives the northing first and, unlike EPSG:3035, as its X."""
     if name == LOCAL:
         return False
     first, second = CRS.from_user_input(name).axis_info[:2]
-    return first.direction == "north" and second.direction == "east"
+    return first.direction == "north" and second.direction == "east" and first.abbrev != "Y"
 
 
 def unit_of(name: str) -> tuple[str, float]:

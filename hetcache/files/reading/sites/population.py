@@ -1,5 +1,6 @@
 """Files of points and polygons: where people live, and the outline of an area."""
 
+import re
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -18,6 +19,8 @@ from hetcache.files.reading.sites.placing import Selection
 from hetcache.files.reading.skips import unreadable
 from simulator.arrays import Floats
 from simulator.model.patches import Shapes
+
+MAX_PEOPLE = 1e15  # in a row. Rasters mark an empty cell with the largest float.
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +63,13 @@ def scan_places(path: FileOrFrame, keys: ShapeOptions, fallback: str | None) -> 
             points = table.decimal_point or selection.numbers.decimal == "."
             numbers = Numbers(keys.decimal, skips.unit, fractions="." * points, whole=True)
             rows = rows.with_columns(people=numbers.read(rows["weight"], rows["line"]))
-            usable = (pl.col("people") >= 0).fill_null(False)
+            usable = pl.col("people").is_between(0, MAX_PEOPLE).fill_null(False)
             rows = skips.drop(rows, ~usable, unreadable("number of people", "weight"))
+            if re.search("(?i)densi|dichte", table.names[column]) and rows["shape"].count():
+                selection.doubts.append(
+                    f"{table.label(column)} looks like a density, but a polygon's weight is its "
+                    "number of people; if their sizes differ, multiply it by them"
+                )
         if rows.is_empty():
             raise skips.nothing_left(what)
         shapes = shapely.from_wkb(rows["shape"].to_numpy())

@@ -49,7 +49,10 @@ _UNITS = {
     ],
 }
 _RADIATED = r"(?i)(^|[\W_])(e\.?i?\.?r\.?p|pire)($|[\W_])"
-_OMNI = r"(?i)^\W*(omni|o[mn]nidir|non.?dir|nd\W*$|0-360|rundstrahl|dookóln|全向|無指向|무지향|всенаправ)"
+_OMNI = (
+    r"(?i)^\W*(omni|o[mn]nidir|non.?dir|nd\W*$|0-360|"
+    "rundstrahl|dookóln|全向|無指向|무지향|всенаправ)"
+)
 _COMPASS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW"
 
 
