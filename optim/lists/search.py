@@ -11,6 +11,7 @@ as they were before it, so the threads that share it out cannot change the resul
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,7 @@ class Search:
     placement : array of shape (M, N), optional
         What the stations without a list hold. By default nothing.
     movable : array of shape (S,), optional
-        Which sites may change. By default all.
+        Which sites may change. By default all, but a site that is in no cell never does.
     change_cost : float
         The STP that a site must gain by a file that it did not start with.
     share : callable
@@ -79,10 +80,15 @@ class Search:
         self._change_cost, self._share = change_cost, share
         self.caches = caches
         self._start = self._held.copy() if change_cost else self._held
-        sites = np.flatnonzero((cells.cache_sizes > 0) & (True if movable is None else movable))
-        group = kernels.groups_of(self._problem, sites, GROUPS)
-        work = np.diff(cells.by_site[0])
-        self._groups = [
+        useful = (np.diff(cells.by_site[0]) > 0) & (cells.cache_sizes > 0)
+        self.moving = np.flatnonzero(useful if movable is None else useful & movable)
+
+    @cached_property
+    def _groups(self) -> list[list[Ints]]:
+        """The sites that move at once, as tasks for threads."""
+        group = kernels.groups_of(self._problem, self.moving, GROUPS)
+        work = np.diff(self._problem.site_ends)
+        return [
             np.array_split(own, min(work[own].sum() // TASK + 1, len(own), 64))
             for number in range(GROUPS)
             if len(own := np.flatnonzero(group == number))

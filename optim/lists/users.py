@@ -12,7 +12,7 @@ import numpy as np
 
 from optim.lists.cells import Sets, sets_of
 from simulator.arrays import Floats, Tally
-from simulator.engines.ranking.rankings import Ranker
+from simulator.engines.ranking.rankings import Ranker, Rankings
 from simulator.model.geography import Area
 from simulator.model.scenario import Scenario
 from simulator.runtime.runner import Runner, Task
@@ -20,7 +20,6 @@ from simulator.runtime.seeds import DESIGN, stream
 
 NEGLIGIBLE = 1e-4  # a ranking ends where no later station has a better chance
 FITTING, BOUNDING = 10, 13  # the streams of the users who choose the lists, and who bound them
-FEWEST_USERS = 2**16
 FEWEST = 2**10  # strata
 PER_STATION = 4  # strata at least, among the users nearest to a station
 MOST_HALVINGS = 12  # after those that every stratum gets
@@ -84,15 +83,18 @@ class Crowd(NamedTuple):
         assert scenario.area is not None
         positions = np.vstack([tier.sites.positions_m for tier in scenario.tiers if tier.sites])
         strata = Strata.of(scenario.area, positions)
-        size = len(strata.sides)
-        batches = max(-(-users_per_station // PER_STATION), FEWEST_USERS // size)
-        return cls(scenario.area, positions, strata, Ranker.of(scenario, size), batches, seed)
+        ranker, batches = Ranker.of(scenario, len(strata.sides)), users_per_station // PER_STATION
+        return cls(scenario.area, positions, strata, ranker, batches, seed)
+
+    def draw(self, rng: np.random.Generator) -> tuple[Rankings, Floats]:
+        """One batch's rankings, and its users' shares of the requests."""
+        users = self.strata.users(self.area, rng.random(self.strata.sides.shape))
+        ranked = self.ranker.draw(len(users), rng, NEGLIGIBLE, users)
+        return ranked, self.strata.shares[ranked.order]
 
     def run(self, purpose: int, batch: int) -> Tally:
         rng = stream(self.seed, DESIGN, purpose, batch)
-        users = self.strata.users(self.area, rng.random(self.strata.sides.shape))
-        ranked = self.ranker.draw(len(users), rng, NEGLIGIBLE, users)
-        shares, sites = self.strata.shares[ranked.order], len(self.positions_m)
+        (ranked, shares), sites = self.draw(rng), len(self.positions_m)
         return sets_of(ranked, sites, rng, shares, best_serves=purpose == BOUNDING)._asdict()
 
     def sets(self, purpose: int, runner: Runner) -> Iterator[Sets]:

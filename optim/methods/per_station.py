@@ -5,13 +5,14 @@ its reasons are in `optim.lists`, and the bound's in `optim.bounds.lists`.
 """
 
 import math
+import time
 from dataclasses import replace
 from itertools import chain, islice
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from optim.methods import most_popular, optimal
+from optim.methods import most_popular, tuned
 from optim.steps.scoring import score
 from optim.steps.solution import Run, Solution
 from simulator.arrays import Bools, Floats, Ints
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 HEATS = (0.1, 0.25)  # of the first attempt and the last, as shares of a cache's least gain
 MOST_ATTEMPTS, ATTEMPTS_TIMES_SITES = 12, 128  # few sites cannot average out one unlucky attempt
+SAVE_EVERY = 2.0  # seconds
 SPREAD_BATCHES = 8  # their spread gives the bound's sampling error
 MARGIN = 3.0  # standard errors: Student's one-sided 99% for 8 batches
 
@@ -37,10 +39,10 @@ def solve(
     cooling: int = 100,
     iterations: int = 20,
     tolerance: float = 1e-4,
-    users_per_station: int = 128,
+    users_per_station: int = 256,
     tune_outside: int = 1,
 ) -> Solution:
-    """Tiers without sites keep the placement of `optimal`. The STP is that of fresh users.
+    """Tiers without sites keep the placement of `tuned`. The STP is that of fresh users.
 
     Unless `tune_outside` is set, stations outside the area hold the most popular files.
     """
@@ -52,7 +54,7 @@ def solve(
     placement = most_popular.solve(scenario).placement.copy()
     drawn = [tier.sites is None for tier in scenario.tiers]
     if any(drawn):
-        placement[drawn] = optimal.solve(scenario).placement[drawn]
+        placement[drawn] = tuned.solve(scenario, Run(run.runner, False), seed=seed).placement[drawn]
     crowd = Crowd.of(scenario, users_per_station, seed)
     movable = None if tune_outside else crowd.area.contains(crowd.positions_m)
     rounds = cooling, iterations, tolerance
@@ -65,8 +67,11 @@ def solve(
             lists[tier.name] = CacheLists(tier.sites.ids, own)
             placement[m] = shares_held(own, placement.shape[1])
     solution = Solution(placement, history, cache_lists=lists)
-    if refusal(scenario):
-        advice = "fits its lists as for Rayleigh fading, scores them by counting, and has no bound"
+    if reason := refusal(scenario):
+        advice = (
+            "fits as for Rayleigh fading with every station on, scores by counting, and gives no "
+            f"upper bound, because {reason}"
+        )
         solution = replace(solution, advice=advice)
     if not run.scored:
         return solution
@@ -75,7 +80,7 @@ def solve(
     fresh = score(scenario, [made], seed, runner=run.runner)
     stp = fresh.value.item()
     solution = replace(solution, stp=stp, std_error=fresh.std_error.item())
-    if refusal(scenario):
+    if reason:
         return solution
     bound, margin = _bound(scenario, crowd, placement, caches, run.runner)
     raised = max(min(bound + margin, 1.0), stp)
@@ -101,19 +106,20 @@ def _fit(
     cells = Cells.joined(crowd.sets(FITTING, runner), sizes, len(placement))
     top = np.argsort(-popularity, kind="stable")[: sizes.max()].astype(np.int32)
     start = np.where(np.arange(len(top)) < sizes[:, None], top, -1)
-    heard = int(np.count_nonzero(np.diff(cells.by_site[0])))
-    attempts = min(ATTEMPTS_TIMES_SITES // max(heard, 1), MOST_ATTEMPTS, cooling) or 1
     assert isinstance(runner.workers, Threads)
     with sharing(runner.workers.threads) as share:
         search = Search(cells, popularity, start, placement=placement, movable=movable, share=share)
-        first, results = search.value(), []
+        attempts = min(ATTEMPTS_TIMES_SITES // max(len(search.moving), 1), MOST_ATTEMPTS, cooling)
+        first, results, attempts, due = search.value(), [], max(attempts, 1), 0.0
         for attempt, heat in enumerate(np.linspace(*HEATS, attempts)):
             key = f"per-station/{attempt}"
             saved = runner.saved.get(key, {"caches": start, "rounds": np.array(0)})
             search.caches = saved["caches"]
             heats = np.linspace(heat, 0, cooling, endpoint=False)
             for done in search.cool(heats, crowd.seed + attempt, int(saved["rounds"])):
-                runner.saved[key] = {"caches": search.caches, "rounds": np.array(done)}
+                if done == cooling or time.monotonic() >= due:
+                    runner.saved[key] = {"caches": search.caches, "rounds": np.array(done)}
+                    due = time.monotonic() + SAVE_EVERY
                 runner.progress("rounds", attempt * cooling + done, attempts * cooling)
             history = [first, *search.settle(iterations, tolerance)]
             results.append((search.caches, history))

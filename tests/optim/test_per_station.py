@@ -6,17 +6,12 @@ from scipy import optimize
 
 import hetcache
 from hetcache import Area, Channel, Popularity, Scenario, Sites, Tier
-from optim.lists import search, users
-from optim.methods import make_design
+from optim.lists import search
+from optim.methods import make_design, per_station
 from optim.steps.solution import Run
 from simulator.runtime.runner import Runner, Threads
 
 HOLDERS = np.arange(256)[:, None] >> np.arange(8) & 1  # every set of 8 stations
-
-
-@pytest.fixture(autouse=True)
-def few_users(monkeypatch):
-    monkeypatch.setattr(users, "FEWEST_USERS", 0)
 
 
 def tiny_map(seed, counts=(3, 5)):
@@ -86,6 +81,7 @@ def lists_of(design):
 
 def test_threads_and_an_interruption_change_nothing(tmp_path, monkeypatch):
     monkeypatch.setattr(search, "TASK", 500)
+    monkeypatch.setattr(per_station, "SAVE_EVERY", 0)
     scenario, path = tiny_map(1, counts=(40, 100)), tmp_path / "run.npz"
     options = {"cooling": 6, "users_per_station": 32}
     whole = hetcache.design(scenario, "per-station", rng=5, threads=1, **options)
