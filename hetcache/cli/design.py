@@ -1,13 +1,19 @@
 """`hetcache design`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from hetcache.cli import options
 from hetcache.cli.output import deliver, tell
 from simulator.errors import InputError
 
-EXAMPLE = options.example("hetcache design paper --method sca -o design.json")
+if TYPE_CHECKING:
+    from simulator.model.design import Design
+
+EXAMPLE = options.example(
+    "hetcache design paper --method sca -o design.json",
+    "hetcache design city --method per-station --map stp.png --against most-popular",
+)
 
 
 def design(
@@ -27,6 +33,13 @@ def design(
         options.flag("--cache-lists", "FILE", "On a map: each station's files, .csv or .geojson."),
     ] = None,
     figure: options.FigureFile = None,
+    map_file: Annotated[
+        Path | None, options.flag("--map", "FILE", "On a map: draw the STP across the area.")
+    ] = None,
+    against: Annotated[
+        str | None,
+        options.flag("--against", "NAME", "Also map the gain over this method or saved design."),
+    ] = None,
     seed: options.Seed = None,
     threads: options.Threads = None,
     checkpoint: options.Checkpoint = None,
@@ -35,23 +48,37 @@ def design(
     """Compute a caching design and its STP."""
     from hetcache.designing import designing
     from hetcache.files import designs as design_files
-    from hetcache.files.cache_lists import EXPORT_SUFFIXES, export_cache_lists
+    from hetcache.files.cache_lists import EXPORT_SUFFIXES, check_exportable, export_cache_lists
     from hetcache.files.scenarios import describe
     from hetcache.files.scenarios.earlier import as_saved
     from hetcache.files.writing import FIGURE_SUFFIXES, write_json
     from optim.formula import warn_if_uncovered
     from optim.methods import rescore
-    from validation.choices import choose
+    from validation.choices import Choice, choose, free_name
 
     scenario = options.scenario_of(name, settings)
-    outputs = [(output, design_files.DESIGN_SUFFIXES), (cache_lists, EXPORT_SUFFIXES)]
-    options.check_outputs(
-        [*outputs, (figure, FIGURE_SUFFIXES), (checkpoint, None)], scenario, design_file
-    )
-    if cache_lists is not None and not scenario.on_map:
-        raise InputError("--cache-lists is for the stations of a map, and no tier here has sites")
+    outputs = [
+        (output, design_files.DESIGN_SUFFIXES),
+        (cache_lists, EXPORT_SUFFIXES),
+        (figure, FIGURE_SUFFIXES),
+        (map_file, FIGURE_SUFFIXES),
+        (checkpoint, None),
+    ]
+    saved = against is not None and against.lower().endswith(tuple(design_files.DESIGN_SUFFIXES))
+    rival_files = [Path(against)] if against and saved else []
+    options.check_outputs(outputs, scenario, [*(design_file or ()), *rival_files])
+    for flag, path in (("--cache-lists", cache_lists), ("--map", map_file)):
+        if path is not None and not scenario.on_map:
+            raise InputError(f"{flag} is for the stations of a map, and no tier here has sites")
+    if cache_lists is not None:
+        check_exportable(scenario, cache_lists)
+    if against is not None and map_file is None:
+        raise InputError("--against belongs to a map: add --map FILE")
     chosen = options.design_of(scenario, method, design_file)
-    scenario = as_saved(scenario, [chosen])
+    rivals = options.designs_of(scenario, [against] if against and not saved else [], rival_files)
+    scenario = as_saved(scenario, [chosen, *rivals.values()])
+    for rival in rivals.values():
+        Choice(rival, {}).check(scenario)
     (choice,) = choose(chosen, options.parsed("--option", option)).values()
     with designing(scenario, choice, seed, threads, checkpoint, progress=True) as (seed, run):
         made = choice.make(scenario, seed, run)
@@ -80,7 +107,7 @@ def design(
             design_files.save_design(made, path)
 
     def export(path: Path) -> None:
-        export_cache_lists(scenario, made, path, rng=seed)
+        export_cache_lists(scenario, made, path, rng=seed, threads=threads)
         if drawn:
             tell(f"Each station drew its cache from the design, with seed {seed}.")
 
@@ -90,4 +117,15 @@ def design(
 
         save_figure(draw_design(scenario, made, ax=new_figure()[1][0]).figure, path)
 
-    deliver(as_json, data, made, [(output, save), (cache_lists, export), (figure, draw)])
+    def draw_map(path: Path) -> None:
+        from hetcache.figures.maps import map_figure
+        from hetcache.figures.style import save_figure
+        from hetcache.running import running
+
+        named: dict[str, str | Design] = {design_file[0].stem if design_file else made.method: made}
+        named |= {free_name(name, named): rival for name, rival in rivals.items()}
+        with running({}, seed, threads, None, None, progress=True) as (_, runner):
+            save_figure(map_figure(scenario, named, seed, runner), path)
+
+    writers = [(output, save), (cache_lists, export), (figure, draw), (map_file, draw_map)]
+    deliver(as_json, data, made, writers)

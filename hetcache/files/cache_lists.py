@@ -1,6 +1,8 @@
 """Exporting a design as the files that each station of a map holds."""
 
+import math
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,11 +10,12 @@ import numpy as np
 from hetcache.files.formats import stamp
 from hetcache.files.scenarios.earlier import as_saved
 from hetcache.files.writing import PathLike, check_writable, write_csv, write_json
-from simulator.arrays import Bools, Ints
+from simulator.arrays import Bools, Floats, Ints
 from simulator.errors import InputError, InputWarning, check_integer
-from simulator.model.design import Design, fit
+from simulator.model.design import CacheLists, Design, fit
 from simulator.model.geography import Sites
 from simulator.model.scenario import Scenario, check_scenario
+from simulator.runtime.runner import Runner, Threads
 from simulator.runtime.seeds import Rng, resolve_seed
 
 FORMAT = 1
@@ -24,12 +27,18 @@ Drawn = dict[str, tuple[Sites, Ints, Bools]]
 
 
 def export_cache_lists(
-    scenario: Scenario, design: Design, path: PathLike, *, rng: Rng = None
+    scenario: Scenario,
+    design: Design,
+    path: PathLike,
+    *,
+    rng: Rng = None,
+    threads: int | None = None,
 ) -> int:
     """Write what each station of a map caches, as .csv or .geojson, and return the seed.
 
     A tier's own cache lists are used where the design has them. Other stations draw theirs
-    from the placement.
+    from the placement. GeoJSON also has each station's share of the requests with these caches,
+    which is worked out on `threads`.
     """
     geojson, in_degrees = check_exportable(scenario, path)
     scenario = as_saved(scenario, [design])
@@ -44,7 +53,12 @@ def export_cache_lists(
     for doubt in _doubts(scenario, design, caches):
         warnings.warn(doubt, InputWarning, stacklevel=2)
     if geojson:
-        write_json(path, _features(design, caches, seed))
+        from validation.planning import site_shares
+
+        lists = {name: CacheLists(sites.ids, held) for name, (sites, held, _) in caches.items()}
+        deployed = fit(replace(design, cache_lists=lists), scenario, quiet=True)
+        shares = site_shares(scenario, deployed, seed, Runner(Threads(threads)))
+        write_json(path, _features(design, caches, shares, seed))
     else:
         write_csv(path, _columns(design, caches, in_degrees))
     return seed
@@ -95,8 +109,8 @@ def _columns(design: Design, caches: Drawn, in_degrees: bool) -> dict[str, Any]:
     return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
 
 
-def _features(design: Design, caches: Drawn, seed: int) -> dict[str, Any]:
-    features = [
+def _features(design: Design, caches: Drawn, shares: Floats, seed: int) -> dict[str, Any]:
+    features: list[dict[str, Any]] = [
         {
             "type": "Feature",
             "geometry": {"type": "Point", "coordinates": point},
@@ -119,6 +133,9 @@ def _features(design: Design, caches: Drawn, seed: int) -> dict[str, Any]:
             strict=True,
         )
     ]
+    for feature, own in zip(features, shares.T.tolist(), strict=True):
+        digits = [None if math.isnan(share) else float(f"{share:.4g}") for share in own]
+        feature["properties"] |= dict(zip(("request_share", "success_share"), digits, strict=True))
     about = {**stamp(FORMAT), "method": design.method, "seed": seed}
     return {"type": "FeatureCollection", **about, "features": features}
 

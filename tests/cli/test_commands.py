@@ -87,12 +87,22 @@ def test_a_sweep_writes_a_tidy_table_and_a_figure_and_keeps_earlier_ones(run):
 
 
 def test_cache_lists_for_a_city_come_back_as_a_design(run):
-    made = run("design city --method per-station --seed 1 --cache-lists lists.csv --json").json
+    quick = "--option cooling=2 --option users_per_station=32 --threads 1 --checkpoint run.npz"
+    made = run(
+        f"design city --method per-station {quick} --seed 1 --cache-lists lists.csv --json"
+    ).json
     rows = table("lists.csv")
     assert {"tier", "station", "longitude", "latitude", "file"} <= set(rows[0])
     assert run("design city --design lists.csv --seed 1 --json").json["stp"] == pytest.approx(
         made["stp"]
     )
+
+
+def test_a_map_shows_the_gain_over_a_saved_design(run):
+    assert run("design city --method most-popular -o base.json").status == 0
+    assert run("design city --method iid --map map.svg --against base.json").status == 0
+    assert "iid against base" in Path("map.svg").read_text()
+    assert "uses it already" in run("design city --map a.png --against base.json -o base.json").err
 
 
 def test_names_stay_text_in_tables_and_figures(run):
@@ -143,6 +153,9 @@ def test_names_stay_text_in_tables_and_figures(run):
         ("sweep paper --vary popularity.zipf", "--vary"),
         ("sweep paper --vary popularity.zipf=1 --vary popularity.zipf=2", "twice"),
         ("sweep city --vary tier.macro.cache_size=5 --method per-station", "trials"),
+        ("design paper --map map.png", "no tier here has sites"),
+        ("design city --against iid", "add --map"),
+        ("design city --map map.png --against idd", "iid"),
         ("design", "Missing argument"),
         ("validate paper --trails 5", "--trials"),
         ("validate paper --figure a.pdf --figure=a.png", "takes one file"),

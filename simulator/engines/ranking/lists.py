@@ -49,8 +49,17 @@ class Holdings(NamedTuple):
 
     def successes(self, ranked: Rankings) -> float:
         """The sum of the users' STPs."""
+        return self._sum(ranked, np.empty(0))
+
+    def requests(self, ranked: Rankings) -> Floats:
+        """For each entry of the rankings, the share of its user's requests that go there."""
+        requests = np.zeros(len(ranked.rows))
+        self._sum(ranked, requests)
+        return requests
+
+    def _sum(self, ranked: Rankings, requests: Floats) -> float:
         won = np.zeros(self.placement.shape[1])
-        work = self.placement.any(axis=1), self.popularity.copy(), won
+        work = self.placement.any(axis=1), self.popularity.copy(), won, requests
         listed = _successes(
             ranked.ends, ranked.rows, ranked.chances, ranked.row_tiers, *self, *work
         )
@@ -70,10 +79,12 @@ def _successes(
     at_random: Bools,
     wanted: Floats,
     won: Floats,
+    requests: Floats,
 ) -> float:
     """The successes through lists. Those through random caches are added to `won`, by file.
 
     `wanted` is the share of a user's requests for each file that no station ahead has served.
+    `requests` gets each entry's share, unless it is empty.
     """
     drawn, total = len(won), 0.0
     for user in range(len(ends) - 1):
@@ -81,6 +92,8 @@ def _successes(
             row, chance = rows[entry], chances[entry]
             tier = row_tiers[row]
             if at_random[tier]:
+                for file in range(drawn if len(requests) else 0):
+                    requests[entry] += wanted[file] * placement[tier, file]
                 for file in range(drawn):
                     served = wanted[file] * placement[tier, file]
                     won[file] += chance * served
@@ -91,6 +104,8 @@ def _successes(
                     served += wanted[unsigned(file)]
                     wanted[unsigned(file)] = 0
                 total += chance * served
+                if len(requests):
+                    requests[entry] = served
         for file in range(drawn):
             wanted[file] = popularity[file]
         for row in rows[ends[user] : ends[user + 1]]:

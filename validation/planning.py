@@ -1,0 +1,113 @@
+"""What a design does across a map: its STP from place to place, and each station's requests."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from optim.lists.users import NEGLIGIBLE, Crowd
+from simulator.arrays import Floats, Tally
+from simulator.engines.ranking import refusal
+from simulator.engines.ranking.lists import Holdings
+from simulator.engines.ranking.rankings import Ranker
+from simulator.errors import InputError, InputWarning
+from simulator.model.design import Design
+from simulator.model.geography import Area
+from simulator.model.scenario import Scenario
+from simulator.runtime.runner import Runner, Task
+from simulator.runtime.seeds import EXPORT, stream
+
+PIXELS = 2**14  # in the area's bounding box
+USERS_PER_PIXEL = 16
+USERS_PER_STATION = 128
+MAPPING, SHARING = 100, 101  # the streams of their users
+
+
+class StpMap(NamedTuple):
+    """`stps[d, row, column]` is design d's STP in a pixel, from the south-west. NaN is outside."""
+
+    stps: Floats
+    bounds_m: tuple[float, float, float, float]
+
+
+class _Pixels(NamedTuple):
+    """The work of putting one random user in each pixel."""
+
+    corners_m: Floats
+    sides_m: Floats
+    ranker: Ranker
+    holdings: Sequence[Holdings]
+    seed: int
+
+    def run(self, batch: int) -> Tally:
+        rng = stream(self.seed, EXPORT, MAPPING, batch)
+        users = self.corners_m + self.sides_m * rng.random(self.corners_m.shape)
+        ranked = self.ranker.draw(len(users), rng, NEGLIGIBLE, users)
+        stps = np.empty((len(self.holdings), len(users)))
+        for row, own in zip(stps, self.holdings, strict=True):
+            successes = own.requests(ranked) * ranked.chances
+            row[ranked.order] = np.add.reduceat(successes, ranked.ends[:-1])
+        return {"stps": stps}
+
+
+class _Sharing(NamedTuple):
+    """The work of sharing out one batch of users' requests among the sites."""
+
+    crowd: Crowd
+    holdings: Holdings
+
+    def run(self, batch: int) -> Tally:
+        ranked, shares = self.crowd.draw(stream(self.crowd.seed, EXPORT, SHARING, batch))
+        requests = self.holdings.requests(ranked) * np.repeat(shares, np.diff(ranked.ends))
+        first = len(self.holdings.placement)
+        last = first + len(self.crowd.positions_m)
+        sums = [np.bincount(ranked.rows, x, last) for x in (requests, requests * ranked.chances)]
+        return {"shares": np.array(sums)[:, first:last]}
+
+
+def stp_map(scenario: Scenario, designs: Sequence[Design], seed: int, runner: Runner) -> StpMap:
+    """The STP of fitted designs in square pixels, from the same users for all."""
+    area = check_mappable(scenario)
+    if reason := refusal(scenario):
+        message = f"{reason}, so the map is drawn as for Rayleigh fading with every station on"
+        warnings.warn(message, InputWarning, stacklevel=3)
+    low, high = np.reshape(area.bounds_m, (2, 2))
+    counts = np.round((high - low) / math.sqrt((high - low).prod() / PIXELS)).clip(1, PIXELS)
+    sides, (columns, rows) = (high - low) / counts, counts.astype(int)
+    corners = low + sides * np.stack(np.meshgrid(range(columns), range(rows)), axis=-1)
+    inside = shapely.intersects(area.shape, shapely.box(*corners.T, *(corners + sides).T).T)
+    holdings = [Holdings.of(scenario, design) for design in designs]
+    work = _Pixels(corners[inside], sides, Ranker.of(scenario, inside.sum()), holdings, seed)
+    stps = np.full((len(designs), rows, columns), np.nan)
+    stps[:, inside] = _mean(work, "stps", USERS_PER_PIXEL, runner)
+    return StpMap(stps, area.bounds_m)
+
+
+def site_shares(scenario: Scenario, design: Design, seed: int, runner: Runner) -> Floats:
+    """The shares of all requests that go to each site, and that it delivers: shape (2, S).
+
+    The sites are those of the tiers in turn. The second row is NaN where rankings cannot give it.
+    """
+    crowd = Crowd.of(scenario, USERS_PER_STATION, seed)
+    shares = _mean(_Sharing(crowd, Holdings.of(scenario, design)), "shares", crowd.batches, runner)
+    if refusal(scenario):
+        shares[1] = np.nan
+    return shares
+
+
+def check_mappable(scenario: Scenario) -> Area:
+    if scenario.area is None:
+        raise InputError("a map of the STP needs real stations: give at least one tier sites")
+    return scenario.area
+
+
+def _mean(work: _Pixels | _Sharing, name: str, batches: int, runner: Runner) -> Floats:
+    results = runner.workers.results((Task(work, (batch,)) for batch in range(batches)), 2)
+    total = np.zeros(())
+    for done, result in enumerate(results, 1):
+        total = total + result[name]
+        runner.progress("batches of users", done, batches)
+    return total / batches
