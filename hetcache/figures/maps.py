@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from hetcache.figures.style import INK, axes_or_new, new_figure, plain, styled
+from hetcache.figures.labels import plain
+from hetcache.figures.style import INK, colour_bar, drawing_on, legend_below, new_figure
 from hetcache.files.scenarios.earlier import as_saved
 from simulator.arrays import Floats
 from simulator.model.design import Design, fit
@@ -47,18 +48,17 @@ def draw_map(
     designs = [design] if against is None else [design, against]
     scenario = as_saved(check_scenario(scenario), designs)
     names, found = _mapped(scenario, designs, resolve_seed(rng), Runner())
-    with styled():
-        ax = axes_or_new(ax, width=WIDTH_INCHES, height=_height(found))
-        _draw(ax, scenario, names, found)
-    return ax
+    with drawing_on(ax, width=WIDTH_INCHES, height=_height(found)) as drawn:
+        _draw(drawn, scenario, names, found)
+    return drawn
 
 
 def map_figure(scenario: Scenario, designs: Designs, seed: int, runner: Runner) -> Figure:
     """The first design's STP, and beside it its gain over the second, if there is one."""
     names, found = _mapped(scenario, designs, seed, runner)
     figure, axes = new_figure(1, len(names), width=WIDTH_INCHES * len(names), height=_height(found))
-    with styled():
-        for count, ax in enumerate(axes, 1):
+    for count, ax in enumerate(axes, 1):
+        with drawing_on(ax):
             _draw(ax, scenario, names[:count], found)
     return figure
 
@@ -96,9 +96,7 @@ def _draw(ax: Axes, scenario: Scenario, names: Sequence[str], found: StpMap) -> 
     )
     ends = ("neither", "min", "max", "both")
     extend = ends[int(np.nanmin(values) < low) + 2 * int(np.nanmax(values) > high)]
-    bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.04, 0, 0.04, 1)), extend=extend)
-    bar.set_label(label)
-    bar.ax.tick_params(labelsize=7, width=0.6, length=2.5)
+    colour_bar(ax, image, label, extend=extend)
     _stations(ax, scenario, origin, corner)
     ax.set(xlim=extent[:2], ylim=extent[2:], xlabel="km east", ylabel="km north")
     for axis in (ax.xaxis, ax.yaxis):
@@ -128,11 +126,4 @@ def _stations(ax: Axes, scenario: Scenario, origin_m: Floats, corner_km: Floats)
             **style,
         )
     if len(shown) > 1:
-        ax.legend(
-            loc="upper center",
-            bbox_to_anchor=(0.5, 0),
-            borderaxespad=4,
-            ncols=3,
-            markerscale=1.5,
-            handletextpad=0,
-        )
+        legend_below(ax, 3, markerscale=1.5, handletextpad=0)
