@@ -69,6 +69,9 @@ LOGS = {
     "an id beside the request": lines(
         '{"id": %(c)s, "time": %(t)s, "req": {"method": "%(m)s", "url": "%(p)s"}, "status": %(c)s}'
     ),
+    "names of its own": lines(
+        '{"start": %(t)s, "reqMethod": "%(m)s", "reqPath": "%(p)s", "statusCode": %(c)s}'
+    ),
     "request lines in CSV": "time,line,code\n" + lines("%(t)s,%(m)s %(p)s HTTP/2,%(c)s"),
 }
 SAVED = {
@@ -264,6 +267,8 @@ def test_times_are_sorted_stably_whatever_their_grain(unit):
 def test_a_duration_is_not_taken_for_the_time():
     record = '{"request": "%(m)s %(p)s HTTP/1.1", "request_time": "0.%(c)s"'
     assert read_requests(saved(lines(record + "}")), in_order=True).times is None
+    bare = '{"uri": "%(p)s", "status": 200, "request_time": "0.%(c)s", "msec": "%(t)s.000"}'
+    assert [second for second, _ in stream(lines(bare))] == [0, 1, 2, 3, 4, 5]
     with pytest.warns(InputWarning, match=r"\(date\) looks more like them; set time = 3 or"):
         read_requests(saved("date,file,time\n" + lines("%(t)s,%(p)s,%(c)s")), in_order=True)
     nested = lines('{"file": "%(p)s", "meta": {"at": %(t)s}}')

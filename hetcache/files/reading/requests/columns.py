@@ -145,7 +145,7 @@ def find_columns(table: Table, options: RequestOptions, in_order: bool) -> Reque
         raise InputError('combine = "latest" needs a column of counts; name it with `count`')
     time = chosen.get("time")
     if "time" not in chosen and count is None and in_order:
-        time = _log_time(table, free, stamps, deep, web.method is not None)
+        time = _log_time(table, free, stamps, deep, web.found)
     elif "time" not in chosen and count is not None and (in_order or latest):
         found = {*(TIME.candidates(free.flat) or stamps)} - {item, count}
         time = found.pop() if len(found) == 1 else None

@@ -14,7 +14,7 @@ MANY_FAILED = 0.05  # the share of requests from which failures are warned of
 
 _VERBS = "GET|HEAD|POST|PUT|DELETE|CONNECT|OPTIONS|TRACE|PATCH|PURGE"
 _REQUEST_LINE = rf"({_VERBS}) +(/|\w+://).*|[A-Z]+ +\S+ +HTTP/.*"
-_METHOD = Role("", "", "(cs|http|(client)?request)?(method|verb)")
+_METHOD = Role("", "", "(cs|http|req|(client)?request)?(method|verb)")
 _STATUS = Role(
     "",
     "",
@@ -25,8 +25,7 @@ _STATUS = Role(
 
 def address_columns(table: Table, *, paths: bool) -> list[int]:
     """The columns like GET /a.mp4 HTTP/1.1 and then, with `paths` or in a web log, like /a.mp4."""
-    web = WebFields.of(table, None)
-    patterns = [_REQUEST_LINE, "/.*"][: 1 + (paths or (web.method, web.status) != (None, None))]
+    patterns = [_REQUEST_LINE, "/.*"][: 1 + (paths or WebFields.of(table, None).found)]
     return [n for pattern in patterns for n in range(len(table.names)) if table.mostly(n, pattern)]
 
 
@@ -54,6 +53,10 @@ class WebFields:
         method = first(_METHOD, "(?i)[a-z_-]+")
         status = first(_STATUS, r"[1-5]\d\d|0+")
         return cls(item, item if lines and method is None else method, status, lines)
+
+    @property
+    def found(self) -> bool:
+        return self.method is not None or self.status is not None
 
     def where(self, table: Table, conditions: Conditions) -> Where:
         """The filter, in which `method`, `status` and `file` stand for the log's own names."""

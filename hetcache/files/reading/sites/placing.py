@@ -103,6 +103,8 @@ class Selection:
         """`rows` with the columns `axes` as numbers, less those in which one cannot be read."""
         numbers, skips = self.numbers, self.skips
         is_plain = pl.all_horizontal(pl.col(axes).str.contains(r"^-?[0-9]{1,15}(\.[0-9]+)?$").all())
+        if rows["x"].head(1).str.contains(r"\.\d{4}").any():  # proof of the mark, found quickly
+            numbers.settle(rows["x"].head(1), rows["line"])
         if numbers.decimal == "." and rows.select(is_plain).item():
             return rows.cast(dict.fromkeys(axes, pl.Float64))
         numbers.settle(pl.concat(rows[axes].get_columns()), pl.concat([rows["line"]] * len(axes)))
