@@ -49,6 +49,14 @@ def design(
     InputWarning
         If those figures are the Poisson formula's, and it does not hold in this scenario. And
         if a method that fills every cache would gain by `leave_empty=1`.
+
+    Examples
+    --------
+    >>> import hetcache
+    >>> paper = hetcache.load_scenario("paper")
+    >>> best = design(paper)
+    >>> round(best.stp, 4), best.placement.shape
+    (0.3335, (3, 500))
     """
     methods.check(scenario, method, **options)
     rng = rng if methods.is_random(method, scenario) else None

@@ -31,12 +31,28 @@ class Analysis:
 
 
 def analyse(scenario: Scenario, design: Design) -> Analysis:
-    """The STP of any design by the formula, with its parts and the association probabilities."""
+    """The STP of any design by the formula, with its parts and the association probabilities.
+
+    Examples
+    --------
+    >>> import hetcache
+    >>> paper = hetcache.load_scenario("paper")
+    >>> analyse(paper, hetcache.design(paper)).per_tier.round(3).tolist()
+    [0.002, 0.007, 0.325]
+    """
     return _analyse(scenario, design)
 
 
 def stp(scenario: Scenario, design: Design) -> float:
-    """The STP of any design by the formula."""
+    """The successful transmission probability (STP) of any design, by the formula.
+
+    Examples
+    --------
+    >>> import hetcache
+    >>> paper = hetcache.load_scenario("paper")
+    >>> round(stp(paper, hetcache.design(paper, "most-popular")), 4)
+    0.2643
+    """
     return _analyse(scenario, design).stp
 
 

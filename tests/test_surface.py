@@ -1,6 +1,7 @@
 """What is released stays: no line may ever leave `surface.txt`."""
 
 import dataclasses
+import inspect
 
 import pytest
 
@@ -32,3 +33,9 @@ def test_a_generated_docstring_does_not_count():
 def test_every_public_name_is_documented(name):
     assert has_written_docstring(getattr(hetcache, name))
     assert f"`{name}" in (ROOT / "docs/reference.md").read_text(encoding="utf-8")
+
+
+def test_every_public_function_has_an_example():
+    functions = inspect.getmembers(hetcache, inspect.isfunction)
+    assert len(functions) > 20
+    assert [name for name, function in functions if ">>> " not in function.__doc__] == []

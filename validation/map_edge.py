@@ -1,4 +1,4 @@
-"""How much a map flatters a design by ending: users near its edge meet too little interference."""
+"""Estimate the interference that is missing because the site list stops."""
 
 import math
 import warnings
@@ -50,7 +50,7 @@ def edge_bias(scenario: Scenario, designs: Sequence[Design], seed: int) -> list[
         message = (
             "the map ends close to the users. If its stations went on at the same density, their "
             f"interference would lower the STP by about {max(biases):.2g}. Use a site list that "
-            "reaches farther, or a smaller area, unless the network really ends there"
+            "extends farther, or a smaller area, unless the network really ends there"
         )
         warnings.warn(message, InputWarning, stacklevel=4)
     return biases

@@ -49,7 +49,7 @@ class Curve:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Validation(Reported):
-    """The formula held against simulation for one design.
+    """The formula compared with simulation, for one design.
 
     Attributes
     ----------
@@ -60,7 +60,7 @@ class Validation(Reported):
     tier_success : Comparison
         The share of all requests that each tier serves with success. These add up to the STP.
     association : Comparison
-        The share of all requests that each tier serves.
+        The share of all requests that associate with each tier, with success or not.
     per_file : Comparison
         The success probability of each file that is cached somewhere.
     popularity_ranks : array or None
@@ -140,8 +140,8 @@ class Score(UnderLoad):
     simulated, std_error, interval
         The STP.
     poisson_prediction : float or None
-        The formula, for Poisson stations at the same densities with Rayleigh fading and no
-        noise. None for a design with cache lists, which the formula does not describe.
+        The formula, for Poisson stations at the same densities with Rayleigh fading.
+        None for a design with cache lists, which the formula does not describe.
     exact : float or None
         The sum over users' rankings of the stations, on the maps where that applies.
     difference, difference_interval
@@ -151,7 +151,8 @@ class Score(UnderLoad):
         The shares of requests that fail because no station holds the file, and for their SIR.
         A fetched request is in neither.
     load : array of shape (M,)
-        Each tier's share of the requests that have a server, with `load_interval`.
+        Association shares: each tier's share of the requests that have a server, with
+        `load_interval`. It has nothing to do with a scenario's `Load`.
     sir : Curve
         The share of all users whose SIR (with noise, SINR) reaches x dB.
     coupling_gain : Curve or None
@@ -196,8 +197,8 @@ class Evaluation(Reported):
         The share of a log kept for scoring, and the share of those requests that ask for a file
         that the earlier ones did not.
     drift : float or None
-        The fraction of their share of requests that the earlier favourites, as many as the largest
-        cache holds, have lost in the scored part.
+        How far popularity has moved. Take the earlier part's top files, as many as the largest
+        cache holds: this is the fraction of their share of requests that they lost afterwards.
     edge_bias : float or None
         On a map, an estimate of how much the best STP would fall if the map went on.
     formula_applies : bool or None

@@ -25,7 +25,9 @@ def evaluate(
     settings: options.Settings = None,
     holdout: Annotated[
         float | None,
-        options.flag("--holdout", "FRACTION", "Score on this last share of the log, unseen."),
+        options.flag(
+            "--holdout", "FRACTION", "Design on the log's start; score on this last share."
+        ),
     ] = None,
     engine: options.Engine = "network",
     rank_by: Annotated[

@@ -29,18 +29,21 @@ def replay(
     option: options.Options = None,
     settings: options.Settings = None,
     holdout: Annotated[
-        float, options.flag("--holdout", "FRACTION", "Score this last share. Default: 0.2.")
+        float,
+        options.flag(
+            "--holdout", "FRACTION", "Score this last share of the requests. Default: 0.2."
+        ),
     ] = 0.2,
     requests: Annotated[
         float | None,
-        options.flag("--requests", "N", "The length of a stream that is drawn. Default: 1e6."),
+        options.flag("--requests", "N", "How many to draw, unless there is a log. Default: 1e6."),
     ] = None,
     shot_noise: Annotated[
         float | None,
         options.flag(
             "--shot-noise",
             "LIFETIME",
-            "Let files be born, and fade within this share of the stream.",
+            "Draw files that come and go, with this mean life as a share of the stream.",
         ),
     ] = None,
     area_km2: Annotated[
@@ -48,7 +51,7 @@ def replay(
         options.flag("--area-km2", "X", "Off a map, the area that the requests come from."),
     ] = None,
     drops: Annotated[
-        int | None, options.flag("--drops", "N", "Run the stream this often, on new drops.")
+        int | None, options.flag("--drops", "N", "Repeat the stream on this many random networks.")
     ] = None,
     output: options.ResultFile = None,
     figure: options.FigureFile = None,

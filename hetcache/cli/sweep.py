@@ -51,10 +51,9 @@ def sweep(
     checkpoint: options.Checkpoint = None,
     as_json: options.Json = False,
 ) -> None:
-    """Run over a grid of settings, into a table and a figure.
+    """Score designs over a grid of settings, and write a table and a figure.
 
-    The formula scores every point. With --trials, --precision or --engine ranking each is simulated
-    too.
+    The formula scores every point. --trials, --precision or --engine ranking simulates it too.
     The first --vary runs along the figure's horizontal axis. The default method is optimal.
     """
     from hetcache import experiments

@@ -32,7 +32,7 @@ def validate(
     checkpoint: options.Checkpoint = None,
     as_json: options.Json = False,
 ) -> None:
-    """Hold the STP formula against simulation.
+    """Check the formula for the success probability (STP) by simulation.
 
     Runs 1e7 trials by default, or 1e6 in the network engine. Exits with 1 if the two disagree.
     """

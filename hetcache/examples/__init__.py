@@ -22,6 +22,11 @@ def write_example(name: str, path: Path | None = None, *, force: bool = False) -
 
     Returns the files' paths, the scenario first. Unless `force` is set, nothing is written
     if that would replace a file. A data file that is already the same is no obstacle.
+
+    Examples
+    --------
+    >>> [path.name for path in write_example("paper", "mine.toml")]
+    ['mine.toml']
     """
     from hetcache.files.writing import atomic, check_writable
 

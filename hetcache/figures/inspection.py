@@ -28,6 +28,12 @@ def draw_sites(sites: "SiteList", *, ax: Axes | None = None) -> Axes:
     """Draw the stations that `read_sites` found, with equal distances along both axes.
 
     Each sector is a stroke along its azimuth, and a ring marks an omnidirectional one.
+
+    Examples
+    --------
+    >>> import hetcache
+    >>> _ = hetcache.write_example("city")
+    >>> ax = draw_sites(hetcache.read_sites("city_sites.csv", where={"type": "macro"}))
     """
     if not hasattr(sites, "stations"):
         raise InputError(f"expected the result of read_sites, not a {type(sites).__name__}")
@@ -91,6 +97,12 @@ def draw_popularity(
     """Draw each file's share of the requests against its rank, with the nearest Zipf law.
 
     Takes the result of `read_requests`, or a Popularity. Files with no requests are not drawn.
+
+    Examples
+    --------
+    >>> import hetcache
+    >>> draw_popularity(hetcache.Popularity.zipf(100, 0.8)).get_xscale()
+    'log'
     """
     given = counts_or_popularity
     weights = given.weights if isinstance(given, Popularity) else getattr(given, "counts", None)

@@ -140,6 +140,12 @@ def save_figure(figure: Any, path: PathLike, *, dpi: int = 300) -> Path:
 
     Unlike `savefig`, it embeds TrueType fonts in a PDF, as journals ask, and writes the file
     whole or not at all. The same figure gives the same bytes.
+
+    Examples
+    --------
+    >>> import hetcache
+    >>> paper = hetcache.load_scenario("paper")
+    >>> save_figure(hetcache.draw_popularity(paper.popularity), "popularity.pdf")
     """
     if isinstance(figure, Axes):
         figure = figure.get_figure(root=True)

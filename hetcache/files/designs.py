@@ -52,7 +52,18 @@ def design_to_dict(design: Design) -> dict[str, Any]:
 
 
 def save_design(design: Design, path: PathLike) -> None:
-    """Save all of a design as .json, or its placement as .csv with a column for each tier."""
+    """Save all of a design as .json, or its placement as .csv with a column for each tier.
+
+    Examples
+    --------
+    >>> import hetcache
+    >>> mine = hetcache.Design(["macro"], ["a", "b"], [[0.75, 0.25]])
+    >>> save_design(mine, "mine.csv")
+    >>> print(Path("mine.csv").read_text(), end="")
+    file,macro
+    a,0.75
+    b,0.25
+    """
     check_design(design)
     if check_writable(path, DESIGN_SUFFIXES).suffix.lower() == ".json":
         write_json(path, design_to_dict(design))
@@ -81,6 +92,14 @@ def load_design(path: "FileOrFrame", scenario: Scenario | None = None, **options
         checked against it here: whatever uses the design does that.
     **options
         For a table, the keys of `read_sites` that settle an unclear one, such as `decimal`.
+
+    Examples
+    --------
+    >>> import hetcache
+    >>> mine = hetcache.Design(["macro"], ["a", "b"], [[0.75, 0.25]])
+    >>> hetcache.save_design(mine, "mine.json")
+    >>> load_design("mine.json").placement.tolist()
+    [[0.75, 0.25]]
     """
     file = os.fspath(path) if isinstance(path, str | os.PathLike) else None
     stem = "frame" if file is None else Path(re.sub(r"(?i)\.(gz|bz2|xz|zst|zip)$", "", file)).stem

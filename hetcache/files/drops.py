@@ -17,6 +17,12 @@ def save_drop(drop: Drop, stations_csv: PathLike, users_csv: PathLike) -> None:
     A station's sectors have their bearings in `azimuth_1_deg` and so on. The users' `server`
     column refers to the stations' `station` column, which counts from 0 as the drop's arrays do.
     Files and tiers go by their names.
+
+    Examples
+    --------
+    >>> import hetcache
+    >>> drop = hetcache.simulate_drop(hetcache.load_scenario("figure1"), rng=1)
+    >>> save_drop(drop, "stations.csv", "users.csv")
     """
     check_is_drop(drop)
     first, second = (check_writable(path, (".csv",)) for path in (stations_csv, users_csv))

@@ -49,7 +49,14 @@ def result_to_dict(result: Result) -> dict[str, Any]:
 
 
 def save_result(result: Result, path: PathLike) -> None:
-    """Save the result of an experiment, such as `evaluate`: whole as .json, or as a .csv table."""
+    """Save the result of an experiment, such as `evaluate`: whole as .json, or as a .csv table.
+
+    Examples
+    --------
+    >>> import hetcache
+    >>> result = hetcache.sweep("paper", {"popularity.zipf": [0.6, 0.9]}, "most-popular")
+    >>> save_result(result, "sweep.csv")
+    """
     whole = result_to_dict(result)
     if check_writable(path, RESULT_SUFFIXES).suffix.lower() == ".json":
         write_json(path, whole)
@@ -59,7 +66,16 @@ def save_result(result: Result, path: PathLike) -> None:
 
 
 def load_result(path: PathLike) -> Result:
-    """Open a result that was saved as JSON."""
+    """Open a result that was saved as JSON.
+
+    Examples
+    --------
+    >>> import hetcache
+    >>> result = hetcache.sweep("paper", {"popularity.zipf": [0.6, 0.9]}, "most-popular")
+    >>> hetcache.save_result(result, "sweep.json")
+    >>> len(load_result("sweep.json").rows)
+    2
+    """
     text = read_text(path, MAX_BYTES)
     with located(path):
         try:

@@ -19,6 +19,8 @@ from simulator.arrays import Bools, Floats, Ints
 from simulator.runtime.jit import inline, kernel
 
 _Network = tuple[Floats, Floats, Floats, Floats]  # w, c, d, and s at each corner
+# What each bisection seeks on an edge. An end's number is its place in a stretch.
+_MOST_CONCAVE, _LOW_END, _HIGH_END = -1, 0, 1
 
 
 class Pick(NamedTuple):
@@ -101,22 +103,26 @@ def _find_stretches(network: _Network, out: Floats) -> None:
             if corner >> m & 1:
                 continue
             middle = 0.0
-            # Three bisections: for the most concave point, then for the end on each side of it.
-            for search in range(3):
-                low = middle if search == 2 else 0.0
-                high = middle if search == 1 else 1.0
+            for sought in (_MOST_CONCAVE, _LOW_END, _HIGH_END):
+                low = middle if sought == _HIGH_END else 0.0
+                high = middle if sought == _LOW_END else 1.0
                 slope = 0.0
                 for _ in range(52):
                     x = 0.5 * (low + high)
                     _, slope, curve, trend = _along(network, free, corner, m, x)
-                    if trend < 0 if search == 0 else (curve < 0) == (search == 2):
+                    if sought == _MOST_CONCAVE:
+                        lies_above = trend < 0
+                    else:
+                        concave = curve < 0
+                        lies_above = concave if sought == _HIGH_END else not concave
+                    if lies_above:
                         low = x
                     else:
                         high = x
-                if search == 0:
+                if sought == _MOST_CONCAVE:
                     middle = low
                 else:
-                    out[corner, m, search - 1], out[corner, m, search + 1] = low, slope
+                    out[corner, m, sought], out[corner, m, sought + 2] = low, slope
 
 
 @inline

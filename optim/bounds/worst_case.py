@@ -28,6 +28,13 @@ def worst_case(scenario: Scenario, design: Design) -> WorstCase:
         Its popularity needs `relative_error`, `absolute_error` or `confidence`.
     design : Design
         Its tiers and files are matched to the scenario's by name.
+
+    Examples
+    --------
+    >>> import hetcache
+    >>> paper = hetcache.load_scenario("paper", set={"popularity.relative_error": 0.25})
+    >>> round(worst_case(paper, hetcache.design(paper, "robust")).stp, 3)
+    0.278
     """
     lower, upper = error_bounds(check_scenario(scenario), "the worst case")
     placement = fit(design, scenario).placement

@@ -38,7 +38,7 @@ class Drop:
     """One random network of S stations and U users, as read-only arrays.
 
     A tier is given by its position in `scenario.tiers`, and a file by its position in
-    `design.files`. Stations reach far beyond the window, as they serve and interfere from there.
+    `design.files`. Stations extend far beyond the window, as they serve and interfere from there.
 
     Attributes
     ----------
@@ -49,8 +49,8 @@ class Drop:
     window_m : tuple of float
         West, south, east and north of the box around the users.
     reaches_m : array of shape (M,)
-        A user sees each tier's stations one by one up to this distance, which is infinite for
-        a tier with sites. The plane beyond is accounted for statistically.
+        Each tier's simulated radius: a user's links within it are to real stations of the drop.
+        It is infinite for a tier with sites. The far field beyond is taken statistically.
     station_positions_m : array of shape (S, 2)
     station_tiers : array of shape (S,)
         In rising order. A tier with sites lists them all, in their own order.
@@ -63,8 +63,8 @@ class Drop:
         What each user requests.
     servers : array of shape (U,)
         The station that serves each user, or one of two negative marks. `Drop.NO_SERVER`: the
-        file is cached nowhere. `Drop.OUTER_SERVER`: the server lies beyond the reach, and is
-        not one of the S stations.
+        file is cached nowhere. `Drop.OUTER_SERVER`: the server lies beyond the simulated
+        radius, and is not one of the S stations.
     server_tiers : array of shape (U,)
         The server's tier, also for an outer one. -1 where there is no server.
     sir_db : array of shape (U,)

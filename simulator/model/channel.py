@@ -72,6 +72,7 @@ class Channel(Propagation):
     fading : str, optional
         "none" switches fading off.
     noise_dbm : float, optional
+        The noise power at a user. By default there is none.
 
     Examples
     --------

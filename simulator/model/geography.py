@@ -105,6 +105,11 @@ class Sites:
         WGS 84 longitude and latitude, for GeoJSON exports.
     sectors : Sectors, optional
         Each sector's own azimuth, height, tilt or power. Every station needs at least one.
+
+    Examples
+    --------
+    >>> len(Sites([[0, 0], [500, 0], [250, 433]], ids=["west", "east", "north"]))
+    3
     """
 
     positions_m: Floats = field(repr=False)

@@ -31,8 +31,8 @@ class Load:
     rate_mbps : float, optional
         The rate that a request needs.
     margin_db : float, optional
-        A user takes the strongest station that holds its file, unless that is more than this
-        below the strongest that has `backhaul_mbps`. By default there is no limit.
+        How much weaker a station that holds the file may be than the strongest one with
+        `backhaul_mbps`. Beyond that, the latter fetches the file. By default there is no limit.
 
     Examples
     --------

@@ -72,7 +72,7 @@ def design_report(design: "Design") -> list[Report]:
         notes.append(f"Iterations: {len(design.history) - 1:,}")
     if "seed" in design.settings:
         notes.append(f"Seed: {design.settings['seed']}")
-    header = ["Tier", "Most cached", "Cache", "Files at every station", "At some"]
+    header = ["Tier", "Most cached", "Cache", "Files at every station", "Files at some stations"]
     title = f"Design {design.method}, for {len(design.files):,} files"
     return [Report(title, header, rows, notes, labels=2)]
 

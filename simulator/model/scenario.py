@@ -56,8 +56,8 @@ class Tier(Propagation):
     antenna : mapping, optional
         Such as `{"pattern": "3gpp", "sectors": 3, "tilt_deg": 12}`. By default omnidirectional.
     bandwidth_mhz, backhaul_mbps : float, optional
-        Under a `Load`: what each sector's streams share, and what a station's fetched streams
-        share. Only a station with backhaul can fetch a file that it does not hold.
+        Under a `Load`: the bandwidth of each sector, and the backhaul of each station.
+        Only a station with backhaul can fetch a file that it does not hold.
     path_loss, path_loss_exponent, frequency_ghz, noise_dbm, ... : optional
         Any key of `Channel` but `fading`, for this tier's stations alone.
 
@@ -130,6 +130,13 @@ class Scenario(Reported):
         In the 3GPP models: the users indoors, and those of them behind high-loss walls.
     source : mapping
         The keys that the scenario was loaded from, which results repeat.
+
+    Examples
+    --------
+    >>> macro = Tier(name="macro", density_per_km2=1, power_dbm=46, sir_threshold_db=0,
+    ...              cache_size=5)
+    >>> Scenario(tiers=[macro], channel=Channel(4), popularity=Popularity.zipf(50, 0.8)).tier_names
+    ('macro',)
     """
 
     tiers: Sequence[Tier]
@@ -140,7 +147,7 @@ class Scenario(Reported):
     area: Area | None = None
     user_height_m: float | None = key("the height of users outdoors in m", 1.5, (0, 1000))
     indoor_share: float | None = key("the share of users indoors", 0.8, (0, 1))
-    high_loss_share: float | None = key("the share of those behind high-loss walls", 0.5, (0, 1))
+    high_loss_share: float | None = key("the indoor share behind high-loss walls", 0.5, (0, 1))
     source: Mapping[str, Any] = field(default_factory=dict, init=False, repr=False)
 
     _report = scenario_report

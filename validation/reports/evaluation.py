@@ -39,7 +39,7 @@ def evaluation_report(result: "Evaluation") -> list[Report]:
         gain = best.simulated / plain[0].simulated - 1
         notes.append(f"The STP of {best.name} is {gain:.1%} above that of most-popular.")
     if loaded := best.activity is not None:
-        notes.append("The Poisson formula and the design methods take the network as crowded.")
+        notes.append("The Poisson formula and the design methods assume that all stations send.")
     elif result.formula_applies is False and not any("tuned" in s.name for s in result.designs):
         notes.append("The formula does not hold here. Method `tuned` designs for this network.")
     if result.holdout is not None:
@@ -54,13 +54,13 @@ def evaluation_report(result: "Evaluation") -> list[Report]:
         )
     header = ["Design", "STP", "95% interval", *["Rate success"] * by_rate]
     header += ["Against the best", *["Exact sum"] * exact]
-    loads = [f"Load: {name}" for name in result.tiers if best.load is not None]
+    served = [f"Served by {name}" for name in result.tiers if best.load is not None]
     title = f"{result.trials:,} users in {result.drops:,} drops, seed {result.seed}"
     title += ", by the ranking engine" * (result.engine == "ranking")
     return [
         Report(title, [*header, "Poisson formula"], ranking),
         *(_load_reports(result) if loaded else ()),
-        Report("", ["Design", "Cached nowhere", "SIR too low", *loads], details, notes),
+        Report("", ["Design", "Cached nowhere", "SIR too low", *served], details, notes),
     ]
 
 

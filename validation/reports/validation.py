@@ -41,8 +41,8 @@ def validation_report(result: "Validation") -> list[Report]:
         ["Share of requests", "Formula", "Simulated", "95% interval"],
         [
             row("successful (STP)", result.analytic, result.simulated, result.interval),
-            *rows("  through", result.tier_success),
-            *rows("served by", result.association),
+            *rows("  succeeded via", result.tier_success),
+            *rows("associated with", result.association),
         ],
         [INTERRUPTED] * result.interrupted + notes,
     )

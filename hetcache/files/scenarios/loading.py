@@ -26,7 +26,7 @@ def load_scenario(source: PathLike, *, set: Mapping[str, Any] | None = None) -> 
 
     Parameters
     ----------
-    source : path, or "paper", "figure1", "city" or "city-3gpp"
+    source : path, or "paper", "figure1", "city", "city-3gpp" or "3gpp"
     set : mapping, optional
         Values that replace the file's, by dotted key: "channel.path_loss_exponent",
         "tier.pico.cache_size", or "tier.*.cache_size" for every tier. None removes a key.

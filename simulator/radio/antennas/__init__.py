@@ -20,7 +20,7 @@ class Antenna:
     pattern: str = key("the antenna's pattern", '"sector"', default="omni")
     gain_dbi: float | None = key("the gain at the peak in dBi", 14, (-30, 60))
     beamwidth_deg: float | None = key("the 3 dB width of the beam in degrees", 70, (1, 360))
-    vertical_beamwidth_deg: float | None = key("its 3 dB height in degrees", 10, (1, 360))
+    vertical_beamwidth_deg: float | None = key("the beam's 3 dB height in degrees", 10, (1, 360))
     elements: int | None = key("the number of elements in a column", 10, (1, 64), whole=True)
     sectors: int | None = key("the number of equally spaced sectors", 3, (1, 12), whole=True)
     azimuth_deg: float | None = key("the first sector's bearing from north", 30, (-360, 360))
