@@ -42,7 +42,7 @@ def validate(
     checkpoint: PathLike | None = None,
     progress: bool = False,
 ) -> Validation:
-    """Hold the STP formula against simulation.
+    """Check the formula for the success probability (STP) by simulation.
 
     Ctrl-C returns the estimate so far, marked `interrupted`.
 
@@ -114,7 +114,8 @@ def evaluate(
         beyond the paper's.
     engine : "network" or "ranking"
         The ranking engine sums over fading, caches and requests, and so needs far fewer users for
-        the same interval. It gives no loads or distributions, and refuses Nakagami fading.
+        the same interval. It gives no association shares or distributions, and refuses Nakagami
+        fading and load.
     rank_by : "stp" or "rate_success"
         What orders the designs, and what their differences and `precision` refer to.
     holdout : float, optional
@@ -123,6 +124,14 @@ def evaluate(
         Each goes to the methods that take it.
     trials, precision, rng, threads, scheduler, checkpoint, progress
         As in `validate`. A trial is one user, and the default is 10⁶.
+
+    Examples
+    --------
+    >>> import hetcache
+    >>> grids = hetcache.load_scenario("paper", set={"tier.*.layout": "hexagonal"})
+    >>> result = evaluate(grids, ["most-popular", "optimal"], trials=20_000, rng=1)
+    >>> [score.name for score in result.designs]
+    ['optimal', 'most-popular']
     """
     evaluating.check_engine(check_scenario(scenario), engine)
     evaluating.check_goal(scenario, rank_by)
@@ -176,9 +185,15 @@ def sweep(
         Values for every point, as in `load_scenario`. They are applied together with the point's
         own, so one for a single tier outranks a varied `tier.*` key.
     trials, precision : optional
-        Simulate each row too, this far.
+        With either, each row is also simulated.
     rng, threads, scheduler, checkpoint, progress
         As in `validate`.
+
+    Examples
+    --------
+    >>> result = sweep("paper", {"tier.pico.cache_size": [20, 40]}, "optimal")
+    >>> round(result.rows[1].analytic, 4)
+    0.3335
     """
     stop, choices = _stop(trials, precision), choose(designs, options)
     if engine == "ranking":
@@ -209,6 +224,11 @@ def reproduce(
 
     `quick` takes fewer points, seeds and trials. The other parameters are as in `validate`.
     The result lists the `files` written and the `seed`.
+
+    Examples
+    --------
+    >>> reproduce("figures", quick=True, rng=1).seed  # doctest: +SKIP
+    1
     """
     from hetcache.reproducing import write_reproduction
 

@@ -145,7 +145,8 @@ def save_figure(figure: Any, path: PathLike, *, dpi: int = 300) -> Path:
     --------
     >>> import hetcache
     >>> paper = hetcache.load_scenario("paper")
-    >>> save_figure(hetcache.draw_popularity(paper.popularity), "popularity.pdf")
+    >>> save_figure(hetcache.draw_popularity(paper.popularity), "popularity.pdf").name
+    'popularity.pdf'
     """
     if isinstance(figure, Axes):
         figure = figure.get_figure(root=True)
