@@ -39,6 +39,13 @@ def export_cache_lists(
     A tier's own cache lists are used where the design has them. Other stations draw theirs
     from the placement. GeoJSON also has each station's share of the requests with these caches,
     which is worked out on `threads`.
+
+    Examples
+    --------
+    >>> import hetcache
+    >>> city = hetcache.load_scenario("city")
+    >>> export_cache_lists(city, hetcache.design(city, "most-popular"), "lists.csv", rng=1)
+    1
     """
     geojson, in_degrees = check_exportable(scenario, path)
     scenario = as_saved(scenario, [design])
