@@ -94,7 +94,8 @@ def write_sites(path: Path, form: str, rows: int) -> None:
         from pyogrio import raw
 
         points = shapely.to_wkb(shapely.points(lon, lat))
-        keys = {"geometry_type": "Point", "crs": "EPSG:4326"}
+        driver = "KML" if form == "kml" else None  # GDAL has two for it
+        keys = {"geometry_type": "Point", "crs": "EPSG:4326", "driver": driver}
         raw.write(path, points, [np.array(ids, object)], ["name"], **keys)
 
 
