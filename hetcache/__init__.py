@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from hetcache.figures.designs import draw_design
     from hetcache.figures.evaluation import draw_evaluation
     from hetcache.figures.inspection import draw_popularity, draw_sites
+    from hetcache.figures.maps import draw_map
     from hetcache.figures.replay import draw_replay
     from hetcache.figures.snapshot import draw_snapshot
     from hetcache.figures.style import save_figure
@@ -61,6 +62,7 @@ _HOMES = {
     "hetcache.figures.evaluation": "draw_evaluation",
     "hetcache.figures.inspection": "draw_popularity draw_sites",
     "hetcache.figures.replay": "draw_replay",
+    "hetcache.figures.maps": "draw_map",
     "hetcache.figures.snapshot": "draw_snapshot",
     "hetcache.figures.style": "save_figure",
     "hetcache.figures.sweeps": "draw_sweep",
@@ -107,6 +109,7 @@ __all__ = [
     "design",
     "draw_design",
     "draw_evaluation",
+    "draw_map",
     "draw_popularity",
     "draw_replay",
     "draw_sites",

@@ -7,7 +7,6 @@ from scipy import ndimage
 
 import hetcache
 from hetcache import Area, Channel, Design, Popularity, Scenario, Sites, Tier
-from hetcache.figures.maps import draw_map
 from simulator.model.design import CacheLists, fit
 from simulator.runtime.runner import Runner
 from validation.planning import stp_map
@@ -61,7 +60,7 @@ def test_each_pixel_has_the_stp_of_its_users():
 def test_the_gain_is_drawn_over_the_area_and_not_its_holes():
     ring = shapely.box(-1000, -250, 1000, 750) - shapely.box(200, 0, 800, 500)
     scenario = two_sites(Area(ring))
-    ax = draw_map(scenario, listed(scenario), against="most-popular", rng=1)
+    ax = hetcache.draw_map(scenario, listed(scenario), against="most-popular", rng=1)
     gain = ax.images[0].get_array()
     requests, chances = by_hand(*gain.shape[::-1])
     expected = (requests * chances).sum(axis=0) - 0.8 * chances.max(axis=0)
@@ -97,9 +96,9 @@ def test_nakagami_fading_is_not_passed_off_as_rayleigh(tmp_path):
     assert first["success_share"] is None
     assert first["request_share"] > 0.3
     with pytest.warns(hetcache.InputWarning, match="as for Rayleigh"):
-        draw_map(scenario, "most-popular", rng=1)
+        hetcache.draw_map(scenario, "most-popular", rng=1)
 
 
 def test_a_map_needs_sites():
     with pytest.raises(hetcache.InputError, match="give at least one tier sites"):
-        draw_map(hetcache.load_scenario("paper"))
+        hetcache.draw_map(hetcache.load_scenario("paper"))
