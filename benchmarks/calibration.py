@@ -1,7 +1,7 @@
 """Our curves for the large-scale calibration of 3GPP TR 38.901, against the published ones.
 
-Run as `python -m benchmarks.calibration`, which also draws the figure of docs/radio.md. The points
-are the mean of 20 companies' simulators in the 3GPP document R1-165974, as NVIDIA's
+Run as `python -m benchmarks.calibration`, which also draws the figure of docs/radio-models.md. The
+points are the mean of 20 companies' simulators in the 3GPP document R1-165974, as NVIDIA's
 aerial-cuda-accelerated-ran keeps them.
 """
 
