@@ -96,7 +96,7 @@ def check_held_out(
         choice.check(future if given else past)
         if given and held_out:
             message = (
-                f"design {name!r} is given whole, so the holdout is fair to it only if it was "
+                f"design {name!r} was made elsewhere, so the holdout is fair to it only if it was "
                 "made without the later requests"
             )
             warnings.warn(message, InputWarning, stacklevel=3)

@@ -17,7 +17,8 @@ def init(
         str, typer.Argument(metavar="[EXAMPLE]", help=f"One of {', '.join(EXAMPLES)}.")
     ] = "paper",
     output: Annotated[
-        Path | None, options.flag("--output", "FILE", "Default: EXAMPLE.toml.", "-o")
+        Path | None,
+        options.flag("--output", "FILE", "The file to write. Default: EXAMPLE.toml.", "-o"),
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
 ) -> None:

@@ -33,22 +33,32 @@ def _column(name: str, holding: str, zero: str = "") -> Any:
     return flag(name, "COLUMN", f"The column of {holding}: a name, or a number from 1{zero}.")
 
 
-File = Annotated[Path, typer.Argument(metavar="FILE", help="Its form is told by its content.")]
+File = Annotated[
+    Path,
+    typer.Argument(metavar="FILE", help="The file to read. Its format is told from its content."),
+]
 Where = Annotated[
     list[str] | None,
-    flag("--where", "COLUMN=VALUE", "Keep such rows; * is any text, !x all but x. Repeats."),
+    flag(
+        "--where", "COLUMN=VALUE", "Keep only matching rows; * is any text, !x all but x. Repeats."
+    ),
 ]
-Encoding = Annotated[str | None, flag("--encoding", "NAME", "Such as cp1250.")]
-Separator = Annotated[str | None, flag("--separator", "TEXT", "Characters, or tab, space or none.")]
+Encoding = Annotated[str | None, flag("--encoding", "NAME", "The text encoding, such as cp1250.")]
+Separator = Annotated[
+    str | None,
+    flag("--separator", "TEXT", "What parts the columns: its characters, or tab, space or none."),
+]
 Decimal = Annotated[str | None, flag("--decimal", "MARK", "The decimal mark, '.' or ','.")]
-Header = Annotated[int | None, flag("--header", "LINE", "The line of names, or 0 if none.")]
+Header = Annotated[
+    int | None, flag("--header", "LINE", "The line that names the columns, or 0 if none does.")
+]
 Totals = Annotated[
     bool | None,
     typer.Option(
         "--totals/--no-totals", help="Whether the last row is totals.", show_default=False
     ),
 ]
-Sheet = Annotated[str | None, flag("--sheet", "NAME", "A sheet, a map's layer, or a JSON key.")]
+Sheet = Annotated[str | None, flag("--sheet", "NAME", "The sheet, map layer or JSON key to read.")]
 
 
 @app.command(epilog=options.example(_INIT, _SITES))
@@ -59,20 +69,29 @@ def sites(
     x: Annotated[str | None, _column("--x", "longitudes or eastings")] = None,
     y: Annotated[str | None, _column("--y", "latitudes or northings")] = None,
     coordinates: Annotated[str | None, _column("--coordinates", "both coordinates")] = None,
-    order: Annotated[str | None, flag("--order", "ORDER", "lat,lon or lon,lat, in it.")] = None,
+    order: Annotated[
+        str | None, flag("--order", "ORDER", "The order in --coordinates: lat,lon or lon,lat.")
+    ] = None,
     id: Annotated[str | None, _column("--id", "station ids", "; 0 numbers them")] = None,
     crs: Annotated[
-        str | None, flag("--crs", "CODE", "Such as EPSG:2154, or local for plain metres.")
+        str | None,
+        flag(
+            "--crs", "CODE", "The coordinate system, such as EPSG:2154, or local for plain metres."
+        ),
     ] = None,
     merge_m: Annotated[
-        float | None, flag("--merge-m", "METRES", "Rows this near are one station.")
+        float | None, flag("--merge-m", "METRES", "Take rows within this distance as one station.")
     ] = None,
     azimuth: Annotated[str | None, _column("--azimuth", "sectors' bearings")] = None,
     height: Annotated[str | None, _column("--height", "antennas' heights")] = None,
     tilt: Annotated[str | None, _column("--tilt", "downward tilts")] = None,
     power: Annotated[str | None, _column("--power", "transmit powers")] = None,
-    power_unit: Annotated[str | None, flag("--power-unit", "UNIT", "dBm, dBW or W.")] = None,
-    rules: Annotated[int | None, flag("--rules", "N", "1 reads it as release 0.1 did.")] = None,
+    power_unit: Annotated[
+        str | None, flag("--power-unit", "UNIT", "The unit of --power: dBm, dBW or W.")
+    ] = None,
+    rules: Annotated[
+        int | None, flag("--rules", "N", "1 reads the list as release 0.1 did. Default: 2.")
+    ] = None,
     encoding: Encoding = None,
     separator: Separator = None,
     decimal: Decimal = None,
@@ -114,10 +133,16 @@ def requests(
     count: Annotated[str | None, _column("--count", "counts", "; 0 for one a row")] = None,
     time: Annotated[str | None, _column("--time", "times", "; 0 for the lines' order")] = None,
     date_format: Annotated[
-        str | None, flag("--date-format", "TEXT", "day-first, month-first, or like %d/%m/%Y.")
+        str | None,
+        flag(
+            "--date-format",
+            "TEXT",
+            "How dates are written: day-first, month-first, or like %d/%m/%Y.",
+        ),
     ] = None,
     combine: Annotated[
-        str | None, flag("--combine", "RULE", "sum or latest, for several counts of one id.")
+        str | None,
+        flag("--combine", "RULE", "If an id has several counts, take their sum or the latest."),
     ] = None,
     encoding: Encoding = None,
     separator: Separator = None,

@@ -62,7 +62,9 @@ Options = Annotated[
     list[str] | None,
     flag("--option", "NAME=VALUE", "A method's option, as in iterations=20. Repeats."),
 ]
-Seed = Annotated[int | None, flag("--seed", "N", "Default: a fresh seed, which is reported.")]
+Seed = Annotated[
+    int | None, flag("--seed", "N", "The random seed. Default: a fresh one, which is reported.")
+]
 Engine = Annotated[
     str,
     flag("--engine", "NAME", "network (default), or ranking: far faster, for the STP alone."),
@@ -71,7 +73,9 @@ Trials = Annotated[str | None, flag("--trials", "N", "Stop after this many trial
 Precision = Annotated[
     float | None, flag("--precision", "X", "Stop when the 95% interval has this half-width.")
 ]
-Threads = Annotated[int | None, flag("--threads", "N", "Default: every core.")]
+Threads = Annotated[
+    int | None, flag("--threads", "N", "How many threads to use. Default: one for each core.")
+]
 Scheduler = Annotated[str | None, flag("--scheduler", "ADDRESS", "Run on this Dask cluster.")]
 Checkpoint = Annotated[
     Path | None, flag("--checkpoint", "FILE", "Keep finished work here, and resume from it.")

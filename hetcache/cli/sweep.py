@@ -35,7 +35,9 @@ def sweep(
     ] = None,
     figure: Annotated[
         Path | None,
-        options.flag("--figure", "FILE", "As .png, .svg or .pdf. Default: beside the table."),
+        options.flag(
+            "--figure", "FILE", "The figure, .png, .svg or .pdf. Default: beside the table."
+        ),
     ] = None,
     panels: Annotated[
         list[str] | None,
