@@ -78,28 +78,36 @@ def _within(crowd: Crowd, loading: Loading) -> Crowd:
     return Crowd(crowd.counted, others)
 
 
+def cost(scenario: Scenario, design: Design, trials: int) -> tuple[float, float]:
+    """Microseconds a user without load and with it, in a run of this length."""
+    jobs = [NetworkJob.of(s, [design], 1, trials) for s in (without_load(scenario), scenario)]
+    users = [2**17, jobs[1].chunk_range[0]]
+    runs = {str(k): partial(job.run, 0, users[k]) for k, job in enumerate(jobs)}
+    plain, heavy = np.array(list(best_seconds(runs, 3).values())) / users * 1e6
+    return plain, heavy
+
+
 def main() -> None:
     optimal = hetcache.design(hetcache.load_scenario("paper"))
     cases = {
-        "One tier, 0.5 users a station": (mixed(0.5, idle=True), MIXED),
-        "One tier, 3, backhaul": (mixed(3, 2.5, idle=True, margin_db=6), MIXED),
-        "One tier, 50, multicast": (mixed(50, idle=True, sharing="multicast"), MIXED),
-        "Paper, 0.05": (loaded(40), optimal),
-        "Paper, 0.5": (loaded(400), optimal),
-        "Paper, 2": (loaded(1600), optimal),
-        "Paper, 10, multicast": (loaded(8000, **{"load.sharing": "multicast"}), optimal),
+        "One tier | 0.5": (mixed(0.5, idle=True), MIXED),
+        "One tier, backhaul | 3": (mixed(3, 2.5, idle=True, margin_db=6), MIXED),
+        "One tier, multicast | 50": (mixed(50, idle=True, sharing="multicast"), MIXED),
+        "Paper | 0.05": (loaded(40), optimal),
+        "Paper | 0.5": (loaded(400), optimal),
+        "Paper | 2": (loaded(1600), optimal),
+        "Paper, multicast | 5": (loaded(4000, **{"load.sharing": "multicast"}), optimal),
     }
-    print(hardware(), "Times are in microseconds a user.", sep="\n")
-    print("| Case | Without load | With | Ratio | Edge: STP | Edge: rate success |")
-    print("|---" * 6 + "|")
+    print(hardware())
+    times = "µs a user without load | With load | Ratio | Ratio at 10⁶ trials"
+    print(f"| Network | Users a station | {times} | Edge: STP | Edge: rate success |")
+    print("|---" * 8 + "|")
     for name, (scenario, design) in cases.items():
-        jobs = [NetworkJob.of(s, [design], 1, LONG_RUN) for s in (without_load(scenario), scenario)]
-        users = [2**17, jobs[1].chunk_range[0]]
-        runs = {str(k): partial(job.run, 0, users[k]) for k, job in enumerate(jobs)}
-        plain, heavy = np.array(list(best_seconds(runs, 3).values())) / users * 1e6
-        bias, error = edge_bias(scenario, design, 10**6, 24)
+        (plain, heavy), short = (cost(scenario, design, n) for n in (LONG_RUN, 10**6))
+        times = f"{plain:.2f} | {heavy:.2f} | {heavy / plain:.1f} | {short[1] / short[0]:.1f}"
+        bias, error = edge_bias(scenario, design, 10**6, 12)
         edges = " | ".join(f"{b:+.1e} ± {e:.0e}" for b, e in zip(bias, error, strict=True))
-        print(f"| {name} | {plain:.2f} | {heavy:.2f} | {heavy / plain:.1f} | {edges} |", flush=True)
+        print(f"| {name} | {times} | {edges} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -176,6 +176,22 @@ def test_intervals_cover_the_true_values():
     assert narrow.max() < 0.85 * runs < covered.min()
 
 
+def test_links_that_are_drawn_again_give_what_kept_ones_do(monkeypatch):
+    scenario = everywhere(1, one_tier(4, channel={"shadowing_db": 8}))
+    kept = simulate(scenario, EVERYWHERE, 3000)
+    monkeypatch.setattr("simulator.engines.network.load.keeping.MOST_ROWS", 1)
+    redrawn = simulate(scenario, EVERYWHERE, 3000)
+    assert all(np.array_equal(kept[key], redrawn[key]) for key in kept)
+
+
+def test_a_large_map_gives_what_its_layout_does():
+    sites = Sites(np.random.default_rng(1).uniform(-50_000, 50_000, (10_000, 2)))
+    tier = replace(one_tier(4).tiers[0], density_per_km2=None, sites=sites)
+    area = Area.box(west=-30_000, south=-30_000, east=30_000, north=30_000)
+    tally = simulate(replace(everywhere(1), tiers=[tier], area=area), EVERYWHERE, 20_000)
+    assert errors(tally, "success", 0.6842, 0.003) < Z < errors(tally, "success", 0.5601, 0.003)
+
+
 def test_a_seed_gives_the_same_tallies_on_any_number_of_threads():
     one, three = (simulate(mixed(50, 2, idle=True), MIXED, 9001, threads=n) for n in (1, 3))
     assert one["success"][1, 0] == 9001

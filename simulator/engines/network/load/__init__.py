@@ -5,19 +5,23 @@ the stations there are loaded too. `docs/load.md` has the model, and the reasons
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from simulator.arrays import Bools, Floats, Ints
+from simulator.engines.links.arrays import Links
 from simulator.engines.links.ground import Ground, Stations
 from simulator.engines.links.powers import Powers, new_powers, vectors
 from simulator.engines.network.caches import Holdings
 from simulator.engines.network.kernel import Outcomes, Server, new_outcomes
 from simulator.engines.network.load.attaching import Hosts, attach_users, count_streams
 from simulator.engines.network.load.hearing import Activity, hear_users
+from simulator.engines.network.load.keeping import LinksTwice
 from simulator.engines.network.metrics import Served, Traffic
 from simulator.engines.network.plan import Plan, Scene, draw_stations
 from simulator.engines.network.reliability import SERIES
@@ -92,9 +96,7 @@ class Loading:
         trials = drops * self.counted
         return math.ceil(max(trials - 3 * math.sqrt(trials), trials / 2))
 
-    def draw(
-        self, counted: int, surplus: int, placing: np.random.Generator, asking: np.random.Generator
-    ) -> Crowd:
+    def draw(self, counted: int, surplus: int, placing: Generator, asking: Generator) -> Crowd:
         """A drop in which `counted` users count. `surplus` more would have, but are not needed."""
         plan = self.plan
         stations, offsets = draw_stations(self.wide, placing)
@@ -109,27 +111,31 @@ class Loading:
         others = self.wide.draw_users(len(positions), asking, positions)
         return Crowd(scene, plan.scene(stations, offsets, others, asking))
 
-    def _spread(self, users: int, rng: np.random.Generator) -> Floats:
+    def _spread(self, users: int, rng: Generator) -> Floats:
         uniforms, area = rng.random((users, 2)), self.plan.ground.area
         return area.spread(uniforms) if area else (2 * uniforms - 1) * self.halves_m
 
-    def serve(self, crowd: Crowd, rng: np.random.Generator) -> Served:
+    def serve(self, crowd: Crowd, rng: Generator) -> Served:
         """Attach everyone, see who transmits, and serve the users who count."""
-        seeds, scene = rng.integers(2**63, size=4), crowd.counted
+        (scene, others), ground = crowd, self.plan.ground
+        # Each step has its own stream, so that the margin changes nothing else that is drawn.
+        attaching, waking, fading, outside = rng.spawn(4)
+        links = LinksTwice(ground, scene, int(rng.integers(2**63)))
         sectors, size = self.sectors_of(scene.stations), scene.users.size
-        slots, servers = self.attach(scene, sectors.hosts, seeds[0])
-        other_slots, _ = self.attach(crowd.others, sectors.hosts, seeds[1], keep=False)
+        slots, servers = self.attach(scene, links, sectors.hosts, attaching)
+        drawn = ground.links(others.stations, others.users, outside)
+        other_slots, _ = self.attach(others, drawn, sectors.hosts, outside, keep=False)
         files = np.concatenate([part.demand.files[: part.users.size] for part in crowd])
         streams = np.zeros((len(slots), len(sectors.tiers), 2), dtype=np.float32)
         multicast = self.load.sharing == "multicast"
-        for own, others, counts in zip(slots, other_slots, streams, strict=True):
-            count_streams(np.concatenate([own, others]), files, multicast, counts.ravel())
+        for own, more, counts in zip(slots, other_slots, streams, strict=True):
+            count_streams(np.concatenate([own, more]), files, multicast, counts.ravel())
         cached, fetched = streams[..., 0], streams[..., 1]
         if multicast:  # a host can lack the file that it stands in for
             cached = np.minimum(cached, self.equipment.cache_sizes.take(sectors.tiers))
         total = cached + fetched
-        activity = self._activity(sectors, total > 0, np.random.default_rng(seeds[2]))
-        outcomes = self._hear(scene, servers, activity, seeds[0], np.random.default_rng(seeds[3]))
+        activity = self._activity(sectors, total > 0, waking)
+        outcomes = self._hear(links, servers, activity, fading)
         is_fetched = (slots & 1 > 0) & (outcomes.tier[:, :size] >= 0)
         rates = self._rates(sectors, slots >> 1, is_fetched, total, fetched, outcomes.sir[:, :size])
         traffic = Traffic(
@@ -179,25 +185,29 @@ class Loading:
         return np.maximum(np.abs(x) - east, np.abs(y) - north)
 
     def attach(
-        self, scene: Scene, hosts: Hosts, seed: int, *, keep: bool = True
+        self,
+        scene: Scene,
+        drawn: Iterable[Links],
+        hosts: Hosts,
+        rng: Generator,
+        *,
+        keep: bool = True,
     ) -> tuple[Ints, Server]:
-        """The users' slots, and if they are to be kept their servers, on the links of this seed."""
+        """The users' slots, and their servers too if those are to be kept."""
         plan, users = self.plan, scene.users
         shape = len(plan.holdings.files), len(users.order)
         slots, kept = np.empty(shape, dtype=np.int32), (shape[0] * keep, shape[1])
         servers = Server(*(np.empty(kept, dtype=kind) for kind in (np.int32, np.int32, np.float32)))
-        hosted = (self.gap_m(users.spots.x, users.spots.y) <= self.margin_m * LOADED).astype(
-            np.int32
-        )
+        within = self.gap_m(users.spots.x, users.spots.y) <= self.margin_m * LOADED
+        hosted = within.astype(np.int32)
         margin = math.inf if self.load.margin_db is None else self.load.margin_db * LEVELS_PER_DB
-        rng = np.random.default_rng(seed)
         state = new_state(rng)
-        for links in plan.ground.links(scene.stations, users, rng):
+        for links in drawn:
             given = plan.holdings, self.equipment.fetching, margin, scene.demand, hosts, hosted
             attach_users(plan.ground.air, links, *given, state, slots, servers)
         return slots[:, : users.size], servers
 
-    def _activity(self, sectors: Sectors, busy: Bools, rng: np.random.Generator) -> Activity:
+    def _activity(self, sectors: Sectors, busy: Bools, rng: Generator) -> Activity:
         """Sectors near the drop's edge lack users, so enough of them are woken at random."""
         equipment, ground = self.equipment, self.plan.ground
         transmitting, shares = np.ones_like(busy), np.ones(equipment.serving.shape)
@@ -217,25 +227,19 @@ class Loading:
             transmitting,
             shares.astype(np.float32),
             np.ceil(draws.clip(0)).astype(np.int32),
+            np.array([tier.tree is not None for tier in ground.tiers]),
             np.array([tier.radio.sectors for tier in ground.tiers], dtype=np.float32),
             equipment.falls,
         )
 
     def _hear(
-        self,
-        scene: Scene,
-        servers: Server,
-        activity: Activity,
-        seed: int,
-        fading: np.random.Generator,
+        self, drawn: Iterable[Links], servers: Server, activity: Activity, fading: Generator
     ) -> Outcomes:
-        """The seed draws the same links again, which is quicker than keeping them."""
-        plan, rng = self.plan, np.random.default_rng(seed)
-        new_state(rng)  # as `attach` did
+        plan = self.plan
         outcomes, work = new_outcomes(*servers.row.shape), vectors(2 * SERIES)
         states = np.array([new_state(fading), new_state(fading)])
         tiers, draws = len(plan.ground.tiers), int(activity.draws.sum(axis=1).max())
-        for links in plan.ground.links(scene.stations, scene.users, rng):
+        for links in drawn:
             powers = new_powers(links)
             rows = len(powers.gains) // WIDTH
             heard = Powers(np.zeros_like(powers.shifts), vectors(rows + draws), powers.backgrounds)

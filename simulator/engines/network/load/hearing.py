@@ -30,12 +30,14 @@ class Activity(NamedTuple):
     """Who transmits under each of D designs.
 
     Beyond the listed sectors, each of a tier's does so with the chance `shares`. The strongest
-    `draws` of those that do are drawn for each user, and the rest add their mean.
+    `draws` of those that do are drawn for each user, and the rest add their mean. On a large map
+    load varies from place to place, so there the chance is `local`: that of the listed sectors.
     """
 
     transmitting: Bools  # (D, A)
     shares: Floats  # (D, M)
     draws: Ints  # (D, M)
+    local: Bools  # (M,)
     sectors: Floats  # (M,): those of a station
     falls: Floats  # (M, BEARINGS): the level that a far sector loses at each
 
@@ -76,6 +78,8 @@ def hear_users(
             rest, interference = exp2(gather(air.noises, 0, tier) - top), floats(0)
             for m in range(tiers):
                 starts[m, 0], share, total = size, activity.shares[design, m], floats(0)
+                if activity.local[m]:
+                    share = _share_listed(links, batch, m, activity.transmitting[design])
                 for row in range(links.starts[m, batch], links.starts[m, batch + 1]):
                     place, sector = (row + powers.shifts[m]) * WIDTH, links.sectors[unsigned(row)]
                     gain, on = where(server.row == row, 0.0, load(powers.gains, place)), True
@@ -93,7 +97,7 @@ def hear_users(
                     for _ in range(activity.draws[design, m]):
                         fading, own_state = fade(air, nakagami, m, own_state)
                         total, size = fma(load(heard.gains, size * WIDTH), fading, total), size + 1
-                    rest += where(band == air.bands[m], far, 0.0)
+                    rest += where(band == air.bands[m], far * share, 0.0)
                 starts[m, 1] = size
                 interference += where(band == air.bands[m], total, 0.0)
             gain = exp2(server.level - top)
@@ -105,6 +109,15 @@ def hear_users(
             far_state = own_state
     store_state(saved[0], state)
     store_state(saved[1], far_state)
+
+
+@inline
+def _share_listed(links: Links, batch: int, tier: int, transmitting: Bools) -> np.float32:
+    on = listed = 0
+    for sector in links.sectors[links.starts[tier, batch] : links.starts[tier, batch + 1]]:
+        if sector >= 0:
+            on, listed = on + transmitting[sector], listed + 1
+    return np.float32(on / max(listed, 1))
 
 
 @inline
@@ -120,10 +133,12 @@ def _draw_far(
     row: int,
     state: State,
 ) -> tuple[Lanes, State]:
-    """Put the strongest far sectors that transmit in `gains`, and return the mean of the others."""
+    """Put the strongest far sectors that transmit in `gains`. Return the mean of all after."""
     at, share = tier * links.far.shape[1] + batch * WIDTH, activity.shares[design, tier]
     rows, rank, gap = load(links.far_rows, at), load(links.far_ranks, at), load(links.far_gaps, at)
     step, shift = gap / (share * activity.sectors[tier]), load(links.shifts, at) - top
+    if not activity.draws[design, tier]:
+        return exp2(load(links.far, at) - top), state
     for place in range(row, row + activity.draws[design, tier]):
         words, state = next_words(state)
         rank = minimum(fma(exponential(words), step, rank), 1e30)
@@ -131,4 +146,4 @@ def _draw_far(
         if activity.falls[tier, BEARINGS - 1] > 0:
             level -= gather(activity.falls, tier * BEARINGS, words & (BEARINGS - 1))
         store(gains, place * WIDTH, exp2(level))
-    return exp2(far_at(air.far_ranks, rows, rank)[1] - log2(gap) + shift) * share, state
+    return exp2(far_at(air.far_ranks, rows, rank)[1] - log2(gap) + shift), state

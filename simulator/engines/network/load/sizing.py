@@ -119,7 +119,7 @@ def _box(centre: Floats, halves: Floats) -> shapely.Polygon:
 def _equipment(
     scenario: Scenario, designs: Sequence[Design], ground: Ground, strengths: Floats, sight: Sight
 ) -> Equipment:
-    tiers, endless = scenario.tiers, ground.air.endless > 0
+    tiers, endless = scenario.tiers, [tier.layout is not None for tier in ground.tiers]
     backhauls = np.array([tier.backhaul_mbps or 0.0 for tier in tiers])
     sectors = np.array([tier.radio.sectors for tier in ground.tiers])
     return Equipment(
@@ -145,10 +145,11 @@ def _ways_to_servers(pilot: Loading) -> Floats:
     to a server of the same tier. Shape (D, U, 2, 2), with 0 where the server is not listed.
     """
     rng, ways, tiers = np.random.default_rng(0), [], []
-    for drop in range(PILOT_DROPS):
+    for _ in range(PILOT_DROPS):
         scene = pilot.plan.draw(PILOT_USERS, rng, rng)
         sectors = pilot.sectors_of(scene.stations)
-        own = pilot.attach(scene, sectors.hosts, drop, keep=False)[0] >> 1
+        links = pilot.plan.ground.links(scene.stations, scene.users, rng)
+        own = pilot.attach(scene, links, sectors.hosts, rng, keep=False)[0] >> 1
         places = [np.concatenate([*(t[k] for t in scene.stations.tiers), [0]]) for k in (0, 1)]
         steps = [(places[k][own] - scene.users.spots[k][:PILOT_USERS]) * (own >= 0) for k in (0, 1)]
         ways.append(np.stack(steps, axis=2))
