@@ -15,7 +15,6 @@ from simulator.engines.ranking import RankingJob, refusal, stps
 from simulator.engines.ranking.batches import LEAST_SCATTER
 from simulator.errors import InputError, located, unknown
 from simulator.model.design import Design
-from simulator.model.load import refuse_load
 from simulator.model.plain import departures
 from simulator.model.popularity import split_in_time
 from simulator.model.scenario import Scenario
@@ -36,8 +35,6 @@ def check_engine(scenario: Scenario, engine: str) -> None:
     """Raise unless the engine can score this scenario."""
     if engine not in ENGINES:
         raise unknown("engine", engine, ENGINES)
-    if engine == "ranking":
-        refuse_load(scenario, "the ranking engine")
     if engine == "ranking" and (reason := refusal(scenario)):
         raise InputError(f"{reason}; use the network engine")
 
@@ -129,7 +126,7 @@ def _is_exact(scenario: Scenario) -> bool:
     """Whether the sum over rankings samples nothing but the users' positions."""
     fixed = all(tier.sites is not None for tier in scenario.tiers)
     shadowed = scenario.channel.shadowing_db
-    return fixed and not (shadowed or scenario.load or refusal(scenario) or departures(scenario))
+    return fixed and not (shadowed or refusal(scenario) or departures(scenario))
 
 
 def _failures(scenario: Scenario, design: Design, success: Proportion) -> dict[str, Any]:

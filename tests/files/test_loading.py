@@ -222,12 +222,13 @@ def test_the_paper_examples_optional_keys_work():
     lines = path.read_text().splitlines()
     keys = [n for n, line in enumerate(lines) if line[:2] == "# " and line[2:3] != " "]
     for n in keys:
-        if lines[n].split()[2:3] == ["="] or lines[n] == "# [users]":
+        if lines[n].split()[2:3] == ["="] or lines[n] in ("# [users]", "# [load]"):
             lines[n] = lines[n][2:]
     path.write_text("\n".join(lines))
     scenario = load_scenario(path)
     assert [tier.layout for tier in scenario.tiers] == ["hexagonal", "hardcore", "clustered"]
     assert (scenario.channel.noise_dbm, scenario.user_density_per_km2) == (-104, 2000)
+    assert scenario.load.idle
 
 
 @pytest.mark.parametrize("name", EXAMPLES)

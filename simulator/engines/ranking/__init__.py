@@ -35,6 +35,8 @@ MOST_PAIRED = 64  # designs: all of an evaluation's. A sweep has more, and takes
 
 def refusal(scenario: Scenario) -> str | None:
     """Why the engine cannot score this scenario, if it cannot."""
+    if scenario.load is not None:
+        return "the ranking engine does not cover [load], where interference depends on the design"
     if (m := scenario.channel.nakagami_m) != 1:
         return f"the ranking engine cannot sum over Nakagami fading (nakagami_m = {m:g})"
     sight = sight_of(scenario, ranking=True)
