@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 import hetcache
-from hetcache.figures.style import COLOURS, INK, MARKERS, new_figure, save_figure, styled
+from hetcache.figures.looks import design_looks
+from hetcache.figures.style import INK, new_figure, save_figure, styled
 
 METHODS = ("optimal", "sca", "stochastic-sca", "per-tier", "robust-gp", "iid", "most-popular")
 LAYOUTS = ("clustered", "poisson", "ginibre", "hardcore", "square", "hexagonal")
@@ -38,13 +39,16 @@ def main() -> None:
     print("|---" * (len(METHODS) + 1) + "|")
     for name, values in rows.items():
         print(f"| {name} | {' | '.join(f'{value:.4f}' for value in values)} |")
+    draw(rows)
 
+
+def draw(rows: dict[str, list[float]]) -> None:
     figure, (ax,) = new_figure(height=3.4)
     formula, *simulated = np.array(list(rows.values()))
     with styled():
-        for i, method in enumerate(METHODS):
+        for i, (method, look) in enumerate(zip(METHODS, design_looks(METHODS), strict=True)):
             errors = [100 * (row[i] / formula[i] - 1) for row in simulated]
-            ax.plot(LAYOUTS, errors, marker=MARKERS[i], color=COLOURS[i], lw=0.7, label=method)
+            ax.plot(LAYOUTS, errors, label=method, **look.style(lw=0.8))
         ax.axhline(0, color=INK, linewidth=0.6)
         ax.set(xlabel="Layout of every tier", ylabel="Simulated STP over the formula's (%)")
         ax.tick_params(axis="x", labelrotation=30)
