@@ -167,6 +167,9 @@ def test_every_user_lies_in_the_drawn_cell_of_its_server(case, files, view):
         (cells,) = layers(ax, f"_cells-{file}")
         assert cells.get_transform() == ax.transData
         users = np.flatnonzero(drop.user_files == file)
+        # Borders are drawn to one part in 10,000, so a user that near to one may be on either side.
+        nearest = np.sort(weighted_distances(drop, file, drop.user_positions_m[users])[0], axis=1)
+        users = users[(nearest[:, 1:2] > nearest[:, :1] * (1 + 1e-4)).all(axis=1)]
         servers = drop.servers[users]
         points = np.vstack([drop.user_positions_m[users], drop.station_positions_m[servers]])
         user_in, server_in = np.split(
