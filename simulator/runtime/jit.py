@@ -1,5 +1,6 @@
 """The one way that functions are compiled: on first use, without the GIL, cached on disk."""
 
+import gc
 import hashlib
 import inspect
 from collections.abc import Callable
@@ -9,6 +10,7 @@ from typing import Any
 
 import numba
 from numba.core import caching, event
+from numba.core.types import unliteral
 
 from simulator.runtime.compiling import COMPILING
 from simulator.runtime.source import fingerprint
@@ -44,12 +46,22 @@ class _DiskCache(caching.FunctionCache):
 
 
 class _Listener(event.Listener):
+    """Announces compiling, and pauses the garbage collector, which would add a tenth to it."""
+
+    def __init__(self) -> None:
+        self._collecting: list[bool] = []  # numba compiles on one thread at a time
+
     def on_start(self, compiling: Any) -> None:
         if compiling.data["dispatcher"] in _KERNELS:
+            self._collecting.append(gc.isenabled())
+            gc.disable()
             COMPILING.start()
 
     def on_end(self, compiling: Any) -> None:
-        COMPILING.finished += compiling.data["dispatcher"] in _KERNELS
+        if compiling.data["dispatcher"] in _KERNELS:
+            COMPILING.finished += 1
+            if self._collecting.pop():
+                gc.enable()
 
 
 event.register("numba:compile", _Listener())
@@ -65,7 +77,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     source = Path(inspect.getfile(function))
     package = source.parents[function.__module__.count(".") - 1]
     function.__qualname__ += f"_{fingerprint(package, Path(__file__).parent)}"
-    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     with suppress(RuntimeError):  # no folder can be written, so each process compiles for itself
         compiled._cache = _DiskCache(function)
     _KERNELS.add(compiled)
@@ -78,7 +90,7 @@ def inline(function: Callable[..., Any], *, allocates: bool = False) -> Any:
     Unless it `allocates`, it borrows its arrays. Counting references to them would cost atomic
     operations in every call: a third of the network engine's time.
     """
-    return numba.njit(
+    helper = numba.njit(
         _nrt=allocates,
         nogil=True,
         error_model="numpy",
@@ -86,3 +98,7 @@ def inline(function: Callable[..., Any], *, allocates: bool = False) -> Any:
         no_cpython_wrapper=True,
         no_cfunc_wrapper=True,
     )(function)
+    # numba would compile it anew for each constant that it is called with.
+    template = helper.get_call_template
+    helper.get_call_template = lambda args, kws: template(tuple(map(unliteral, args)), kws)
+    return helper
