@@ -71,7 +71,7 @@ def main() -> None:
                 )
         timing = f"{folder}/city", "-c", TIMING, json.dumps(list(CASES.values()))
         rounds = [
-            [json.loads(python(code, *timing)) for code in (released, ROOT)] for _ in range(3)
+            [json.loads(python(code, *timing)) for code in (released, ROOT)] for _ in range(5)
         ]
         for n, case in enumerate(CASES):
             rows[case] = [min(both[side][n] for both in rounds) for side in (0, 1)]

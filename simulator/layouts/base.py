@@ -65,4 +65,5 @@ def uniform_points(density: float, half_side: float, rng: np.random.Generator) -
 
 def crop(points: Floats, window: Window) -> Floats:
     """The points inside the square around the window."""
-    return points[(np.abs(points[:, 0]) < window.box_m) & (np.abs(points[:, 1]) < window.box_m)]
+    inside = np.abs(points) < window.box_m
+    return points.compress(inside[:, 0] & inside[:, 1], axis=0)

@@ -37,7 +37,8 @@ class Clustered(Layout):
 
     def _scatter(self, centres: Floats, rng: np.random.Generator) -> tuple[Floats, Ints]:
         owners = np.repeat(np.arange(len(centres)), rng.poisson(self.cluster_size, len(centres)))
-        return rng.normal(centres[owners], self.cluster_radius_m), owners
+        offsets = rng.standard_normal((len(owners), 2)) * self.cluster_radius_m
+        return centres.take(owners, axis=0) + offsets, owners
 
     def points_drawn(self, window: Window) -> float:
         within = super().points_drawn(window) * (1 + self.cluster_size)

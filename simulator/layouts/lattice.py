@@ -1,5 +1,6 @@
 """Regular grids, shifted at random in every drop, and turned unless antennas have bearings."""
 
+import cmath
 import math
 from dataclasses import dataclass
 from typing import ClassVar
@@ -19,9 +20,10 @@ class Square(Layout):
         steps = math.ceil(window.box_m * math.sqrt(2) / (spacing * math.sin(self.angle))) + 1
         first, second = (np.arange(-steps, steps) + rng.random((2, 1))) * spacing
         turn = 0.0 if window.upright else rng.uniform(0, 2 * math.pi)
-        x = np.add.outer(first * math.cos(turn), second * math.cos(turn + self.angle))
-        y = np.add.outer(first * math.sin(turn), second * math.sin(turn + self.angle))
-        return crop(np.column_stack([x.ravel(), y.ravel()]), window)
+        points = np.add.outer(
+            first * cmath.rect(1, turn), second * cmath.rect(1, turn + self.angle)
+        )
+        return crop(points.view(float).reshape(-1, 2), window)
 
     def near_count(self, poisson_count: float) -> float:
         # A lattice's far field moves in step with its near field, so its mean fits less well.

@@ -32,7 +32,7 @@ from simulator.runtime.simd.vectors import WIDTH
 from simulator.units import LEVELS_PER_DB, M2_PER_KM2
 
 USERS_PER_STATION = 2.0
-ROWS_AT_ONCE = 2**15  # of links, which take 64 bytes each
+ROWS_AT_ONCE = 2**17  # of links, which take 64 bytes each
 DETUNING = 1.06  # lattices at one spacing would now and then line up, and sway a whole drop
 SLOW_SECONDS = 120
 
@@ -185,7 +185,7 @@ class Ground:
         return np.column_stack(users.spots[:2])[: users.size] + self.centre_m
 
     def links(self, stations: Stations, users: Users, rng: np.random.Generator) -> Iterator[Links]:
-        """Draw the users' links, in parts that fit the processor's cache.
+        """Draw the users' links, in parts that fit the processor's last cache.
 
         The next part that this thread draws overwrites `levels`, so copy that to keep it.
         """

@@ -41,8 +41,9 @@ def reused_vectors(count: int) -> Floats:
 
 
 def new_powers(links: Links) -> Powers:
-    tiers, rows = len(links.starts), int(np.diff(links.starts).sum(axis=0).max())
-    return Powers(np.zeros(tiers, dtype=np.int64), vectors(rows), vectors(tiers))
+    tiers, ends = len(links.starts), links.starts.sum(axis=0)
+    room = vectors(tiers + int((ends[1:] - ends[:-1]).max()))
+    return Powers(np.zeros(tiers, dtype=np.int64), room[tiers * WIDTH :], room[: tiers * WIDTH])
 
 
 @inline
