@@ -6,9 +6,9 @@ from pathlib import Path
 
 from hetcache.figures.paper import panel_figure
 from hetcache.figures.style import save_figure
-from hetcache.files.writing import check_writable, write_csv
+from hetcache.files.writing import check_writable, to_json, write_csv
 from hetcache.version import __version__
-from simulator.errors import import_extra
+from simulator.errors import InputError, import_extra
 from simulator.runtime.runner import Runner
 from validation.paper.panels import FULL, PANELS, QUICK, Panel
 from validation.paper.study import Point, study
@@ -33,8 +33,12 @@ def write_reproduction(folder: Path, *, quick: bool, seed: int, runner: Runner) 
     }
     import_extra("casadi", "gp", "reproducing the paper's Algorithm 2")
     results = study(QUICK if quick else FULL, seed, runner)
-    for panel, points in results.items():
-        write_csv(paths[panel][0], _columns(panel, points, quick, seed))
+    tables = {panel.name: _columns(panel, points, quick, seed) for panel, points in results.items()}
+    try:
+        for panel in results:
+            write_csv(paths[panel][0], tables[panel.name])
+    except InputError as error:
+        raise InputError(f"{error}\nAll the data follows as JSON.\n{to_json(tables)}") from None
     for done, (panel, points) in enumerate(results.items()):
         runner.progress("figures", done, len(results))
         figure = panel_figure(panel, points, quick=quick)

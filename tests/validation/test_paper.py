@@ -1,6 +1,7 @@
 """The studies behind the paper's figures, and the files that they are written to."""
 
 import csv
+import json
 import sys
 from dataclasses import replace
 
@@ -137,6 +138,18 @@ def test_the_files_hold_the_points(finished, tmp_path, monkeypatch):
         (p.scheme, p.analytic, p.simulated) for p in chosen[BY_NAME["3"]]
     ]
     assert {(row["seed"], row["quick"]) for row in rows} == {("5", "True")}
+
+
+def test_a_full_disk_does_not_lose_the_points(finished, tmp_path, monkeypatch):
+    def refuse(path, columns):
+        raise InputError(f"cannot write {path}: No space left on device")
+
+    monkeypatch.setattr(reproducing, "study", lambda *_: finished[0])
+    monkeypatch.setattr(reproducing, "write_csv", refuse)
+    with pytest.raises(InputError, match="No space left") as caught:
+        write_reproduction(tmp_path, quick=True, seed=5, runner=Runner())
+    data = json.loads(str(caught.value).split("JSON.")[1])
+    assert data["3"]["simulated"] == [p.simulated for p in finished[0][BY_NAME["3"]]]
 
 
 def test_what_would_fail_at_the_end_is_refused_before_any_work(tmp_path, monkeypatch):
