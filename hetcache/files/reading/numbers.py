@@ -96,6 +96,8 @@ class Numbers:
 
 def _tidy(texts: pl.Series) -> pl.Series:
     """Plain digits and signs, without the spaces and apostrophes that group thousands."""
+    if not texts.str.contains("[^-+.,0-9]").any():
+        return texts
     texts = texts.str.normalize("NFKC").str.replace("^[−–] ?", "-")
     spaced = texts.str.contains(r"^[-+]?\d{1,3}([ '’_]\d{3})+([.,]\d*)?$")
     return texts.str.replace_all("[ '’_]", "").zip_with(spaced, texts)

@@ -17,6 +17,7 @@ from hetcache.files.reading.skips import Skips
 from hetcache.files.reading.table import Table
 from simulator.errors import InputError
 
+_MARK = re.compile("#(?i:Fields:)")  # far quicker to rule out than the whole line
 _FIELDS = re.compile(r"(?i)(?:^|[\r\n])[ \t\0\ufeff]*(\"?#Fields:[^\r\n]*)")
 _FIELD = r'"(?:[^"]|"")*"(?:\s|$)|\S+'
 _FILES = ("cs-uri-stem", "cs-uri", "cs-uri-path", "cs-url")  # the first that a log has is the id
@@ -24,7 +25,7 @@ _TEXT, _CELLS = pl.col("text"), pl.col("cells")
 
 
 def read(document: Document) -> Table | None:
-    directives = _FIELDS.findall(document.start)
+    directives = _FIELDS.findall(document.start) if _MARK.search(document.start) else []
     # Some programs put such a line above a table with commas.
     if document.options.separator or not directives or re.search(r",\s*\w", directives[0]):
         return None
