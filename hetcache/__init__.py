@@ -45,6 +45,7 @@ if TYPE_CHECKING:
     from simulator.errors import InputError, InputWarning, SolverError
     from simulator.model.design import Design
     from simulator.model.geography import Area, Sectors, Sites
+    from simulator.model.load import Load
     from simulator.model.popularity import Popularity
     from simulator.model.scenario import Channel, Scenario, Tier
     from simulator.policies.custom import Policy
@@ -79,6 +80,7 @@ _HOMES = {
     "simulator.engines.drop": "Drop",
     "simulator.errors": "InputError InputWarning SolverError",
     "simulator.model.geography": "Area Sectors Sites",
+    "simulator.model.load": "Load",
     "simulator.model.popularity": "Popularity",
     "simulator.model.scenario": "Channel Scenario Tier",
     "simulator.policies.custom": "Policy",
@@ -94,6 +96,7 @@ __all__ = [
     "InputError",
     "InputWarning",
     "Learner",
+    "Load",
     "Policy",
     "Popularity",
     "Replay",

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+import hetcache
 from hetcache.files.scenarios.keys import names_in
 from optim.methods import METHODS
 from simulator.keys import keys_in
@@ -71,3 +72,10 @@ def test_each_key_for_reading_a_file_is_described(path, pages):
 @pytest.mark.parametrize(("names", "name"), [(METHODS, "designs.md"), (POLICIES, "policies.md")])
 def test_each_method_and_policy_has_a_row(names, name):
     assert set(names) <= set(re.findall(r"^\| `([\w-]+)`", page(name), re.MULTILINE))
+
+
+def test_every_name_that_the_manual_gives_is_public():
+    text = "".join(page(path.name) for path in DOCS.glob("*.md"))
+    assert set(re.findall(r"(?<![\w/])hetcache\.(\w+)", text)) - {"__all__"} <= set(
+        hetcache.__all__
+    )

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from hetcache.cli import options
+from hetcache.cli.drawing import Drawing
 from hetcache.cli.output import deliver, tell
 from simulator.errors import InputError
 
@@ -33,6 +34,8 @@ def design(
         options.flag("--cache-lists", "FILE", "On a map: each station's files, .csv or .geojson."),
     ] = None,
     figure: options.FigureFile = None,
+    panels: Annotated[list[str] | None, options.panels("placement, or lists (their map)")] = None,
+    labels: options.Labels = None,
     map_file: Annotated[
         Path | None, options.flag("--map", "FILE", "On a map: draw the STP across the area.")
     ] = None,
@@ -54,6 +57,7 @@ def design(
     from hetcache.files.writing import FIGURE_SUFFIXES, write_json
     from optim.formula import warn_if_uncovered
     from optim.methods import rescore
+    from simulator.model.design import fit
     from validation.choices import Choice, choose, free_name
 
     scenario = options.scenario_of(name, settings)
@@ -74,6 +78,7 @@ def design(
         check_exportable(scenario, cache_lists)
     if against is not None and map_file is None:
         raise InputError("--against belongs to a map: add --map FILE")
+    drawing = Drawing(figure or (None if panels else map_file), labels, "designs", panels)
     chosen = options.design_of(scenario, method, design_file)
     rivals = options.designs_of(scenario, [against] if against and not saved else [], rival_files)
     scenario = as_saved(scenario, [chosen, *rivals.values()])
@@ -112,20 +117,18 @@ def design(
             tell(f"Each station drew its cache from the design, with seed {seed}.")
 
     def draw(path: Path) -> None:
-        from hetcache.figures.designs import draw_design
-        from hetcache.figures.style import new_figure, save_figure
+        from hetcache.figures.designs import Placed
 
-        save_figure(draw_design(scenario, made, ax=new_figure()[1][0]).figure, path)
+        drawing.save(Placed(scenario, fit(made, scenario)), path)
 
     def draw_map(path: Path) -> None:
         from hetcache.figures.maps import map_figure
-        from hetcache.figures.style import save_figure
         from hetcache.running import running
 
         named: dict[str, str | Design] = {design_file[0].stem if design_file else made.method: made}
         named |= {free_name(name, named): rival for name, rival in rivals.items()}
         with running({}, seed, threads, None, None, progress=True) as (_, runner):
-            save_figure(map_figure(scenario, named, seed, runner), path)
+            drawing.write(lambda: map_figure(scenario, named, seed, runner), path)
 
     writers = [(output, save), (cache_lists, export), (figure, draw), (map_file, draw_map)]
     deliver(as_json, data, made, writers)

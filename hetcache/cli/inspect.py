@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hetcache.cli import options
+from hetcache.cli.drawing import Drawing
 from hetcache.cli.options import flag
 from hetcache.cli.output import show, wrote
+from simulator.errors import InputError
 from simulator.report import Report
 
 if TYPE_CHECKING:
@@ -18,7 +20,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 _INIT = "hetcache init city"
-_SITES = "hetcache inspect sites city_sites.csv --where type=macro --figure sites.png"
+_SITES = "hetcache inspect sites city_sites.csv --colour type --figure sites.png"
 _REQUESTS = "hetcache inspect requests city_requests.csv --figure popularity.png"
 
 app = typer.Typer(
@@ -99,15 +101,22 @@ def sites(
     totals: Totals = None,
     sheet: Sheet = None,
     figure: options.FigureFile = None,
+    colour: Annotated[
+        str | None, flag("--colour", "COLUMN", "Colour the figure's stations by this.", "--color")
+    ] = None,
+    labels: options.Labels = None,
     as_json: options.Json = False,
 ) -> None:
-    """Show a site list's stations and sectors. Each flag is also a key of `sites` in a scenario."""
+    """Show a site list's stations and sectors. Each reading flag is also a key of `sites`."""
     from hetcache.files.reading.options import SiteOptions
     from hetcache.files.reading.sites import read_sites
 
     _check_figure(figure, file)
+    if colour is not None and figure is None:
+        raise InputError("--colour belongs to a figure: add --figure FILE")
+    drawing = Drawing(figure, labels)
     keys = _given({**context.params, "where": _conditions(where)}, SiteOptions.model_fields)
-    found = read_sites(file, **keys)
+    found = read_sites(file, colour=colour, **keys)
     data: dict[str, Any] = {"rows": found.rows, "stations": found.stations, "bounds": found.bounds}
     rows = [(side, f"{value:.8g}") for side, value in found.bounds.items()]
     title = f"{file}: {found.stations:,} stations from {found.rows:,} rows"
@@ -119,9 +128,11 @@ def sites(
     _report("sites", file, keys, found, {**data, "crs": found.crs}, table, as_json)
     if figure is not None:
         from hetcache.figures.inspection import MAP_INCHES, draw_sites
-        from hetcache.figures.style import new_figure, save_figure
+        from hetcache.figures.style import new_figure
 
-        wrote(save_figure(draw_sites(found, ax=new_figure(height=MAP_INCHES)[1][0]).figure, figure))
+        inches = MAP_INCHES + 0.5 * bool(colour)
+        drawing.write(lambda: draw_sites(found, ax=new_figure(height=inches)[1][0]).figure, figure)
+        wrote(figure)
 
 
 @app.command(epilog=options.example(_INIT, _REQUESTS))
@@ -154,6 +165,7 @@ def requests(
         int, typer.Option("--top", metavar="N", min=1, help="How many files to list.")
     ] = 10,
     figure: options.FigureFile = None,
+    labels: options.Labels = None,
     as_json: options.Json = False,
 ) -> None:
     """Count a log or a count table. Each reading flag is also a key of [popularity]."""
@@ -162,6 +174,7 @@ def requests(
     from hetcache.zipf_fit import fit_zipf
 
     _check_figure(figure, file)
+    drawing = Drawing(figure, labels)
     keys = _given({**context.params, "where": _conditions(where)}, RequestOptions.model_fields)
     found = read_requests(file, in_order=True, **keys)  # as a scenario reads it
     fit = fit_zipf(found.counts.astype(float))
@@ -185,9 +198,10 @@ def requests(
     _report("requests", file, keys, found, data, table, as_json)
     if figure is not None:
         from hetcache.figures.inspection import draw_popularity
-        from hetcache.figures.style import new_figure, save_figure
+        from hetcache.figures.style import new_figure
 
-        wrote(save_figure(draw_popularity(found, ax=new_figure()[1][0]).figure, figure))
+        drawing.write(lambda: draw_popularity(found, ax=new_figure()[1][0]).figure, figure)
+        wrote(figure)
 
 
 def _sectors(sectors: "Sectors", stations: int) -> tuple[dict[str, Any], list[str]]:

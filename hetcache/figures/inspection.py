@@ -1,13 +1,16 @@
 """Figures of what was read: a site list's stations, and popularity by rank."""
 
 import math
+from collections import Counter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from hetcache.figures.style import COLOURS, drawing_on
+from hetcache.figures.labels import plain
+from hetcache.figures.style import COLOURS, MOST_VECTOR_POINTS, colour_bar, drawing_on, legend_below
 from hetcache.zipf_fit import fit_zipf
 from simulator.arrays import Floats
 from simulator.errors import InputError
@@ -20,7 +23,7 @@ if TYPE_CHECKING:
 
 MAP_INCHES = 3.2
 
-_MOST_VECTOR_POINTS = 5_000  # more are drawn as an image inside a PDF or SVG
+_MOST_COLOURS = 7
 _MOST_RANKS = 2_000  # evenly spread along the logarithmic axis
 
 
@@ -28,12 +31,13 @@ def draw_sites(sites: "SiteList", *, ax: Axes | None = None) -> Axes:
     """Draw the stations that `read_sites` found, with equal distances along both axes.
 
     Each sector is a stroke along its azimuth, and a ring marks an omnidirectional one.
+    Stations are coloured by the column that `read_sites` was given as `colour`.
 
     Examples
     --------
     >>> import hetcache
     >>> _ = hetcache.write_example("city")
-    >>> ax = draw_sites(hetcache.read_sites("city_sites.csv", where={"type": "macro"}))
+    >>> ax = draw_sites(hetcache.read_sites("city_sites.csv", colour="type"))
     """
     if not hasattr(sites, "stations"):
         raise InputError(f"expected the result of read_sites, not a {type(sites).__name__}")
@@ -46,19 +50,18 @@ def draw_sites(sites: "SiteList", *, ax: Axes | None = None) -> Axes:
         labels = ("Longitude (° east)", "Latitude (° north)")
         aspect = 1 / max(math.cos(math.radians(np.median(y))), 0.05)
     with drawing_on(ax, height=MAP_INCHES) as ax:
-        dots = ax.scatter(
-            x,
-            y,
-            s=np.clip(300 / len(x) ** 0.6, 0.3, 12),
-            color=COLOURS[0],
-            linewidths=0,
-            rasterized=len(x) > _MOST_VECTOR_POINTS,
-        )
+        size = float(np.clip(300 / len(x) ** 0.6, 0.3, 12))
         title = f"{len(x):,} station{'s' * (len(x) > 1)}"
         if (sectors := sites.sectors) is not None and sectors.azimuth_deg is not None:
-            _draw_sectors(ax, x[sectors.station], y[sectors.station], sectors.azimuth_deg)
-            dots.set_sizes(dots.get_sizes() / 3)
+            ink = "#999999" if sites.colour else COLOURS[1]
+            _draw_sectors(ax, x[sectors.station], y[sectors.station], sectors.azimuth_deg, ink)
+            size /= 1 if sites.colour else 3
             title += f", {len(sectors):,} sector{'s' * (len(sectors) > 1)}"
+        dots: dict[str, Any] = {"s": size, "lw": 0, "rasterized": len(x) > MOST_VECTOR_POINTS}
+        if sites.colour:
+            _draw_coloured(ax, x, y, *sites.colour, **dots)
+        else:
+            ax.scatter(x, y, color=COLOURS[0], **dots)
         ax.set_aspect(aspect, adjustable="datalim")
         for axis, label in zip((ax.xaxis, ax.yaxis), labels, strict=True):
             axis.set_label_text(label)
@@ -69,11 +72,35 @@ def draw_sites(sites: "SiteList", *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _draw_sectors(ax: Axes, x: Floats, y: Floats, azimuths: Floats) -> None:
+def _draw_coloured(
+    ax: Axes, x: Floats, y: Floats, column: str, cells: tuple[str, ...], **dots: Any
+) -> None:
+    """Many different numbers go on a scale. Otherwise the commonest values get a colour each."""
+    common = [cell for cell, _ in Counter(cells).most_common()]
+    numbers = pl.Series(cells).cast(pl.Float64, strict=False).to_numpy()
+    on_scale = np.isfinite(numbers)
+    if len(common) > _MOST_COLOURS and on_scale.mean() > 0.5:
+        shown = ax.scatter(x[on_scale], y[on_scale], c=numbers[on_scale], **dots)
+        colour_bar(ax, shown, plain(column))
+        common, rest = [], ~on_scale
+    else:
+        common = common[:_MOST_COLOURS]
+        rest = ~np.isin(cells, common)
+    for cell, colour in zip(common, COLOURS, strict=False):
+        own = np.array(cells) == cell
+        ax.scatter(x[own], y[own], color=colour, label=plain(cell or "(empty)", 20), **dots)
+    if rest.any():
+        label = "other" if common else "no single number"
+        ax.scatter(x[rest], y[rest], color="#BBBBBB", label=label, zorder=0.95, **dots)
+    if common or rest.any():
+        legend_below(ax, 3, title=plain(column), markerscale=(16 / dots["s"]) ** 0.5)
+
+
+def _draw_sectors(ax: Axes, x: Floats, y: Floats, azimuths: Floats, colour: str) -> None:
     """Strokes of one length on the page, which is shorter the more there are."""
     omni, angles = np.isnan(azimuths), np.radians(azimuths)
     points = float(np.clip(120 / len(x) ** 0.5, 1.8, 10))
-    style: dict[str, Any] = {"rasterized": len(x) > _MOST_VECTOR_POINTS, "zorder": 0.9}
+    style: dict[str, Any] = {"rasterized": len(x) > MOST_VECTOR_POINTS, "zorder": 0.9}
     width = max(points / 9, 0.3)
     if not omni.all():
         ax.quiver(
@@ -84,10 +111,10 @@ def _draw_sectors(ax: Axes, x: Floats, y: Floats, azimuths: Floats) -> None:
             headwidth=1,
             headlength=0,
             headaxislength=0,
-            color=COLOURS[1],
+            color=colour,
             **style,
         )
-    ax.scatter(x[omni], y[omni], points**2, "none", edgecolors=COLOURS[1], lw=width, **style)
+    ax.scatter(x[omni], y[omni], points**2, "none", edgecolors=colour, lw=width, **style)
     ax.margins(0.03 + points / 150)
 
 

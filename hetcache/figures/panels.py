@@ -38,13 +38,13 @@ def draw_panel(panels: Panels, result: Any, name: str, ax: Axes | None) -> Axes:
 
 
 def compose(panels: Panels, result: Any, names: Sequence[str] = ()) -> Figure:
-    """The named panels in one column, or else the usual ones in two columns or more."""
+    """The named panels in one column, or else the usual ones side by side."""
     columns = 1
     if not names:
         names = [
             name for name, own in panels.items() if not own.lacks(result) and own.usual(result)
         ]
-        columns = min(max(2, math.ceil(len(names) / _MOST_ROWS)), len(names))
+        columns = len(names) if len(names) <= 3 else max(2, math.ceil(len(names) / _MOST_ROWS))
     heights = [_chosen(panels, result, name).height(result) for name in names]
     rows = [max(heights[first : first + columns]) for first in range(0, len(names), columns)]
     figure = blank_figure(columns * COLUMN_INCHES, sum(rows))

@@ -80,7 +80,7 @@ def _tiers(result: Validation, ax: Axes) -> None:
     ax.hlines(rows, low, high, color=INK, linewidth=0.8)
     colour = design_looks([result.method])[0].colour
     ax.plot(simulated, rows, "o", color=colour, label="simulated (95%)", clip_on=False)
-    ax.set_yticks(rows, ["succeeded (STP)", *labels])
+    ax.set_yticks(rows, ["successful (STP)", *labels])
     ax.set(xlabel="Share of requests", ylabel="Outcome", ylim=(len(rows) - 0.5, -0.5))
     ax.set_xlim(0, max(high.max(), analytic.max()) * 1.1)
     legend_above(ax, 2, handlelength=1.2)

@@ -1,6 +1,7 @@
 """The Poisson formula's figures are never passed off as those of another network."""
 
 import warnings
+from pathlib import Path
 
 import pytest
 
@@ -41,3 +42,13 @@ def test_a_worst_case_is_not_passed_off_either():
     with warnings.catch_warnings(action="error"):
         result = hetcache.sweep(hexagons, {"popularity.zipf": [1]}, design, trials=100, rng=1)
     assert "Poisson formula  Its worst case" in str(result)
+
+
+def test_the_figure_of_cache_lists_has_their_map_and_takes_labels(run):
+    lists = "design city --method per-station --option cooling=0 --seed 1"
+    assert run(f"{lists} -o lists.json --figure both.svg --label title=Ours").status == 0
+    both = Path("both.svg").read_text()
+    assert all(text in both for text in ("Caching probability", "East (km)", "Ours"))
+    assert run("design city --design lists.json --figure one.svg --panel placement").status == 0
+    assert "East (km)" not in Path("one.svg").read_text()
+    assert "has no cache lists" in run("design paper --figure no.svg --panel lists").err

@@ -19,6 +19,7 @@ from scipy.spatial.distance import cdist
 from hetcache.drops import simulate_drop
 from hetcache.figures import snapshot
 from hetcache.figures.snapshot import draw, draw_snapshot, key_for, scene
+from hetcache.figures.snapshot.around import wider_map
 from hetcache.figures.snapshot.cells import tessellate
 from hetcache.figures.snapshot.frame import view_of
 from hetcache.figures.snapshot.power import Powers
@@ -275,6 +276,14 @@ def test_a_tier_that_is_off_the_map_is_shown_around_it():
     ax = picture(simulate_drop(load_scenario("paper"), "most-popular", rng=1))
     assert {"macro (off the map)", "Around"} <= set(texts(ax))
     assert "Around" not in texts(picture(drop_of("map")))
+
+
+def test_the_wider_map_shows_the_missing_tier_though_the_drop_ends_within_it():
+    drop = drop_of("plain")
+    key = key_for(replace(drop, reaches_m=np.ones(3)), None, "overlay")
+    area, _, left_out = wider_map(key, np.array([0]), 200)
+    assert left_out == ["pico", "micro", "the far stations of macro"]
+    assert len(area.get_children()) > 2  # its two boxes
 
 
 def test_a_weak_station_has_the_circle_of_apollonius_stroked_once():

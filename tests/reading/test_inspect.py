@@ -23,6 +23,26 @@ from tests.files.samples import SITES
 from tests.reading.saving import saved, unwarned
 
 
+def test_stations_are_coloured_by_a_column(tmp_path):
+    rows = ["0,0,B,1", "0,0,A,1", "100,0,A,2", "200,0,A,3", "300,0,,x"]
+    rows += [f"{x},500,$C$,{x}" for x in range(100, 700, 100)]
+    (path := tmp_path / "sites.csv").write_text("\n".join(["x,y,Owner,mast", *rows]))
+
+    def drawn(column):
+        ax = draw_sites(read_sites(path, crs="local", colour=column))
+        return ax, {dots.get_label(): dots.get_offsets()[:, 0].tolist() for dots in ax.collections}
+
+    ax, by_owner = drawn("owner")
+    assert list(by_owner) == [r"\$C\$", "A", "A + B", "(empty)"]
+    assert (by_owner["A"], by_owner["A + B"]) == ([0.1, 0.2], [0])
+    assert ax.get_legend().get_title().get_text() == "Owner"
+    ax, by_mast = drawn(4)
+    assert ax.collections[0].get_array().tolist() == [1, 2, 3, *range(100, 700, 100)]
+    assert by_mast["no single number"] == [0.3]
+    with pytest.raises(InputError, match=r"colour.*Owner"):
+        drawn("ownr")
+
+
 def run(command):
     with unwarned():
         return CliRunner().invoke(app, shlex.split(command), catch_exceptions=False).stdout

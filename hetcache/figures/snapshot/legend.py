@@ -60,11 +60,10 @@ def legend_of(scene: Scene, width: float) -> tuple[VPacker, float]:
     notes, drop, extra = sorted(scene.no_cells), scene.drop, 0.0
     missing = np.setdiff1d(drop.station_tiers, drop.station_tiers[scene.stations])
     if len(missing):
-        wider, width_m, dense = around.wider_map(scene.key, missing, max(width - _TITLE, 40))
+        wider, width_m, left_out = around.wider_map(scene.key, missing, max(width - _TITLE, 40))
         lines.append(_line("Around", [wider]))
         note = f"The strip is {length_words(width_m)} wide, and its box is the map."
-        names = ", ".join(plain(drop.scenario.tier_names[m]) for m in dense)
-        notes.insert(0, note + f" It leaves out {names}." * bool(dense))
+        notes.insert(0, note + f" It leaves out {', '.join(left_out)}." * bool(left_out))
         extra = around.HEIGHT - _LINE
     for note in notes:
         wrapped = textwrap.wrap(note, max(int(width / (0.53 * FONT_SIZE)), 20))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from hetcache.files.reading.columns import Vocabulary
+from hetcache.files.reading.columns import Vocabulary, named
 from hetcache.files.reading.doubts import warn_of
 from hetcache.files.reading.forks import fork_safe
 from hetcache.files.reading.forms import checked_options, open_table
@@ -46,6 +46,9 @@ class SiteList(UnplacedSites):
         Metres east and north of the middle of `bounds`, or `coordinates` when `crs` is "local".
     sectors : Sectors or None
         What the columns `azimuth`, `height`, `tilt` and `power` give, if any is named.
+    colour : (str, tuple of str) or None
+        The name of the column `colour`, and each station's cell in it. Where a station's rows
+        differ, their cells are joined by " + ".
     crs : str
         The system of `coordinates`. It is "unknown" if only the file's degree columns place them.
     rows : int
@@ -58,6 +61,7 @@ class SiteList(UnplacedSites):
         What reading it warned of.
     """
 
+    colour: tuple[str, tuple[str, ...]] | None = field(repr=False)
     crs: str
     rows: int
     skipped: int
@@ -87,11 +91,14 @@ class SiteList(UnplacedSites):
         return join(tiers, area)
 
 
-def read_sites(path: FileOrFrame, **options: object) -> SiteList:
+def read_sites(
+    path: FileOrFrame, *, colour: str | int | None = None, **options: object
+) -> SiteList:
     """Read the stations of a site list or a data frame, to look at or to give to a `Tier`.
 
     `options` are the keys of `sites` in a scenario, such as `where`, `x`, `y`, `id`, `crs`,
-    `merge_m` and `azimuth`. `docs/sites.md` explains them.
+    `merge_m` and `azimuth`. `docs/sites.md` explains them. `colour` names a column for `draw_sites`
+    to colour the stations by.
 
     Examples
     --------
@@ -102,18 +109,21 @@ def read_sites(path: FileOrFrame, **options: object) -> SiteList:
     (2, 3)
     """
     keys = checked_options(SiteOptions, options)
-    (sites,) = scan_sites(path, keys, [keys.where or {}])
+    (sites,) = scan_sites(path, keys, [keys.where or {}], colour)
     warn_of(path, sites.doubts)
     return sites
 
 
 @fork_safe
 def scan_sites(
-    path: FileOrFrame, keys: SiteOptions, filters: Sequence[Conditions]
+    path: FileOrFrame,
+    keys: SiteOptions,
+    filters: Sequence[Conditions],
+    colour: str | int | None = None,
 ) -> list[SiteList]:
     """A site list for each of `filters`, in place of `where`, in one pass and without warnings."""
     asked = [getattr(keys, key) for key in ("x", "y", "coordinates", "id", *FIELDS)]
-    asked += [name for conditions in filters for name in conditions]
+    asked += [colour, *(name for conditions in filters for name in conditions)]
     with open_table(path, keys, Vocabulary(ROLES, asked)) as table:
         cells = opencellid.cell_columns(table)
         columns = find_columns(table, keys)
@@ -121,6 +131,8 @@ def scan_sites(
         if keys.id is not None or not cells:
             wanted |= find_id(table, keys)
         wanted |= sector_columns(table, keys)
+        if colour is not None:
+            wanted["colour"] = named("colour", colour, table.names)
         table.notes += [f"{key}: {table.label(n)}." for key, n in wanted.items()]
         if cells and keys.id is not None:
             table.doubts.append("with `id` given, the LTE cells of one station are not merged")
@@ -135,10 +147,13 @@ def scan_sites(
         for rows in table.read(wanted, keys.totals):
             for selection in selections:
                 selection.add(rows)
-        return [_site_list(table, keys, selection) for selection in selections]
+        heading = table.names[wanted["colour"]] if colour is not None else None
+        return [_site_list(table, keys, selection, heading) for selection in selections]
 
 
-def _site_list(table: Table, keys: SiteOptions, selection: Selection) -> SiteList:
+def _site_list(
+    table: Table, keys: SiteOptions, selection: Selection, colour: str | None
+) -> SiteList:
     """The stations, once all the rows of the table have been added."""
     rows, crs = selection.placed("stations")
     skips, doubts, notes = selection.skips, selection.doubts, selection.notes
@@ -170,6 +185,7 @@ def _site_list(table: Table, keys: SiteOptions, selection: Selection) -> SiteLis
     del vars(sites)["positions_m"]  # worked out when asked for: a scenario has its own plane
     assign(
         sites,
+        colour=None if colour is None else (colour, _colours(rows)),
         crs=crs,
         rows=selection.total + table.skips.count,
         skipped=skips.count,
@@ -196,6 +212,11 @@ def _with_stations(rows: pl.DataFrame, keys: SiteOptions, selection: Selection) 
         rows = rows.with_columns(id=name)
     first = merging.first_rows(rows, merge_m, selection.doubts)
     return rows.with_columns(station=np.unique(first, return_inverse=True)[1])
+
+
+def _colours(rows: pl.DataFrame) -> tuple[str, ...]:
+    cells = pl.col("colour").filter(pl.col("colour") != "").unique().sort().str.join(" + ")
+    return tuple(rows.group_by("station", maintain_order=True).agg(cells)["colour"])
 
 
 def _rounding_merges(rows: pl.DataFrame) -> bool:
