@@ -77,7 +77,8 @@ def _draw_coloured(
 ) -> None:
     """Many different numbers go on a scale. Otherwise the commonest values get a colour each."""
     common = [cell for cell, _ in Counter(cells).most_common()]
-    numbers = pl.Series(cells).cast(pl.Float64, strict=False).to_numpy()
+    parts = pl.Series(cells).str.split(" + ").cast(pl.List(pl.Float64), strict=False)
+    numbers = parts.list.mean().to_numpy()
     on_scale = np.isfinite(numbers)
     if len(common) > _MOST_COLOURS and on_scale.mean() > 0.5:
         shown = ax.scatter(x[on_scale], y[on_scale], c=numbers[on_scale], **dots)
@@ -90,7 +91,7 @@ def _draw_coloured(
         own = np.array(cells) == cell
         ax.scatter(x[own], y[own], color=colour, label=plain(cell or "(empty)", 20), **dots)
     if rest.any():
-        label = "other" if common else "no single number"
+        label = "other" if common else "no number"
         ax.scatter(x[rest], y[rest], color="#BBBBBB", label=label, zorder=0.95, **dots)
     if common or rest.any():
         legend_below(ax, 3, title=plain(column), markerscale=(16 / dots["s"]) ** 0.5)

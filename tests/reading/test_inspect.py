@@ -24,7 +24,7 @@ from tests.reading.saving import saved, unwarned
 
 
 def test_stations_are_coloured_by_a_column(tmp_path):
-    rows = ["0,0,B,1", "0,0,A,1", "100,0,A,2", "200,0,A,3", "300,0,,x"]
+    rows = ["0,0,B,0", "0,0,A,2", "100,0,A,2", "200,0,A,3", "300,0,,x"]
     rows += [f"{x},500,$C$,{x}" for x in range(100, 700, 100)]
     (path := tmp_path / "sites.csv").write_text("\n".join(["x,y,Owner,mast", *rows]))
 
@@ -38,7 +38,7 @@ def test_stations_are_coloured_by_a_column(tmp_path):
     assert ax.get_legend().get_title().get_text() == "Owner"
     ax, by_mast = drawn(4)
     assert ax.collections[0].get_array().tolist() == [1, 2, 3, *range(100, 700, 100)]
-    assert by_mast["no single number"] == [0.3]
+    assert by_mast["no number"] == [0.3]
     with pytest.raises(InputError, match=r"colour.*Owner"):
         drawn("ownr")
 
