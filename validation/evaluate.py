@@ -15,7 +15,7 @@ from simulator.engines.ranking import RankingJob, refusal, stps
 from simulator.engines.ranking.batches import LEAST_SCATTER
 from simulator.errors import InputError, located, unknown
 from simulator.model.design import Design
-from simulator.model.plain import departures
+from simulator.model.plain import departures, stand_in_words
 from simulator.model.popularity import split_in_time
 from simulator.model.scenario import Scenario
 from simulator.runtime.intervals import RISK, Proportion
@@ -117,6 +117,7 @@ def evaluate(
         engine=engine,
         ranked_by=rank_by,
         formula_applies=not uncovered(scenario),
+        stand_in=stand_in_words(scenario) if departures(scenario) else None,
         edge_bias=None if biases is None else biases[order[0]],
         interrupted=runner.interrupted,
     )

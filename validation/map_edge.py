@@ -24,7 +24,8 @@ def edge_bias(scenario: Scenario, designs: Sequence[Design], seed: int) -> list[
     """Estimate the STP that each design would lose if the map went on, and warn if it matters.
 
     Beyond the convex hull of the sites and the area, each tier of the map is continued at its
-    mean density inside that hull. The added stations only interfere, by their mean power.
+    mean density inside that hull. The added stations only interfere, by their mean power,
+    so the estimate errs on the high side.
     """
     assert scenario.area is not None
     sites = [tier.sites for tier in scenario.tiers]
@@ -49,7 +50,7 @@ def edge_bias(scenario: Scenario, designs: Sequence[Design], seed: int) -> list[
     if max(biases) > NOTICEABLE:
         message = (
             "the map ends close to the users. If its stations went on at the same density, their "
-            f"interference would lower the STP by about {max(biases):.2g}. Use a site list that "
+            f"interference could lower the STP by up to {max(biases):.2g}. Use a site list that "
             "extends farther, or a smaller area, unless the network really ends there"
         )
         warnings.warn(message, InputWarning, stacklevel=4)

@@ -200,9 +200,11 @@ class Evaluation(Reported):
         How far popularity has moved. Take the earlier part's top files, as many as the largest
         cache holds: this is the fraction of their share of requests that they lost afterwards.
     edge_bias : float or None
-        On a map, an estimate of how much the best STP would fall if the map went on.
+        On a map, a high estimate of how much the best STP would fall if the map went on.
     formula_applies : bool or None
         Whether the Poisson formula holds on this network. None if a saved result does not say.
+    stand_in : str or None
+        With a radio beyond the paper's: what the formula, and the methods that need it, took it as.
     interrupted, inputs
         As in Validation.
     """
@@ -219,6 +221,7 @@ class Evaluation(Reported):
     drift: float | None = None
     edge_bias: float | None = None
     formula_applies: bool | None = None
+    stand_in: str | None = field(default=None, repr=False)
     interrupted: bool = False
     inputs: Mapping[str, Any] = field(default_factory=dict, repr=False)
 

@@ -214,6 +214,12 @@ def test_the_formula_names_its_stand_in_for_any_other_radio(keys):
     assert describe(scenario) != describe(paper())
 
 
+def test_an_evaluation_names_the_stand_in_too():
+    biased = hetcache.load_scenario("paper", set={"tier.pico.bias_db": 3})
+    assert "as one power law of exponent 3 " in str(hetcache.evaluate(biased, "iid", trials=100))
+    assert hetcache.evaluate(hetcache.load_scenario("paper"), "iid", trials=100).stand_in is None
+
+
 def test_the_stand_in_for_urban_macro_has_its_slope():
     assert exponent_of(two_tiers(UMA)) == 3.91
 

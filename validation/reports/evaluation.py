@@ -42,6 +42,8 @@ def evaluation_report(result: "Evaluation") -> list[Report]:
         notes.append("The Poisson formula and the design methods assume that all stations send.")
     elif result.formula_applies is False and not any("tuned" in s.name for s in result.designs):
         notes.append("The formula does not hold here. Method `tuned` designs for this network.")
+    if result.stand_in:
+        notes.append(f"The formula and its methods take this radio as {result.stand_in}.")
     if result.holdout is not None:
         notes.append(
             f"Scored on the last {100 * result.holdout:g}% of the log, where "
