@@ -3,7 +3,6 @@
 import math
 
 M2_PER_KM2 = 1e6
-NEPERS_PER_DB = math.log(10) / 10
 # A level is the base-2 logarithm of a power in milliwatts, which is what the kernels work in.
 LEVELS_PER_DB = math.log2(10) / 10
 

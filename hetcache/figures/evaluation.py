@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from hetcache.figures.labels import plain
 from hetcache.figures.looks import design_looks, tier_looks
-from hetcache.figures.panels import Panel, compose, draw_panel
+from hetcache.figures.panels import Panel, draw_panel
 from hetcache.figures.style import COLOURS, FAINT, INK, curve_legend, legend_above
 from simulator.arrays import Floats
 from simulator.errors import check_type
@@ -211,7 +211,3 @@ PANELS = {
         _needs("streams"),
     ),
 }
-
-
-def evaluation_figure(result: Evaluation) -> Any:
-    return compose(PANELS, result)

@@ -9,7 +9,8 @@ import pytest
 from scipy import stats
 
 import hetcache
-from hetcache.figures.evaluation import evaluation_figure
+from hetcache.figures.evaluation import PANELS
+from hetcache.figures.panels import compose
 from simulator.engines.ranking import RankingJob, measure
 from simulator.engines.ranking.placements import Placements
 from simulator.engines.ranking.polynomial import Polynomial
@@ -170,7 +171,7 @@ def test_a_result_has_what_needs_no_counting_and_opens_again(tmp_path):
     assert score.load is score.sir is score.meta is score.meta_second_moment is None
     with (tmp_path / "result.csv").open() as table:
         assert not {"load", "sir"} & {row["quantity"] for row in csv.DictReader(table)}
-    assert len(evaluation_figure(opened).axes) == 2
+    assert len(compose(PANELS, opened).axes) == 2
     with pytest.raises(hetcache.InputError, match=r"'sir'.* does not measure"):
         hetcache.draw_evaluation(opened, "sir")
 

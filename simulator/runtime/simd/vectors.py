@@ -266,7 +266,6 @@ from_bits = _unary(INTS, FLOATS, lambda b, x: b.bitcast(x, FLOATS.llvm))
 halves = _unary(LONGS, INTS, lambda b, x: b.bitcast(x, INTS.llvm))
 invert = _unary(MASK, MASK, lambda b, x: b.xor(x, MASK.llvm([1] * WIDTH)))
 lane_sum = _fold(lambda b, x, y: b.fadd(x, y))
-lane_product = _fold(lambda b, x, y: b.fmul(x, y))
 lane_max = _fold(lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
 # A mask as an integer with bit i for lane i, and two ways to read such an integer.
 mask_bits = _unary(MASK, types.int64, _mask_bits)
