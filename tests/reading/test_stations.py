@@ -121,7 +121,7 @@ def test_columns_that_cannot_be_used(name, cell, message):
 def test_sectors_are_drawn_along_their_azimuths():
     with unwarned():
         ax = draw_sites(sectors(["azimuth"], (0, 90), (0, 180), (1, "omni")))
-    _, strokes, rings = ax.collections
+    strokes, rings, _ = ax.collections
     assert np.c_[strokes.U, strokes.V] == pytest.approx(np.array([(1, 0), (0, -1)]))
     assert rings.get_offsets().tolist() == [[0.1, 0]]
     assert ax.get_title() == "2 stations, 3 sectors"
