@@ -98,7 +98,8 @@ def test_cache_lists_for_a_city_come_back_as_a_design(run):
     )
 
 
-def test_a_map_shows_the_gain_over_a_saved_design(run):
+def test_a_map_shows_the_gain_over_a_saved_design(run, monkeypatch):
+    monkeypatch.setattr("validation.planning.PIXELS", 256)
     assert run("design city --method most-popular -o base.json").status == 0
     assert run("design city --method iid --map map.svg --against base.json").status == 0
     assert "iid against base" in Path("map.svg").read_text()

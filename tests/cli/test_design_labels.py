@@ -45,7 +45,9 @@ def test_a_worst_case_is_not_passed_off_either():
 
 
 def test_the_figure_of_cache_lists_has_their_map_and_takes_labels(run):
-    lists = "design city --method per-station --option cooling=0 --seed 1"
+    lists = (
+        "design city --method per-station --option cooling=0 --option users_per_station=32 --seed 1"
+    )
     assert run(f"{lists} -o lists.json --figure both.svg --label title=Ours").status == 0
     both = Path("both.svg").read_text()
     assert all(text in both for text in ("Caching probability", "East (km)", "Ours"))

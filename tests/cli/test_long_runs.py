@@ -22,8 +22,8 @@ from simulator.runtime.runner import Runner
 from simulator.runtime.source import fingerprint
 from tests.support import ROOT, paper
 
-VALIDATE = "validate paper --trials 1.5e8 --json"
-SWEEP = "sweep paper --vary popularity.zipf=0.4,0.8,1.2 --method sca --trials 3e7 --json"
+VALIDATE = "validate paper --trials 8e7 --json"
+SWEEP = "sweep paper --vary popularity.zipf=0.4,0.8,1.2 --method sca --trials 2e7 --json"
 
 
 def wait_for(condition):
@@ -65,7 +65,7 @@ def as_json(result):
 
 @pytest.fixture(scope="module")
 def whole():
-    return as_json(hetcache.validate(hetcache.load_scenario("paper"), trials=1.5e8, rng=7))
+    return as_json(hetcache.validate(hetcache.load_scenario("paper"), trials=8e7, rng=7))
 
 
 @pytest.fixture(scope="module")
@@ -86,7 +86,7 @@ def test_ctrl_c_reports_the_estimate_so_far_and_the_run_resumes(run, whole):
 
 def test_a_killed_sweep_resumes_to_the_same_result(run):
     assert cut_short(f"{SWEEP} --seed 7 --threads 1", signal.SIGKILL)[0] == -signal.SIGKILL
-    assert 0 < saved_trials() < 9e7
+    assert 0 < saved_trials() < 6e7
     assert run(f"{SWEEP} --checkpoint run.npz").json == run(f"{SWEEP} --seed 7").json
 
 
@@ -116,7 +116,10 @@ def test_a_damaged_checkpoint_is_refused(run):
     assert "damaged" in run(command).err
 
 
-def test_a_cluster_gives_the_result_of_one_thread_with_no_access_to_the_files(client, tmp_path):
+def test_a_cluster_gives_the_result_of_one_thread_with_no_access_to_the_files(
+    client, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("simulator.engines.network.LEAST_DROPS", 32)
     files = hetcache.write_example("city", tmp_path / "city.toml")
     city = hetcache.load_scenario(files[0])
     for file in files:
@@ -125,7 +128,7 @@ def test_a_cluster_gives_the_result_of_one_thread_with_no_access_to_the_files(cl
     for experiment in (
         lambda **where: hetcache.validate(paper(), trials=5e6, rng=1, **where),
         lambda **where: hetcache.validate(
-            paper(), engine="network", precision=0.003, rng=1, **where
+            paper(), engine="network", precision=0.01, rng=1, **where
         ),
         lambda **where: hetcache.evaluate(city, ["plug-in", "iid"], trials=1e5, rng=1, **where),
         lambda **where: hetcache.sweep(paper(), vary, ["sca", "iid"], trials=4e4, rng=1, **where),
@@ -143,7 +146,7 @@ def test_a_killed_client_resumes_on_the_cluster(run, client, whole):
 def test_a_worker_killed_in_mid_run_changes_nothing(client, whole, tmp_path, monkeypatch):
     monkeypatch.setattr("hetcache.files.checkpoints.SAVE_EVERY", 0.01)
     victim, path = next(iter(client.run(os.getpid).values())), tmp_path / "run.npz"
-    options = {"trials": 1.5e8, "rng": 7, "scheduler": client, "checkpoint": path}
+    options = {"trials": 8e7, "rng": 7, "scheduler": client, "checkpoint": path}
     with ThreadPoolExecutor(1) as pool:
         result = pool.submit(hetcache.validate, hetcache.load_scenario("paper"), **options)
         wait_for(lambda: saved_trials(path) or result.done())

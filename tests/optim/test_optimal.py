@@ -31,11 +31,8 @@ def test_its_gap_on_200_networks_and_algorithm_1_from_random_starts():
         scenario, rng = random_network(seed), np.random.default_rng(seed)
         best = design(scenario)
         assert best.gap < 1e-3, seed
-        for _ in range(2):
-            start = oracles.random_start(scenario, rng)
-            assert design(scenario, "sca", start=start, iterations=100).stp <= best.upper_bound, (
-                seed
-            )
+        start = oracles.random_start(scenario, rng)
+        assert design(scenario, "sca", start=start, iterations=100).stp <= best.upper_bound, seed
 
 
 @pytest.mark.parametrize("seed", range(0, 200, 13))

@@ -52,7 +52,8 @@ def test_the_same_design_twice_meets_the_same_users():
     assert 0 < second.difference_interval[1] < 1e-4
 
 
-def test_paired_intervals_cover_the_true_difference_and_are_narrow():
+def test_paired_intervals_cover_the_true_difference_and_are_narrow(monkeypatch):
+    monkeypatch.setattr("simulator.engines.network.LEAST_DROPS", 64)
     scenario = network(4, [(1, 40, 0, 1)], hetcache.Popularity([3, 1]))
     designs = {str(t): hetcache.Design(["macro"], ["1", "2"], [[t, 1 - t]]) for t in (0.7, 0.5)}
     truth = hetcache.stp(scenario, designs["0.5"]) - hetcache.stp(scenario, designs["0.7"])

@@ -71,7 +71,7 @@ def test_a_synthetic_tier_and_shadowing_join_a_map():
     scenario = town(shadowing_db=4)
     pico = Tier(name="pico", power_dbm=24, sir_threshold_db=-12, cache_size=2, density_per_km2=20)
     scenario = replace(scenario, tiers=[scenario.tiers[0], pico])
-    design = hetcache.design(scenario, "per-station", rng=1)
+    design = hetcache.design(scenario, "per-station", cooling=10, rng=1)
     result = hetcache.evaluate(scenario, [design, "optimal"], trials=100_000, rng=2)
     assert list(design.cache_lists) == ["macro"]
     assert result["per-station"].exact is None
@@ -121,7 +121,9 @@ def test_geneva():
 def test_stations_outside_the_area_are_flagged_or_left_with_the_most_popular_files(tmp_path):
     scenario, path = town(), tmp_path / "lists.csv"
     outside = np.abs(scenario.tiers[0].sites.positions_m).max(axis=1) > 600
-    tuned, kept = (hetcache.design(scenario, "per-station", tune_outside=x, rng=1) for x in (1, 0))
+    tuned, kept = (
+        hetcache.design(scenario, "per-station", tune_outside=x, cooling=0, rng=1) for x in (1, 0)
+    )
     assert (tuned.cache_lists["macro"].files[outside] != [0, 1, 2]).any()
     assert (kept.cache_lists["macro"].files[outside] == [0, 1, 2]).all()
     with pytest.warns(hetcache.InputWarning, match="outside the users' area"):

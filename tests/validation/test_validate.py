@@ -62,8 +62,8 @@ def test_every_methods_design_agrees(method):
 def test_the_interval_covers_the_truth_for_about_95_of_100_seeds(engine, trials, monkeypatch):
     scenario = paper()
     design = hetcache.design(scenario, "uniform")
-    if engine == "network":  # 40 drops, each of 100 users who stand close together
-        monkeypatch.setattr("simulator.engines.network.LEAST_DROPS", 40)
+    if engine == "network":  # 16 drops, each of 250 users who stand close together
+        monkeypatch.setattr("simulator.engines.network.LEAST_DROPS", 16)
         scenario = replace(scenario, user_density_per_km2=1e5)
     results = [
         validate(scenario, design, engine, seed, Stop(trials=trials), Runner())
