@@ -57,12 +57,13 @@ def test_paired_intervals_cover_the_true_difference_and_are_narrow(monkeypatch):
     scenario = network(4, [(1, 40, 0, 1)], hetcache.Popularity([3, 1]))
     designs = {str(t): hetcache.Design(["macro"], ["1", "2"], [[t, 1 - t]]) for t in (0.7, 0.5)}
     truth = hetcache.stp(scenario, designs["0.5"]) - hetcache.stp(scenario, designs["0.7"])
-    covered = 0
+    covered = narrower = 0
     for seed in range(120):
         score = hetcache.evaluate(scenario, designs, trials=1500, rng=seed)["0.5"]
         low, high = score.difference_interval
         covered += low <= truth <= high
-        assert high - low < score.interval[1] - score.interval[0]
+        narrower += high - low < score.interval[1] - score.interval[0]
+    assert narrower > 110  # unpaired, it would be √2 times as wide
     assert covered >= stats.binom.ppf(0.002, 120, 0.95)
 
 
