@@ -7,6 +7,7 @@ the fading nor the near stations add noise.
 """
 
 import math
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -165,6 +166,7 @@ def measured(scenario: Scenario, design: Design, wider: float) -> str:
 
 
 def main() -> None:
+    warnings.filterwarnings("ignore", ".*the Poisson formula leaves out")
     print("| Radio | Poisson | Hexagonal | Large map |\n|---|---|---|---|")
     for name, (density, keys) in RADIOS.items():
         cells = [

@@ -16,10 +16,11 @@ FLOOR_M = 3.0
 
 
 class Place(NamedTuple):
-    """All that a model of path loss asks about a user."""
+    """All that a model of path loss asks about a user, and the mean distance from its wall."""
 
     height_m: float
     indoors: bool = False
+    depth_m: float = 0.0
 
 
 class Kind(NamedTuple):
@@ -53,7 +54,8 @@ class Surroundings:
         shares = {Place(self.height_m): 1 - self.indoor_share}
         for floor in range(max(self.floors)):
             chance = sum(1 / count for count in self.floors if floor < count) / len(self.floors)
-            shares[Place(1.5 + FLOOR_M * floor, indoors=True)] = self.indoor_share * chance
+            place = Place(1.5 + FLOOR_M * floor, indoors=True, depth_m=self.depth_m / 3)
+            shares[place] = self.indoor_share * chance
         return {place: share for place, share in shares.items() if share > 0}
 
     @cached_property

@@ -39,17 +39,21 @@ class Radio:
     def arrivals(self, ground_m: Floats, user: Place, *, aimed: bool = True) -> list[Arrival]:
         """What a user on a sector's own bearing receives, before any wall.
 
-        Unless it is `aimed`, the gain of an antenna that has a direction is left out.
+        Unless it is `aimed`, what the kernels find for each user is left out: the gain of an
+        antenna that has a direction, and the depth indoors, which makes line of sight likelier.
         """
         power = self.power_dbm + np.zeros_like(ground_m)
         if aimed or not self.pattern.directional:
             power += self.pattern.ahead_dbi(self.elevation_deg(ground_m, user), self.tilt_deg)
         mast_m = float(np.clip(self.mast_m, *self.path_loss.masts_m))
+        states = at_wall = self.path_loss.states(ground_m, mast_m, user)
+        if aimed and user.depth_m:
+            at_wall = self.path_loss.states(np.maximum(ground_m - user.depth_m, 0), mast_m, user)
         return [
             Arrival(
                 *np.broadcast_arrays(chance, (power - loss) * LEVELS_PER_DB, db * LEVELS_PER_DB)
             )
-            for chance, loss, db in self.path_loss.states(ground_m, mast_m, user)
+            for (chance, _, _), (_, loss, db) in zip(at_wall, states, strict=True)
         ]
 
     def mean_mw(self, ground_m: Floats, user: Place) -> Floats:
