@@ -135,6 +135,7 @@ def evaluate(
     """
     evaluating.check_engine(check_scenario(scenario), engine)
     evaluating.check_goal(scenario, rank_by)
+    evaluating.check_layouts(scenario)
     stop = _stop(trials, precision) or Stop(trials=evaluating.DEFAULT_TRIALS)
     choices = choose(evaluating.default_methods(scenario) if designs is None else designs, options)
     check_integer("the number of designs", len(choices), 1, evaluating.MAX_DESIGNS)

@@ -114,6 +114,6 @@ def warn_if_uncovered(scenario: Scenario, advice: str, stacklevel: int) -> None:
             f"{' and '.join(reasons)}, which the Poisson formula leaves out, so its figures are "
             f"not this network's. {advice} to simulate the network itself"
         )
-        if departures(scenario):
-            message += f". The formula's stand-in for this radio is {stand_in_words(scenario)}"
+        if words := stand_in_words(scenario):
+            message += f". The formula's stand-in for this radio is {words}"
         warnings.warn(message, InputWarning, stacklevel=stacklevel + 1)

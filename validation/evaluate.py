@@ -9,6 +9,7 @@ from scipy import special
 
 from optim.formula import Formula, uncovered
 from simulator.arrays import Tally
+from simulator.engines.links.ground import Ground
 from simulator.engines.network import NetworkJob, proportion
 from simulator.engines.network.metrics import paired_names
 from simulator.engines.ranking import RankingJob, refusal, stps
@@ -37,6 +38,12 @@ def check_engine(scenario: Scenario, engine: str) -> None:
         raise unknown("engine", engine, ENGINES)
     if engine == "ranking" and (reason := refusal(scenario)):
         raise InputError(f"{reason}; use the network engine")
+
+
+def check_layouts(scenario: Scenario) -> None:
+    """Raise, before any design is made, if even the smallest drop cannot hold a layout."""
+    if any(tier.sites is None and tier.layout != "poisson" for tier in scenario.tiers):
+        Ground.of(scenario, users=1)
 
 
 def check_goal(scenario: Scenario, rank_by: str) -> None:
@@ -117,7 +124,7 @@ def evaluate(
         engine=engine,
         ranked_by=rank_by,
         formula_applies=not uncovered(scenario),
-        stand_in=stand_in_words(scenario) if departures(scenario) else None,
+        stand_in=stand_in_words(scenario),
         edge_bias=None if biases is None else biases[order[0]],
         interrupted=runner.interrupted,
     )

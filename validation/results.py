@@ -267,12 +267,16 @@ class SweepRow(UnderLoad):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Sweep(Reported):
-    """Designs over a grid of settings: a row for each point and design, last key fastest."""
+    """Designs over a grid of settings: a row for each point and design, last key fastest.
+
+    `stand_ins` names the different power laws that the formula took in place of the points' radios.
+    """
 
     keys: tuple[str, ...]
     rows: tuple[SweepRow, ...] = field(repr=False)
     seed: int
     engine: str = "network"
+    stand_ins: tuple[str, ...] = field(default=(), repr=False)
     interrupted: bool = False
     inputs: Mapping[str, Any] = field(default_factory=dict, repr=False)
 

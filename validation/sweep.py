@@ -16,12 +16,13 @@ from simulator.arrays import Tally
 from simulator.engines.ranking import RankingJob
 from simulator.errors import InputError, InputWarning, located
 from simulator.model.design import Design
+from simulator.model.plain import stand_in_words
 from simulator.model.scenario import Scenario, check_scenario
 from simulator.runtime.runner import Job, Runner, Stop, Threads
 from simulator.runtime.seeds import STUDY, resolve_seed, stream
 from validation.choices import KNOWS_NOISE, Choice, pack, predates_noise, unpack
 from validation.estimates import estimate, measured
-from validation.evaluate import check_engine, poisson_prediction
+from validation.evaluate import check_engine, check_layouts, poisson_prediction
 from validation.map_edge import edge_bias
 from validation.results import Sweep, SweepRow, UnderLoad
 
@@ -35,17 +36,15 @@ class Point:
     settings: Mapping[str, Any]
     scenario: Callable[[], Scenario]
     formula_applies: bool
+    stand_in: str | None
 
     def __str__(self) -> str:
         return _place(self.settings)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Another machine gets the scenario itself, since it need not have the data files."""
-        return Point, (
-            self.settings,
-            partial(check_scenario, self.scenario()),
-            self.formula_applies,
-        )
+        built = partial(check_scenario, self.scenario())
+        return Point, (self.settings, built, self.formula_applies, self.stand_in)
 
 
 def _network(settings: Mapping[str, Any]) -> str:
@@ -110,11 +109,14 @@ def checked(
             if _network(settings) not in networks:
                 networks.add(_network(settings))
                 check_engine(scenario, engine)
+                if simulated:
+                    check_layouts(scenario)
             if scenario.load is not None and not simulated:
                 raise InputError("the formula does not cover [load]: give trials or precision")
             for choice in choices.values():
                 choice.check(scenario)
-        points.append(Point(settings, partial(build, settings), not uncovered(scenario)))
+        known = not uncovered(scenario), stand_in_words(scenario)
+        points.append(Point(settings, partial(build, settings), *known))
     if simulated:
         return points
     for name, choice in choices.items():
@@ -164,9 +166,13 @@ def sweep(
                 edge_bias(scenario, [unpack(scenario, made[i], "")], seed)  # for its warning
         for i, simulated in _simulate(works, made, seed, stop, runner, engine):
             rows[i] = replace(rows[i], **simulated)
-    keys = tuple(points[0].settings)
     return Sweep(
-        keys=keys, rows=tuple(rows), seed=seed, engine=engine, interrupted=runner.interrupted
+        keys=tuple(points[0].settings),
+        rows=tuple(rows),
+        seed=seed,
+        engine=engine,
+        stand_ins=tuple(dict.fromkeys(point.stand_in for point in points if point.stand_in)),
+        interrupted=runner.interrupted,
     )
 
 

@@ -81,8 +81,10 @@ def exponent_of(scenario: Scenario) -> float:
     return exponent
 
 
-def stand_in_words(scenario: Scenario) -> str:
-    """What `stand_in` is, for a message."""
+def stand_in_words(scenario: Scenario) -> str | None:
+    """What `stand_in` is, for a message, unless the radio is plain."""
+    if not departures(scenario):
+        return None
     channel, _ = stand_in(scenario)
     return (
         f"one power law of exponent {exponent_of(scenario):g} from omnidirectional antennas "

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
+import hetcache
 from benchmarks.reach import reach_bias
 from simulator.engines.network import NetworkJob, proportion
 from simulator.engines.network.counting import SIR_GRID_DB
@@ -129,7 +130,10 @@ def test_the_users_density_changes_the_drops_and_not_the_probability():
     assert shares[1].std_error > 3 * shares[0].std_error
 
 
-def test_a_drop_too_large_to_draw_is_refused():
+def test_a_drop_too_large_to_draw_is_refused_before_any_design_is_made(monkeypatch):
+    monkeypatch.delattr("validation.choices.Choice.make")
     scenario = one_tier(3, layout="clustered", cluster_size=1000, cluster_radius_m=1e6)
     with pytest.raises(InputError, match="tighter clusters"):
-        NetworkJob.of(scenario, [EVERYWHERE], 1, 1000)
+        hetcache.evaluate(scenario, "iid")
+    with pytest.raises(InputError, match=r"cluster_radius_m=1000000\.0: .*tighter clusters"):
+        hetcache.sweep(scenario, {"tier.macro.cluster_radius_m": [10, 1e6]}, "iid", trials=10)

@@ -229,6 +229,15 @@ def test_an_evaluation_names_the_stand_in_too():
     assert hetcache.evaluate(hetcache.load_scenario("paper"), "iid", trials=100).stand_in is None
 
 
+def test_a_sweep_names_its_stand_ins_and_saves_them(tmp_path):
+    result = hetcache.sweep("paper", {"tier.pico.path_loss_exponent": [3, 4, 5]}, "iid", trials=10)
+    hetcache.save_result(result, tmp_path / "sweep.json")
+    opened = hetcache.load_result(tmp_path / "sweep.json")
+    assert opened.stand_ins == result.stand_ins
+    assert len(result.stand_ins) == 2  # the first point has the paper's radio
+    assert f"as {result.stand_ins[0]}. That differs" in str(opened)
+
+
 def test_the_stand_in_for_urban_macro_has_its_slope():
     assert exponent_of(two_tiers(UMA)) == 3.91
 

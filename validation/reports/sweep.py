@@ -26,6 +26,10 @@ def sweep_report(result: "Sweep") -> list[Report]:
         name: cells for name, cells in columns.items() if set(cells) != {"-"}
     } | rate_columns(shown)
     notes = [INTERRUPTED] * result.interrupted
+    if result.stand_ins:
+        first, *others = result.stand_ins
+        note = f"The formula and its methods take this radio as {first}."
+        notes.append(note + " That differs from point to point." * bool(others))
     if len(result.rows) > len(shown):
         notes.append(f"... and {len(result.rows) - len(shown):,} more rows.")
     title = f"STP over a sweep, seed {result.seed}"
