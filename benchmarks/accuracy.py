@@ -17,9 +17,9 @@ TYPICAL: dict[str, dict[str, Any]] = {
 NOISE = {"path_loss_exponent": 3.76, "noise_dbm": -85, "loss_at_1m_db": 15.3}
 NETWORK: dict[str, tuple[str, dict[str, Any], float, float]] = {
     "Poisson, α = 2.5": ("poisson", {"path_loss_exponent": 2.5}, 1e8, 0.219623),
-    "hexagonal, α = 3": ("hexagonal", {"path_loss_exponent": 3}, 2e7, 0.5341),
-    "square, α = 4": ("square", {"path_loss_exponent": 4}, 2e7, 0.7175),
-    "Ginibre, α = 4": ("ginibre", {"path_loss_exponent": 4}, 4e6, 0.6442),
+    "hexagonal, α = 3": ("hexagonal", {"path_loss_exponent": 3}, 2e7, 0.534118),
+    "square, α = 4": ("square", {"path_loss_exponent": 4}, 2e7, 0.717497),
+    "Ginibre, α = 4": ("ginibre", {"path_loss_exponent": 4}, 4e6, 0.64366),
     "m = 2, α = 3": ("poisson", {"path_loss_exponent": 3, "nakagami_m": 2}, 4e7, 0.39482),
     "12 dB, α = 3": ("poisson", {"path_loss_exponent": 3, "shadowing_db": 12}, 5e7, 0.374350),
     "noise, α = 3.76": ("poisson", NOISE, 5e7, 0.510147),

@@ -47,7 +47,7 @@ def test_poisson_stations_give_the_known_sir_and_meta_distributions(alpha, momen
         (one_tier(4, layout="hexagonal"), 300_000, 0.7319, 0.7175),
         (one_tier(3, layout="square"), 400_000, 0.5249, 0.5341),
         (one_tier(4, layout="square"), 300_000, 0.7175, 0.7319),
-        (one_tier(4, layout="ginibre"), 15_000, 0.6442, 0.5601),
+        (one_tier(4, layout="ginibre"), 15_000, 0.64366, 0.5601),
         (one_tier(3, channel={"nakagami_m": 2}), 300_000, 0.39482, 0.37435),
         (one_tier(4, channel={"nakagami_m": 2}), 300_000, 0.59657, 0.5601),
         (one_tier(3, channel={"shadowing_db": 12}), 200_000, 0.374350, 0.39),

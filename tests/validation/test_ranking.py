@@ -52,7 +52,7 @@ def test_it_meets_the_formula_on_poisson_networks(scenario):
         (one_tier(4, 10), COVERAGE[4][2]),
         (one_tier(3, layout="hexagonal"), 0.5341),
         (one_tier(4, layout="square"), 0.7175),
-        (one_tier(4, layout="ginibre"), 0.6442),
+        (one_tier(4, layout="ginibre"), 0.64366),
     ],
 )
 def test_it_meets_known_coverage_probabilities(scenario, expected):
