@@ -50,8 +50,8 @@ def test_it_meets_the_formula_on_poisson_networks(scenario):
     ("scenario", "expected"),
     [
         (one_tier(4, 10), COVERAGE[4][2]),
-        (one_tier(3, layout="hexagonal"), 0.5341),
-        (one_tier(4, layout="square"), 0.7175),
+        (one_tier(3, layout="hexagonal"), 0.534118),
+        (one_tier(4, layout="square"), 0.717497),
         (one_tier(4, layout="ginibre"), 0.64366),
     ],
 )
@@ -86,8 +86,14 @@ SIGHT = {"path_loss_exponent": 2.2, "loss_at_1m_db": 38, "probability": "linear"
         ("paper", {"channel.los": SIGHT, "channel.loss_at_1m_db": 38, "channel.noise_dbm": -70}),
         ("paper", {**SECTORS, **BANDS, "tier.pico.density_per_km2": 20}),
         ("city", {**SECTORS, "channel.shadowing_db": 6}),
+        ("city-3gpp", {}),
+        ("paper", {"channel.path_loss": "3gpp-rma", "channel.frequency_ghz": 0.8}),
+        ("paper", {"channel.path_loss": lambda metres: 15 + 37.6 * np.log10(metres + 5)}),
     ],
-    ids=["lattices", "hard core", "clusters", "two slopes", "sight", "bands", "map"],
+    ids=[
+        *("lattices", "hard core", "clusters", "two slopes", "sight", "bands", "map"),
+        *("urban map", "rural", "own function"),
+    ],
 )
 def test_it_meets_the_network_engine(example, settings):
     scenario = hetcache.load_scenario(example, set=settings)
