@@ -58,6 +58,8 @@ def write_shapes(name):
         SHAPES.to_wkt().to_csv(name, index=False, sep=";")
     elif name.endswith(".kml"):
         SHAPES.to_file(name, driver="KML")
+        if '<SimpleData name="people">' not in Path(name).read_text():
+            pytest.skip("pyogrio 0.11 writes a KML file's second column as its description")
     else:
         SHAPES.to_crs(25832 if name.endswith(("gpkg", "zip")) else 4326).to_file(name)
 
