@@ -77,6 +77,11 @@ def span(interval: Sequence[float], digits: int) -> str:
     return f"{interval[0]:.{digits}f} to {interval[1]:.{digits}f}"
 
 
+def behind(difference: float, interval: Sequence[float], digits: int) -> str:
+    """A paired difference from the best, with its interval's half-width."""
+    return f"{difference:+.{digits}f} ± {(interval[1] - interval[0]) / 2:.{digits}f}"
+
+
 def printable(text: str) -> str:
     """`text` with no character that a terminal would act on."""
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)

@@ -13,6 +13,7 @@ from simulator.arrays import Floats, Ints
 from simulator.runtime.jit import inline, kernel
 from simulator.runtime.simd.functions import Lanes, aligned_zeros
 from simulator.runtime.simd.vectors import (
+    LANES,
     WIDTH,
     bits_of,
     count_bits,
@@ -30,7 +31,6 @@ from simulator.runtime.simd.vectors import (
 BLOCK = 32 * WIDTH
 NOBODY = -1
 INFINITY_BITS = 0x7F800000
-LANES = np.arange(WIDTH, dtype=np.int32)
 RUN = 256  # the cells whose joined caches are kept at once
 
 

@@ -20,6 +20,7 @@ from optim.lists import kernels
 from optim.lists.cells import Cells
 from optim.lists.kernels import BLOCK
 from simulator.arrays import Bools, Floats, Ints
+from simulator.engines.links.powers import vectors
 from simulator.runtime.seeds import DESIGN, stream
 from simulator.runtime.simd.vectors import WIDTH
 
@@ -105,8 +106,8 @@ class Search:
     @caches.setter
     def caches(self, lists: Ints) -> None:
         shape = len(self._problem.popularity) // BLOCK, len(lists), WIDTH
-        spare = np.zeros(np.prod(shape) + WIDTH, dtype=np.int32)  # so that vectors can be aligned
-        self._held = spare[-spare.ctypes.data % 64 // 4 :][: np.prod(shape)].reshape(shape)
+        self._held = vectors(shape[0] * shape[1]).view(np.int32).reshape(shape)
+        self._held[:] = 0
         kernels.set_bits(self._columns[lists], self._held)
 
     def value(self) -> float:

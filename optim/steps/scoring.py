@@ -31,7 +31,7 @@ def score(
     else:
         stop = Stop(trials=users)
         job = RankingJob.of([(scenario, design) for design in designs], seed, stop)
-    runner = Runner(runner.workers, progress=runner.progress) if runner else Runner()
+    runner = runner.aside() if runner else Runner()
     tally = runner.simulate_one(job, stop)
     if runner.interrupted:
         raise KeyboardInterrupt

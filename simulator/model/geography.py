@@ -22,7 +22,7 @@ SECTOR_RANGES = {"height_m": (0, 1000), "tilt_deg": (-90, 90), "power_dbm": (-10
 _NUDGE_M = (1e-5, 1e-6)  # east and north, which settles the side of a point on an edge
 _SHAPE_LOCK = threading.Lock()  # a prepared shape builds its index when first asked
 _DENSITY_USERS, _DENSITY_RANK = 4096, 16
-_GOLDEN = (5**0.5 - 1) / 2
+GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly between whole numbers
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -294,7 +294,7 @@ class Area:
         from scipy.spatial import KDTree
 
         steps = np.arange(_DENSITY_USERS) + 0.5
-        users = self.spread(np.column_stack([steps / len(steps), steps * _GOLDEN % 1]))
+        users = self.spread(np.column_stack([steps / len(steps), steps * GOLDEN % 1]))
         rank = min(_DENSITY_RANK, len(stations_m))
         squares = np.maximum(KDTree(stations_m).query(users, [rank])[0], 1.0) ** 2
         if rank < 3:  # the mean of 1 / r² would rest on the few users next to a station

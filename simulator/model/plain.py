@@ -87,6 +87,6 @@ def stand_in_words(scenario: Scenario) -> str | None:
         return None
     channel, _ = stand_in(scenario)
     return (
-        f"one power law of exponent {exponent_of(scenario):g} from omnidirectional antennas "
+        f"one power law of exponent {channel.path_loss_exponent:g} from omnidirectional antennas "
         "on one frequency, with no bias" + " and no noise" * (channel.noise_dbm is None)
     )

@@ -127,6 +127,10 @@ class Runner:
     progress: Callable[[str, int, int | None], None] = lambda *_: None
     interrupted: bool = False
 
+    def aside(self) -> "Runner":
+        """A runner on the same workers and progress, whose work stays out of `saved`."""
+        return Runner(self.workers, progress=self.progress)
+
     def compute(self, name: str, works: Sequence[Work]) -> list[Tally]:
         """The result of each work's `run()`. `name` is a plural, and unique within the run."""
         keys = [f"{name}/{i}" for i in range(len(works))]

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from simulator.report import INTERRUPTED, Report, decimals, number, span
+from simulator.report import INTERRUPTED, Report, behind, decimals, number, span
 from validation.reports.load import rate_columns, tier_columns
 
 if TYPE_CHECKING:
@@ -18,15 +18,13 @@ def evaluation_report(result: "Evaluation") -> list[Report]:
     exact = any(score.exact is not None for score in result.designs)
     ranking, details, by_rate = [], [], result.ranked_by == "rate_success"
     for place, score in enumerate(result.designs):
-        margin = (score.difference_interval[1] - score.difference_interval[0]) / 2
-        behind = f"{score.difference:+.{digits}f} ± {margin:.{digits}f}" if place else "best"
         ranking.append(
             [
                 score.name,
                 number(score.simulated, digits),
                 span(score.interval, digits),
                 *[number(score.rate_success, digits)] * by_rate,
-                behind,
+                behind(score.difference, score.difference_interval, digits) if place else "best",
                 *[number(score.exact, 4)] * exact,
                 number(score.poisson_prediction, digits),
             ]

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from simulator.report import Report, decimals, number, span
+from simulator.report import Report, behind, decimals, number, span
 
 if TYPE_CHECKING:
     from validation.results import Replay
@@ -18,13 +18,12 @@ _STREAMS = {
 def replay_report(result: "Replay") -> list[Report]:
     digits, rows = decimals(result.policies[0].interval), []
     for place, score in enumerate(result.policies):
-        margin = (score.difference_interval[1] - score.difference_interval[0]) / 2
         rows.append(
             [
                 score.name + " (static)" * score.static,
                 number(score.stp, digits),
                 span(score.interval, digits),
-                f"{score.difference:+.{digits}f} ± {margin:.{digits}f}" if place else "best",
+                behind(score.difference, score.difference_interval, digits) if place else "best",
                 f"{score.hit_ratio:.1%}",
                 number(score.writes_per_request, 3),
             ]

@@ -32,7 +32,7 @@ _UNPACKERS: dict[bytes, tuple[str, Callable[[IO[bytes]], Any]]] = {
         ("zstd", lambda raw: io.BufferedReader(_Zstd(raw))),
     ),
 }
-_BESIDE = {".shp": (".shx", ".dbf", ".prj", ".cpg"), ".gpkg": (".gpkg-wal",)}
+BESIDE = {".shp": (".shx", ".dbf", ".prj", ".cpg"), ".gpkg": (".gpkg-wal",)}
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 
 
@@ -124,7 +124,7 @@ def check_whole(size: int) -> None:
 
 def companions(path: Path, suffix: str | None = None) -> list[Path]:
     """The files that hold the rest of a shapefile, or the latest edits to an open GeoPackage."""
-    endings = _BESIDE.get(suffix or path.suffix.lower(), ())
+    endings = BESIDE.get(suffix or path.suffix.lower(), ())
     spellings = ([path.with_suffix(end), path.with_suffix(end.upper())] for end in endings)
     return [file for pair in spellings for file in list(filter(Path.is_file, pair))[:1]]
 
@@ -146,7 +146,7 @@ def _unpacked(
     archive = stack.enter_context(zipfile.ZipFile(raw))
     names = _archived(archive)
     raw.seek(0)
-    if any(name.lower().endswith((*_BESIDE, ".kml")) for name in names):
+    if any(name.lower().endswith((*BESIDE, ".kml")) for name in names):
         return "zip", raw, archive
     if not _WORKBOOK_PARTS.isdisjoint(names):
         return None, raw, None

@@ -21,6 +21,7 @@ from simulator.runtime.simd.random import (
     tabulated,
 )
 from simulator.runtime.simd.vectors import (
+    LANES,
     WIDTH,
     floats,
     from_bits,
@@ -35,7 +36,6 @@ from simulator.runtime.simd.vectors import (
 
 NO_SERVER = -1  # the file is cached nowhere
 OUTER_SERVER = -2  # the server is far away, and not one of the drop's listed stations
-LANES = np.arange(WIDTH, dtype=np.int32)
 
 
 class Demand(NamedTuple):

@@ -7,7 +7,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from simulator.arrays import Floats
-from simulator.engines.ranking.rankings import GOLDEN, Extra, Ranker, Rankings
+from simulator.engines.ranking.rankings import Extra, Ranker, Rankings
+from simulator.model.geography import GOLDEN
 from simulator.model.scenario import Scenario
 from simulator.runtime.intervals import Proportion
 

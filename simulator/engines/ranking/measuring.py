@@ -52,7 +52,7 @@ def measure(scenario: Scenario, users: int, seed: int, runner: Runner | None = N
     source, tiers = Batches.of(scenario, each), len(scenario.tiers)
     streams = [stream(seed, DESIGN, MEASURING, b) for b in range(LEAST_BATCHES)]
     works = [_Measuring(source, tiers, each, rng) for rng in streams]
-    runner = Runner(runner.workers, progress=runner.progress) if runner else Runner()
+    runner = runner.aside() if runner else Runner()
     batches = [Polynomial(**tally) for tally in runner.compute("batches", works)]
     exponents, total = Polynomial.total(batches)
     return Measured(batches, each, Polynomial(exponents, total / (each * LEAST_BATCHES)))

@@ -13,10 +13,9 @@ from simulator.engines.links.powers import new_powers, vectors
 from simulator.engines.links.sight import sight_of
 from simulator.engines.ranking.chances import DEGREE, Heard
 from simulator.engines.ranking.kernel import rank_users
+from simulator.model.geography import GOLDEN
 from simulator.model.scenario import Scenario
 from simulator.runtime.simd.vectors import WIDTH
-
-GOLDEN = (5**0.5 - 1) / 2
 
 # Takes users' positions and places, and gives the power to add to each tier's far field: (M, U).
 Extra = Callable[[Floats, Ints], Floats]

@@ -8,12 +8,14 @@ import operator
 from collections.abc import Callable, Iterable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WIDTH = 16
+LANES = np.arange(WIDTH, dtype=np.int32)  # each lane's own number
 
 
 class Vector(types.Type):

@@ -15,13 +15,13 @@ import polars as pl
 from hetcache.files.reading.columns import listed, sheet_named
 from hetcache.files.reading.document import Document
 from hetcache.files.reading.forms.features import check_cells, feature_table, wants_shapes
-from hetcache.files.reading.source import check_whole, companions, read_errors
+from hetcache.files.reading.source import BESIDE, check_whole, companions, read_errors
 from hetcache.files.reading.table import Table
 from simulator.errors import InputError
 
 _STARTS = {".shp": b"\0\0\x27\x0a\0\0\0\0", ".gpkg": b"SQLite format 3\0"}
 _DRIVERS = {".shp": "ESRI Shapefile", ".gpkg": "GPKG"}
-_BESIDE = (".shx", ".dbf", ".prj", ".cpg", ".gpkg-wal")
+_BESIDE = tuple(ending for endings in BESIDE.values() for ending in endings)
 
 
 def read(document: Document) -> Table | None:

@@ -9,7 +9,7 @@ from simulator.arrays import Bools, Floats, Ints
 from simulator.engines.links.arrays import Air, Links
 from simulator.engines.links.levels import far_at
 from simulator.engines.links.powers import Powers, find_powers
-from simulator.engines.network.kernel import LANES, Outcomes, Server, fade, record
+from simulator.engines.network.kernel import Outcomes, Server, fade, record
 from simulator.engines.network.reliability import Nakagami, own_chance
 from simulator.runtime.jit import inline, kernel
 from simulator.runtime.simd.functions import Lanes, exp2, log2, maximum, minimum
@@ -21,7 +21,17 @@ from simulator.runtime.simd.random import (
     store_state,
     uniform,
 )
-from simulator.runtime.simd.vectors import WIDTH, floats, fma, gather, ints, load, store, where
+from simulator.runtime.simd.vectors import (
+    LANES,
+    WIDTH,
+    floats,
+    fma,
+    gather,
+    ints,
+    load,
+    store,
+    where,
+)
 
 BEARINGS = 256
 
