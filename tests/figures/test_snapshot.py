@@ -1,9 +1,7 @@
 """Snapshots, checked on the paths and symbols that Matplotlib is given to draw."""
 
-import csv
 import re
 from dataclasses import replace
-from functools import cache
 
 import matplotlib as mpl
 import numpy as np
@@ -30,68 +28,9 @@ from hetcache.files.scenarios import load_scenario
 from simulator.engines.drop import Drop
 from simulator.errors import InputError, InputWarning
 from simulator.model.design import Design
-from simulator.model.geography import Area, Sectors, Sites
-from simulator.model.popularity import Popularity
-from tests.support import SHARED, needs_shared
-
-URLS = [f"https://example.org/{part}/{'very/long/' * 30}video.mp4" for part in "ab"]
-ODD_IDS = ["$x$", "=1+1", "_a", *URLS, "007", 'a,"b"', "\\frac{$"]
-RADIOS = {
-    "bias": {"tier.pico.bias_db": 9, "tier.micro.antenna.gain_dbi": 5},
-    "slopes": {
-        "tier.macro.height_m": 120,
-        "tier.micro.path_loss_exponent": 3.6,
-        "tier.pico.near_exponent": 3.5,
-        "tier.pico.breakpoint_m": 80,
-        "tier.pico.bias_db": -3,
-        "users.height_m": 10,
-    },
-    "sectors": {
-        "tier.macro.height_m": 30,
-        "tier.macro.antenna": {"pattern": "3gpp", "tilt_deg": 10},
-        "tier.micro.antenna": {"pattern": "sector", "sectors": 2},
-    },
-}
-
-
-@cache
-def drop_of(case):
-    small = load_scenario("figure1")
-    macro, micro, pico = small.tiers
-    scenario, design, keys = small, "optimal", {"users": 400}
-    if case == "plain":
-        keys = {}
-    elif case == "paper":
-        scenario, design, keys = load_scenario("paper"), "most-popular", {"users": 3000}
-    elif case == "lattices":  # four cells meet at each corner of the square one
-        tiers = [replace(macro, layout="square"), micro, replace(pico, layout="hexagonal")]
-        scenario = replace(small, tiers=tiers)
-    elif case == "rare":  # file 1's cells cover a part of the window only
-        design = Design(small.tier_names, ["1", "2"], [[0, 1], [0, 0], [1e-3, 0]])
-        keys["side_m"] = 30_000
-    elif case == "odd ids":
-        scenario, keys = replace(small, popularity=Popularity(np.ones(8), ODD_IDS)), {}
-        design = "uniform"
-    elif case == "map":  # on a national grid, with shared masts and a random tier
-        grid = 2.5e6 + 500 * np.indices((13, 13)).reshape(2, -1).T
-        sites = {"density_per_km2": None, "sites": Sites(grid)}
-        tiers = [replace(macro, **sites), replace(micro, **sites), pico]
-        area = Area(2.503e6 + np.array([(-900, -700), (800, -600), (0, 900)]))
-        scenario, design = replace(small, tiers=tiers, area=area), "uniform"
-    elif case in RADIOS:
-        scenario = load_scenario("figure1", set=RADIOS[case])
-    elif case == "listed":  # each sector has its own bearing (or none), height, tilt and power
-        rng, owners = np.random.default_rng(1), np.arange(60).repeat(2)
-        own = rng.uniform((0, 15, 0, 33), (360, 45, 12, 46), (120, 4))
-        own[::7, 0] = own[::5, 1] = own[::9, 3] = np.nan
-        sites = Sites(rng.uniform(-2500, 2500, (60, 2)), sectors=Sectors(owners, *own.T))
-        keys_of_tier = {"density_per_km2": None, "height_m": 30, "antenna": {"pattern": "sector"}}
-        area = Area.box(west=-700, south=-700, east=700, north=700)
-        tiers = [replace(macro, sites=sites, **keys_of_tier), micro, pico]
-        scenario, design = replace(small, tiers=tiers, area=area), "uniform"
-    elif case == "geneva":
-        scenario, keys = load_scenario(SHARED / "scenarios" / "geneva.toml"), {"users": 5000}
-    return simulate_drop(scenario, design, rng=11, **keys)
+from simulator.model.geography import Area, Sites
+from tests.drops import ODD_IDS, RADIOS, drop_of, read_csv
+from tests.support import needs_shared
 
 
 def picture(drop, files=None, view="overlay"):
@@ -430,40 +369,3 @@ def test_a_map_that_ends_at_its_users_gives_a_warning():
     scenario = replace(base, tiers=[tier], area=Area.box(west=0, south=0, east=1000, north=1000))
     with pytest.warns(InputWarning, match="map ends close"):
         simulate_drop(scenario, rng=1)
-
-
-def read_csv(path):
-    with path.open(encoding="utf-8", newline="") as stream:
-        return list(csv.DictReader(stream))
-
-
-@pytest.mark.parametrize("case", ["odd ids", "rare", "map"])
-def test_the_tables_hold_the_drop(case, tmp_path):
-    drop = drop_of(case)
-    save_drop(drop, tmp_path / "s.csv", tmp_path / "u.csv")
-    stations, users = read_csv(tmp_path / "s.csv"), read_csv(tmp_path / "u.csv")
-    ids = [{"=1+1": "'=1+1"}.get(name, name) for name in drop.design.files] + [""]
-    caches = [[cell for key, cell in row.items() if key.startswith("file_")] for row in stations]
-    assert caches == [[ids[n] for n in files] for files in drop.station_files]
-    for rows, points in ((stations, drop.station_positions_m), (users, drop.user_positions_m)):
-        assert [[float(row["x_m"]), float(row["y_m"])] for row in rows] == points.tolist()
-    assert [row["file"] for row in users] == [ids[n] for n in drop.user_files]
-    assert [int(row["success"]) for row in users] == drop.success.tolist()
-    np.testing.assert_array_equal([float(row["sir_db"] or "nan") for row in users], drop.sir_db)
-    for row, server in zip(users, drop.servers, strict=True):
-        if server >= 0:
-            assert row["server"] == stations[server]["station"] == str(server)
-            assert row["server_tier"] == stations[server]["tier"]
-            assert row["file"] in caches[server]
-        else:
-            kind = ("outer", "pico") if server == Drop.OUTER_SERVER else ("none", "")
-            assert (row["server_kind"], row["server_tier"], row["server"]) == (*kind, "")
-    if case == "map":
-        assert [row["site"] for row in stations[168:171] + stations[-1:]] == ["169", "1", "2", ""]
-
-
-@pytest.mark.parametrize(("second", "cause"), [("s.csv", "two files"), ("u.txt", r"end in \.csv")])
-def test_neither_table_is_written_if_one_cannot_be(second, cause, tmp_path):
-    with pytest.raises(InputError, match=cause):
-        save_drop(drop_of("plain"), tmp_path / "s.csv", tmp_path / second)
-    assert not list(tmp_path.iterdir())
