@@ -2,10 +2,8 @@
 
 import gc
 import hashlib
-import inspect
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import numba
@@ -13,7 +11,7 @@ from numba.core import caching, event
 from numba.core.types import unliteral
 
 from simulator.runtime.compiling import COMPILING
-from simulator.runtime.source import fingerprint
+from simulator.runtime.source import code_digest
 
 _KERNELS: set[Any] = set()
 
@@ -23,7 +21,8 @@ class _DiskCache(caching.FunctionCache):
 
     numba numbers a function's compiled forms in one index. Two processes that compile at once can
     take the same number, and each then loads the other's code. So here each processor, signature
-    and version of numba has files of its own.
+    and version of numba has files of its own. numba also notices an edit only in the file of the
+    kernel itself, so the files are named after all the code that it calls too.
     """
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
@@ -39,10 +38,19 @@ class _DiskCache(caching.FunctionCache):
             super().save_overload(sig, data)
 
     def _select(self, sig: Any, codegen: Any) -> None:
-        key = repr((sig, codegen.magic_tuple(), numba.__version__))
+        digest = code_digest(self._py_func)
+        key = repr((sig, _field_names(sig), codegen.magic_tuple(), numba.__version__, digest))
         name = f"{self._impl.filename_base}.{hashlib.sha256(key.encode()).hexdigest()[:12]}"
-        stamp = self._impl.locator.get_source_stamp()
-        self._cache_file = caching.IndexDataCacheFile(self.cache_path, name, stamp)
+        self._cache_file = caching.IndexDataCacheFile(self.cache_path, name, digest)
+
+
+def _field_names(types: Any) -> list[Any]:
+    """The fields of the named tuples among these types, which a type's own name leaves out."""
+    return [
+        (own.fields, _field_names(own.types))
+        for own in getattr(types, "args", types)
+        if isinstance(own, numba.types.BaseNamedTuple)
+    ]
 
 
 class _Listener(event.Listener):
@@ -68,15 +76,7 @@ event.register("numba:compile", _Listener())
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile a function that Python calls.
-
-    It may call compiled code of its own package and of `simulator.runtime` only.
-    numba notices an edit only in the file of the cached function itself. Its cache files are
-    named after the function, so a digest of those two in that name covers the other files.
-    """
-    source = Path(inspect.getfile(function))
-    package = source.parents[function.__module__.count(".") - 1]
-    function.__qualname__ += f"_{fingerprint(package, Path(__file__).parent)}"
+    """Compile a function that Python calls."""
     compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     with suppress(RuntimeError):  # no folder can be written, so each process compiles for itself
         compiled._cache = _DiskCache(function)

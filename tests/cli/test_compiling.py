@@ -17,6 +17,7 @@ SOURCE = "from simulator.runtime.jit import kernel\n@kernel\ndef double(x):\n   
 def fresh(tmp_path, monkeypatch):
     """Gives a small kernel as a new process would find it: with only the disk to load from."""
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setattr(numba.config, "CACHE_LOCATOR_CLASSES", "", raising=False)
     (tmp_path / "small.py").write_text(SOURCE)
     spec = importlib.util.spec_from_file_location("package.small", tmp_path / "small.py")
 
@@ -40,6 +41,27 @@ def test_a_damaged_cache_is_replaced(fresh, tmp_path, pattern, kept):
     (file,) = tmp_path.rglob(pattern)
     file.write_bytes(file.read_bytes()[:kept])
     assert [is_cached(fresh()), is_cached(fresh())] == [False, True]
+
+
+@pytest.mark.parametrize("edit", [("FACTOR = 2", "FACTOR = 3"), ("* x", "* x + 5")])
+def test_an_edit_to_a_helper_or_to_its_constant_is_compiled(fresh, tmp_path, monkeypatch, edit):
+    sources = {
+        "constants": "FACTOR = 2\n",
+        "helper": "from constants import FACTOR\nfrom simulator.runtime.jit import inline\n"
+        "@inline\ndef scaled(x):\n    return FACTOR * x\n",
+        "small": "import helper\n" + SOURCE.replace("2 * x", "helper.scaled(x)"),
+    }
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+
+    def run(old, new):
+        for name, source in sources.items():
+            (tmp_path / f"{name}.py").write_text(source.replace(old, new))
+            sys.modules.pop(name, None)
+        kernel = fresh()
+        return kernel(5), bool(kernel.stats.cache_hits)
+
+    assert [run("", ""), run("", ""), run(*edit)] == [(10, False), (10, True), (15, False)]
 
 
 def test_a_full_cache_folder_costs_only_time(fresh, monkeypatch):
