@@ -6,18 +6,41 @@ python -m tests.surface > new.txt && mv new.txt tests/surface.txt
 import dataclasses
 import inspect
 import re
+import sys
 import typing
+from importlib import import_module
 from pathlib import Path
 
 import typer
+from pydantic import BaseModel
 
 import hetcache
 from hetcache.cli import app
 from optim.methods import METHODS, options_of
-from simulator.layouts import LAYOUTS
+from validation.policies import POLICIES, choose_policies
 
 RECORD = Path(__file__).with_name("surface.txt")
 PACKAGES = ("hetcache", "optim", "simulator", "validation")
+# What users choose by name, and the table of those names. A table may live in any module.
+NAMED = {
+    "antenna": "PATTERNS",
+    "engine": "ENGINES",
+    "example": "EXAMPLES",
+    "fading": "FADINGS",
+    "goal": "GOALS",
+    "layout": "LAYOUTS",
+    "line-of-sight": "ODDS",
+    "path-loss": "PATH_LOSSES",
+    "sharing": "SHARINGS",
+    "view": "VIEWS",
+}
+# The keys of a scenario file, and of the readers when they are called from Python.
+KEYED = {
+    "scenario": "ScenarioKeys",
+    "read_requests": "RequestOptions",
+    "read_sites": "SiteOptions",
+}
+DRAWINGS = ("draw_design", "draw_evaluation", "draw_replay", "draw_sweep", "draw_validation")
 
 
 def _own_classes(hint):
@@ -78,6 +101,45 @@ def _commands(command, name):
         yield from _commands(inner, f"{name} {inner_name}")
 
 
+def _called(name):
+    """Whatever the loaded modules of the project call `name`."""
+    modules = [m for path, m in list(sys.modules.items()) if path.split(".")[0] in PACKAGES]
+    found = [vars(module)[name] for module in modules if name in vars(module)]
+    assert found, f"no module has {name} any more: give its new name in tests/surface.py"
+    return found
+
+
+def _names():
+    for kind, table in NAMED.items():
+        yield from (f"{kind} {name}" for names in _called(table) for name in names)
+    for drawing in DRAWINGS:
+        panels = import_module(getattr(hetcache, drawing).__module__).PANELS
+        yield from (f"panel {drawing} {name}" for name in panels)
+
+
+def _methods_and_policies():
+    for method in METHODS:
+        yield f"method {method}"
+        yield from (f"method {method} {option}" for option in options_of(method))
+    for policy in POLICIES:
+        yield f"policy {policy}"
+        options = choose_policies(policy)[policy].about["options"]
+        yield from (f"policy {policy} {option}" for option in options)
+
+
+def _keys(path, hint):
+    """The keys below `path`, whose type is `hint`, and the values of those that have few."""
+    if inspect.isclass(hint) and issubclass(hint, BaseModel):
+        for key, field in hint.model_fields.items():
+            yield f"key {path}.{key}"
+            yield from _keys(f"{path}.{key}", field.annotation)
+    elif typing.get_origin(hint) is typing.Literal:
+        yield from (f"key {path} is {value}" for value in typing.get_args(hint))
+    else:
+        for inner in typing.get_args(hint):
+            yield from _keys(path, inner)
+
+
 def _still_true(line, lines):
     """Whether a recorded line holds, now that an argument that it required is optional."""
     name, _, needed = line.partition(" needs ")
@@ -92,10 +154,12 @@ def _still_true(line, lines):
 
 
 def surface():
-    methods = [f"method {m} {option}".strip() for m in METHODS for option in ("", *options_of(m))]
-    layouts = [f"layout {name}" for name in LAYOUTS]
-    commands = _commands(typer.main.get_command(app), "$ hetcache")
-    lines = {*_library(), *commands, *methods, *layouts}
+    lines = set(_library())  # first, since it loads the modules that the others look through
+    lines.update(_commands(typer.main.get_command(app), "$ hetcache"))
+    lines.update(_methods_and_policies())
+    lines.update(_names())
+    for path, table in KEYED.items():
+        lines.update(_keys(path, _called(table)[0]))
     recorded = set(RECORD.read_text(encoding="utf-8").splitlines())
     return sorted(lines | {line for line in recorded - lines if _still_true(line, lines)})
 
