@@ -4,7 +4,7 @@ SCENARIO ?= paper
 SEED ?= 1
 BIN := .venv/bin
 
-.PHONY: run test lint examples install-check floors benchmarks
+.PHONY: run test test-slow lint examples install-check floors benchmarks
 
 run: .venv/.gp,gis
 	@$(BIN)/hetcache design "$(SCENARIO)" -o results/design.json --figure results/design.png
@@ -13,7 +13,10 @@ run: .venv/.gp,gis
 		-o results/validation.json --figure results/validation.png
 
 test: .venv/.dev
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m "not slow"
+
+test-slow: .venv/.dev
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m slow
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

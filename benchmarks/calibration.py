@@ -1,6 +1,6 @@
 """Our curves for the large-scale calibration of 3GPP TR 38.901, against the published ones.
 
-Run as `python -m benchmarks.calibration`, which also draws the figure of docs/radio-models.md. The
+Run as `python -m benchmarks.calibration`, which also draws the manual's figure. The
 points are the mean of 20 companies' simulators in the 3GPP document R1-165974, as NVIDIA's
 aerial-cuda-accelerated-ran keeps them.
 """

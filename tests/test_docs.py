@@ -22,6 +22,10 @@ def page(name):
     return (DOCS / name).read_text(encoding="utf-8")
 
 
+def reference(name):
+    return page(f"reference/{name}")
+
+
 def declared(kind, prefix=""):
     for name, key in keys_in(kind).items():
         if key.table:
@@ -32,12 +36,12 @@ def declared(kind, prefix=""):
 
 def ranges(table):
     """The keys that one section of the scenario page lists, each with its range as written."""
-    section = page("scenarios.md").split(f"## `{table}`")[1].split("\n## ")[0]
+    section = reference("scenarios.md").split(f"## `{table}`")[1].split("\n## ")[0]
     return dict(re.findall(r"^\| `([\w.]+)` \|.*\|(.*)\|$", section, re.MULTILINE))
 
 
 def test_the_page_of_flags_is_what_the_commands_say():
-    assert page("flags.md") == list_flags.page(), "run python -m tools.list_flags"
+    assert reference("flags.md") == list_flags.page(), "run python -m tools.list_flags"
 
 
 @pytest.mark.parametrize(("table", "kind"), TABLES.items())
@@ -58,24 +62,28 @@ def test_each_key_is_listed_with_its_range(table, kind):
 @pytest.mark.parametrize(
     ("path", "pages"),
     [
-        (("popularity",), ["scenarios.md", "requests.md", "real-data.md"]),
-        (("tier", "sites"), ["sites.md", "real-data.md"]),
-        (("users", "population"), ["sites.md", "real-data.md"]),
-        (("users", "area_file"), ["sites.md", "real-data.md"]),
+        (("popularity",), ["scenarios.md", "requests.md"]),
+        (("tier", "sites"), ["sites.md"]),
+        (("users", "population"), ["sites.md"]),
+        (("users", "area_file"), ["sites.md"]),
     ],
 )
 def test_each_key_for_reading_a_file_is_described(path, pages):
-    words = set(re.findall(r"`(?:\w+\.)?(\w+)", "".join(map(page, pages))))
+    text = "".join(map(reference, pages)) + page("how-to/planning/real-data.md")
+    words = set(re.findall(r"`(?:\w+\.)?(\w+)", text))
     assert set(names_in(path)) <= words
 
 
-@pytest.mark.parametrize(("names", "name"), [(METHODS, "designs.md"), (POLICIES, "policies.md")])
+@pytest.mark.parametrize(
+    ("names", "name"),
+    [(METHODS, "how-to/research/designs.md"), (POLICIES, "reference/policies.md")],
+)
 def test_each_method_and_policy_has_a_row(names, name):
     assert set(names) <= set(re.findall(r"^\| `([\w-]+)`", page(name), re.MULTILINE))
 
 
 def test_every_name_that_the_manual_gives_is_public():
-    text = "".join(page(path.name) for path in DOCS.glob("*.md"))
+    text = "".join(page(path) for path in DOCS.rglob("*.md"))
     assert set(re.findall(r"(?<![\w/])hetcache\.(\w+)", text)) - {"__all__"} <= set(
         hetcache.__all__
     )

@@ -1,4 +1,4 @@
-"""Make the table and the figure of docs/layouts.md. Usage: python tools/layout_study.py"""
+"""Make the table and the figure of docs/methods/layouts.md. Usage: python tools/layout_study.py"""
 
 from pathlib import Path
 from typing import Any

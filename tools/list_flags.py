@@ -1,4 +1,4 @@
-"""Write docs/flags.md from the commands' own help. Usage: python -m tools.list_flags"""
+"""Write docs/reference/flags.md from the commands' own help. Usage: python -m tools.list_flags"""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,10 +8,10 @@ import typer
 
 from hetcache.cli import app
 
-PAGE = Path(__file__).resolve().parents[1] / "docs/flags.md"
+PAGE = Path(__file__).resolve().parents[1] / "docs/reference/flags.md"
 HEAD = """# Flags
 
-Every flag of every [command](reference.md#commands). One that "repeats" can be given several times.
+Every flag of every [command](commands.md#commands). One that "repeats" can be given several times.
 `python -m tools.list_flags` writes this page from the commands' help.
 
 | Flag | Commands | Meaning |

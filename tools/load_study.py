@@ -1,4 +1,4 @@
-"""Make the table and the figure of the study in docs/load.md. Usage: python tools/load_study.py"""
+"""Make the table and the figure of the manual's study of load. Usage: python tools/load_study.py"""
 
 from pathlib import Path
 

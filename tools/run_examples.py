@@ -65,7 +65,7 @@ def passes(name: str, steps: list[str]) -> bool:
 def main() -> None:
     pages = [Path(name) for name in sys.argv[1:]]
     results = []
-    for page in pages or [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]:
+    for page in pages or [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]:
         blocks = BLOCK.findall(page.read_text(encoding="utf-8"))
         steps = [shell(code) if kind == "sh" else code for kind, code in blocks]
         results.append(passes(f"{page.name}: {len(steps)} blocks", steps))
