@@ -11,7 +11,7 @@ import numpy as np
 import hetcache
 from benchmarks import baselines
 from benchmarks.timing import best_seconds, hardware
-from simulator.engines.links.ground import Ground
+from simulator.engines.links.geometry import Ground
 from simulator.engines.network import USERS_PER_DROP, NetworkJob
 from simulator.engines.network.plan import Plan
 

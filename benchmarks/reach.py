@@ -16,8 +16,8 @@ import numpy as np
 import hetcache
 from simulator.arrays import Ints
 from simulator.engines.links.arrays import ABSENT, Links
-from simulator.engines.links.ground import Ground
-from simulator.engines.links.sight import NEAR_COUNT, sight_of
+from simulator.engines.links.geometry import Ground
+from simulator.engines.links.truncation import NEAR_COUNT, sight_of
 from simulator.engines.network.plan import Plan
 from simulator.model.design import Design
 from simulator.model.scenario import Scenario

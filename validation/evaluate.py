@@ -9,7 +9,7 @@ from scipy import special
 
 from optim.formula import Formula, uncovered
 from simulator.arrays import Tally
-from simulator.engines.links.ground import Ground
+from simulator.engines.links.geometry import Ground
 from simulator.engines.network import NetworkJob, proportion
 from simulator.engines.network.metrics import paired_names
 from simulator.engines.ranking import RankingJob, refusal, stps

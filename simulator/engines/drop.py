@@ -10,8 +10,8 @@ import numpy as np
 from numpy.random import Generator
 
 from simulator.arrays import Bools, Floats, Ints, read_only
-from simulator.engines.links.ground import Ground
-from simulator.engines.links.sight import Sight, sight_of
+from simulator.engines.links.geometry import Ground
+from simulator.engines.links.truncation import Sight, sight_of
 from simulator.engines.network import kernel
 from simulator.engines.network.metrics import Served
 from simulator.engines.network.plan import Plan, Scene

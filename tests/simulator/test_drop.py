@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from optim.analysis import stp
 from optim.methods import design
 from simulator.engines.drop import Drop, check_drop, simulate_drop
-from simulator.engines.links.sight import sight_of
+from simulator.engines.links.truncation import sight_of
 from simulator.errors import InputError, InputWarning
 from simulator.model.design import CacheLists, Design
 from simulator.model.geography import Area, Sites

@@ -19,7 +19,7 @@ from hetcache import (
     Sites,
     Tier,
 )
-from simulator.engines.links.ground import Ground
+from simulator.engines.links.geometry import Ground
 from simulator.engines.network import NetworkJob, proportion
 from simulator.model.geography import Sectors
 from simulator.radio.antennas import PATTERNS, Pattern

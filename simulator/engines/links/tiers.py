@@ -12,8 +12,8 @@ import numpy as np
 from simulator.arrays import Floats, Ints
 from simulator.engines.links.arrays import Spots, Transmitters
 from simulator.engines.links.grid import MAX_CELLS, list_neighbours, sort_into_cells
-from simulator.engines.links.sight import Sight
 from simulator.engines.links.tree import Tree, build_tree, list_near_sites, nearby_order
+from simulator.engines.links.truncation import Sight
 from simulator.errors import InputWarning
 from simulator.layouts import layout_of
 from simulator.layouts.base import Layout, Window

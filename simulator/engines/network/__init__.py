@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 
 from simulator.arrays import Ints, Tally
-from simulator.engines.links.ground import USERS_PER_STATION, Ground
+from simulator.engines.links.geometry import USERS_PER_STATION, Ground
 from simulator.engines.network.counting import count_both
 from simulator.engines.network.metrics import METRICS, Served, metrics_of, paired_names
 from simulator.engines.network.plan import Plan

@@ -8,7 +8,7 @@ import numpy as np
 
 from simulator.arrays import Floats, Ints
 from simulator.engines.links.arrays import Links
-from simulator.engines.links.ground import Ground, Stations, Users
+from simulator.engines.links.geometry import Ground, Stations, Users
 from simulator.engines.links.powers import new_powers, vectors
 from simulator.engines.network.caches import Holdings, holdings_of
 from simulator.engines.network.kernel import Demand, Outcomes, new_outcomes, serve_users

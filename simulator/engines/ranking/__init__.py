@@ -12,7 +12,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from simulator.arrays import Ints, Tally
-from simulator.engines.links.sight import MOST_RANKED, sight_of
+from simulator.engines.links.truncation import MOST_RANKED, sight_of
 from simulator.engines.ranking.batches import LEAST_BATCHES, Batches, mean_of
 from simulator.engines.ranking.lists import Holdings
 from simulator.engines.ranking.measuring import measure

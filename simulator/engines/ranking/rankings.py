@@ -8,9 +8,9 @@ import numpy as np
 
 from simulator.arrays import Floats, Ints
 from simulator.engines.links.arrays import Links
-from simulator.engines.links.ground import USERS_PER_STATION, Ground
+from simulator.engines.links.geometry import USERS_PER_STATION, Ground
 from simulator.engines.links.powers import new_powers, vectors
-from simulator.engines.links.sight import sight_of
+from simulator.engines.links.truncation import sight_of
 from simulator.engines.ranking.chances import DEGREE, Heard
 from simulator.engines.ranking.kernel import rank_users
 from simulator.model.geography import GOLDEN

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Ints
-from simulator.engines.links.ground import Ground
-from simulator.engines.links.sight import sight_of
+from simulator.engines.links.geometry import Ground
+from simulator.engines.links.truncation import sight_of
 from simulator.engines.ranking import refusal
 from simulator.engines.ranking.rankings import Ranker
 from simulator.engines.replay.caches import GROUPS, Caches, Rankings

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from simulator.arrays import Bools, Floats, Ints
 from simulator.engines.links.arrays import Links
-from simulator.engines.links.ground import Ground, Stations
+from simulator.engines.links.geometry import Ground, Stations
 from simulator.engines.links.powers import Powers, new_powers, vectors
 from simulator.engines.network.caches import Holdings
 from simulator.engines.network.kernel import Outcomes, Server, new_outcomes

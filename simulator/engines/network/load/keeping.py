@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from simulator.engines.links.arrays import Links
-from simulator.engines.links.ground import Ground
+from simulator.engines.links.geometry import Ground
 from simulator.engines.links.powers import vectors
 from simulator.engines.network.plan import Scene
 

@@ -9,8 +9,8 @@ import numpy as np
 import shapely
 
 from simulator.arrays import Floats
-from simulator.engines.links.ground import SLOW_SECONDS, Ground
-from simulator.engines.links.sight import Sight, sight_of
+from simulator.engines.links.geometry import SLOW_SECONDS, Ground
+from simulator.engines.links.truncation import Sight, sight_of
 from simulator.engines.network.caches import fetching_of
 from simulator.engines.network.load import Equipment, Loading
 from simulator.engines.network.load.hearing import BEARINGS

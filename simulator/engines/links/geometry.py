@@ -19,8 +19,8 @@ from simulator.engines.links.levels import (
     draw_far_field,
 )
 from simulator.engines.links.powers import reused_vectors
-from simulator.engines.links.sight import Sight, sight_of
 from simulator.engines.links.tiers import HeardTier, Lister
+from simulator.engines.links.truncation import Sight, sight_of
 from simulator.engines.links.walls import Walls
 from simulator.errors import InputError, InputWarning
 from simulator.model.geography import Area
