@@ -45,8 +45,11 @@ def network(
 
     Sharing those with the engine gives the two the same bias.
     """
-    rng, successes, half_side = np.random.default_rng(seed), 0, plan.ground.half_side_m
-    radii, beta = np.array([tier.radius_m for tier in plan.ground.tiers]), exponent_of(scenario) / 2
+    rng, successes, half_side = np.random.default_rng(seed), 0, plan.geometry.half_side_m
+    radii, beta = (
+        np.array([tier.radius_m for tier in plan.geometry.tiers]),
+        exponent_of(scenario) / 2,
+    )
     edges = scenario.powers_mw * radii ** (2 - 2 * beta) * np.pi / (beta - 1)
     background = edges @ scenario.densities_per_km2 * 1e-6
     cumulative = plan.cumulative_popularity[:-1]

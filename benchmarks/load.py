@@ -11,7 +11,7 @@ import numpy as np
 import hetcache
 from benchmarks.timing import best_seconds, hardware
 from simulator.arrays import Floats
-from simulator.engines.links.arrays import Spots
+from simulator.engines.links.arrays import UserBatch
 from simulator.engines.network import NetworkJob
 from simulator.engines.network.load import Crowd, Loading
 from simulator.engines.network.load.sizing import loading_for, widened
@@ -70,10 +70,12 @@ def edge_bias(
 def _within(crowd: Crowd, loading: Loading) -> Crowd:
     """Without the users beyond this loading's margin."""
     _, users, demand = crowd.others
-    kept = np.flatnonzero(loading.gap_m(*users.spots[:2])[: users.size] < loading.margin_m)
+    kept = np.flatnonzero(loading.gap_m(*users.batches[:2])[: users.size] < loading.margin_m)
     order = np.resize(kept, -(-len(kept) // 16) * 16)
-    spots = Spots(*(part[order] for part in users.spots))  # type: ignore[arg-type]
-    users = users._replace(size=len(kept), order=order, spots=spots, shifts=users.shifts[:, order])
+    spots = UserBatch(*(part[order] for part in users.batches))  # type: ignore[arg-type]
+    users = users._replace(
+        size=len(kept), order=order, batches=spots, wall_gain_log2=users.wall_gain_log2[:, order]
+    )
     others = crowd.others._replace(users=users, demand=demand._replace(files=demand.files[order]))
     return Crowd(crowd.counted, others)
 

@@ -11,7 +11,7 @@ import numpy as np
 import hetcache
 from benchmarks import baselines
 from benchmarks.timing import best_seconds, hardware
-from simulator.engines.links.geometry import Ground
+from simulator.engines.links.geometry import DropGeometry
 from simulator.engines.network import USERS_PER_DROP, NetworkJob
 from simulator.engines.network.plan import Plan
 
@@ -35,7 +35,7 @@ def main() -> None:
     print("| Users a drop | Stations a drop | NumPy | Engine | Ratio |\n" + "|---" * 5 + "|")
     for scale in SCALES:
         users = int(USERS_PER_DROP * scale)
-        plan = Plan.of(scenario, [design], Ground.of(scenario, users))
+        plan = Plan.of(scenario, [design], DropGeometry.of(scenario, users))
         job = replace(usual, plan=plan, mean_users=users)
         few, drops = min(users, USERS_PER_DROP), max(4 * USERS_PER_DROP // users, 1)
         baseline = partial(baselines.network, scenario, design.placement, plan, few, drops)
@@ -43,7 +43,7 @@ def main() -> None:
             raise SystemExit("the baseline is wrong")
         seconds = best_seconds({"numpy": baseline, "engine": partial(job.run, 0, USERS)}, 3)
         slow, fast = seconds["numpy"] / (few * drops) * 1e6, seconds["engine"] / USERS * 1e6
-        stations = plan.ground.draw_stations(np.random.default_rng(1)).bounds[-1]
+        stations = plan.geometry.draw_stations(np.random.default_rng(1)).bounds[-1]
         print(f"| {users:,} | {stations:,} | {slow:.1f} | {fast:.2f} | {slow / fast:.0f} |")
 
     jobs = {"paper": usual, "four designs": NetworkJob.of(scenario, [design] * 4, 1, 10**8)}

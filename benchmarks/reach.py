@@ -16,8 +16,8 @@ import numpy as np
 import hetcache
 from simulator.arrays import Ints
 from simulator.engines.links.arrays import ABSENT, Links
-from simulator.engines.links.geometry import Ground
-from simulator.engines.links.truncation import NEAR_COUNT, sight_of
+from simulator.engines.links.geometry import DropGeometry
+from simulator.engines.links.truncation import NEAR_COUNT, truncation_of
 from simulator.engines.network.plan import Plan
 from simulator.model.design import Design
 from simulator.model.scenario import Scenario
@@ -93,21 +93,23 @@ def reach_bias(
     wider: float = WIDER,
 ) -> tuple[float, float]:
     """The usual sight's STP less the wide one's, and its standard error."""
-    sight = sight_of(scenario, near_count=near_count)
-    counts = sight.counts * (np.inf if scenario.on_map else wider)
-    wide = Ground.of(scenario, USERS, sight=sight._replace(counts=counts))
-    usual = replace(Ground.of(scenario, USERS, sight=sight), half_side_m=wide.half_side_m)
-    plans, differences = [Plan.of(scenario, [design], ground) for ground in (usual, wide)], []
+    truncation = truncation_of(scenario, near_count=near_count)
+    counts = truncation.near_counts * (np.inf if scenario.on_map else wider)
+    wide = DropGeometry.of(scenario, USERS, truncation=truncation._replace(near_counts=counts))
+    usual = replace(
+        DropGeometry.of(scenario, USERS, truncation=truncation), half_side_m=wide.half_side_m
+    )
+    plans, differences = [Plan.of(scenario, [design], geometry) for geometry in (usual, wide)], []
     for drop in range(drops):
         rng = stream(1, STUDY, drop)
         scene = plans[not scenario.on_map].draw(USERS, stream(2, STUDY, drop), rng)
         scenes = scene, scene._replace(stations=wide.draw_stations(stream(2, STUDY, drop)))
         links = [
             [
-                part._replace(levels=part.levels.copy())
-                for part in ground.links(own.stations, own.users, rng)
+                part._replace(power_log2=part.power_log2.copy())
+                for part in geometry.links(own.stations, own.users, rng)
             ]
-            for ground, own in zip((usual, wide), scenes, strict=True)
+            for geometry, own in zip((usual, wide), scenes, strict=True)
         ]
         _share_near_links(*links)
         near, far = (
@@ -121,10 +123,10 @@ def reach_bias(
 def _share_near_links(usual: list[Links], wide: list[Links]) -> None:
     """Give the wide links the line of sight and shadowing that the usual ones drew."""
     names = np.concatenate(list(map(_names, usual)))
-    levels = np.concatenate([part.levels for part in usual]).reshape(-1, WIDTH)
+    levels = np.concatenate([part.power_log2 for part in usual]).reshape(-1, WIDTH)
     order = np.argsort(names)
     for part in wide:
-        own, rows = _names(part), part.levels.reshape(-1, WIDTH)
+        own, rows = _names(part), part.power_log2.reshape(-1, WIDTH)
         found = order[names.searchsorted(own, sorter=order).clip(max=len(order) - 1)]
         both = np.flatnonzero((names[found] == own) & (part.stations >= 0))
         rows[both] = np.where(levels[found[both]] > ABSENT / 2, levels[found[both]], rows[both])
@@ -135,7 +137,7 @@ def _names(links: Links) -> Ints:
     batches = np.concatenate(
         [np.arange(len(ends) - 1).repeat(np.diff(ends)) for ends in links.starts]
     )
-    names = ((batches + links.first // WIDTH) * 2**24 + links.stations) * 64
+    names = ((batches + links.first_user // WIDTH) * 2**24 + links.stations) * 64
     firsts = np.diff(names, prepend=-1) != 0
     return names + np.arange(len(names)) - np.flatnonzero(firsts)[np.cumsum(firsts) - 1]
 

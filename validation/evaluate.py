@@ -9,7 +9,7 @@ from scipy import special
 
 from optim.formula import Formula, uncovered
 from simulator.arrays import Tally
-from simulator.engines.links.geometry import Ground
+from simulator.engines.links.geometry import DropGeometry
 from simulator.engines.network import NetworkJob, proportion
 from simulator.engines.network.metrics import paired_names
 from simulator.engines.ranking import RankingJob, refusal, stps
@@ -43,7 +43,7 @@ def check_engine(scenario: Scenario, engine: str) -> None:
 def check_layouts(scenario: Scenario) -> None:
     """Raise, before any design is made, if even the smallest drop cannot hold a layout."""
     if any(tier.sites is None and tier.layout != "poisson" for tier in scenario.tiers):
-        Ground.of(scenario, users=1)
+        DropGeometry.of(scenario, users=1)
 
 
 def check_goal(scenario: Scenario, rank_by: str) -> None:

@@ -104,7 +104,7 @@ def replay(
         unscored=stream.cut,
         scored=round(counts.sum() / drops.count),
         drops=drops.count,
-        area_km2=drops.ranker.ground.km2,
+        area_km2=drops.ranker.geometry.km2,
         seed=seed,
         steps=read_only(job.steps),
         times=None if stream.times is None else read_only(stream.times[edges]),

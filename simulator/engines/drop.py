@@ -10,8 +10,8 @@ import numpy as np
 from numpy.random import Generator
 
 from simulator.arrays import Bools, Floats, Ints, read_only
-from simulator.engines.links.geometry import Ground
-from simulator.engines.links.truncation import Sight, sight_of
+from simulator.engines.links.geometry import DropGeometry
+from simulator.engines.links.truncation import Truncation, truncation_of
 from simulator.engines.network import kernel
 from simulator.engines.network.metrics import Served
 from simulator.engines.network.plan import Plan, Scene
@@ -170,7 +170,7 @@ def simulate_drop(
     # Separate streams, so that asking for more users leaves the stations where they were.
     placing, asking = stream(seed, SNAPSHOT, 0), stream(seed, SNAPSHOT, 1)
     serve = _serve_loaded if scenario.load else _serve
-    ground, scene, order, served = serve(scenario, design, window, mean_users, placing, asking)
+    geometry, scene, order, served = serve(scenario, design, window, mean_users, placing, asking)
     outcomes, traffic = served.outcomes, served.traffic
 
     stations, sectors, azimuths = scene.stations, [], []
@@ -178,13 +178,13 @@ def simulate_drop(
     silent = np.full(len(positions), traffic is not None)
     for m, (tier, heard) in enumerate(zip(scenario.tiers, stations.tiers, strict=True)):
         own = positions[stations.bounds[m] : stations.bounds[m + 1]]
-        own[heard.stations] = np.column_stack([heard.x, heard.y]) + ground.centre_m
+        own[heard.stations] = np.column_stack([heard.x, heard.y]) + geometry.centre_m
         if tier.sites is not None:  # as given, not as rounded to the kernel's single precision
             own[:] = tier.sites.positions_m
         if traffic is not None:
             on = traffic.transmitting[0, slice(*stations.sector_bounds[m : m + 2])]
             silent[stations.bounds[m] + heard.stations[on]] = False
-        aimed = np.isfinite(heard.azimuths) & ground.tiers[m].radio.pattern.directional
+        aimed = np.isfinite(heard.azimuths) & geometry.tiers[m].radio.pattern.directional
         sectors.append(stations.bounds[m] + heard.stations[aimed])
         azimuths.append(heard.azimuths[aimed].astype(float) % 1 * 360)
     tiers, sir = outcomes.tier[0, order], outcomes.sir[0, order].astype(float)
@@ -192,7 +192,7 @@ def simulate_drop(
         sir_db = np.where(tiers >= 0, 10 * np.log10(sir), np.nan)
     fetched = traffic.fetched[0, order] if traffic else np.zeros(len(order), dtype=bool)
     rated = traffic is not None and scenario.tiers[0].bandwidth_mhz
-    radii = [tier.radius_m if tier.layout else np.inf for tier in ground.tiers]
+    radii = [tier.radius_m if tier.layout else np.inf for tier in geometry.tiers]
     return Drop(
         scenario=scenario,
         design=design,
@@ -204,7 +204,7 @@ def simulate_drop(
         station_silent=read_only(silent),
         sector_stations=read_only(np.concatenate(sectors)),
         sector_azimuths_deg=read_only(np.concatenate(azimuths)),
-        user_positions_m=read_only(ground.positions_m(scene.users)[order]),
+        user_positions_m=read_only(geometry.positions_m(scene.users)[order]),
         user_files=read_only(scene.demand.files[order].astype(np.int64)),
         servers=read_only(outcomes.server[0, order]),
         server_tiers=read_only(tiers),
@@ -226,12 +226,12 @@ def _serve(
     users: float,
     placing: Generator,
     asking: Generator,
-) -> tuple[Ground, Scene, Ints, Served]:
+) -> tuple[DropGeometry, Scene, Ints, Served]:
     """The drop, and the users to keep in a random order: the engine keeps neighbours together."""
     plan = Plan.of(scenario, [design], _ground(scenario, window, users))
     scene = plan.draw(asking.poisson(users), placing, asking)
     order = asking.permutation(scene.users.size)
-    return plan.ground, scene, order, Served.of(plan, scene, plan.serve(scene, asking))
+    return plan.geometry, scene, order, Served.of(plan, scene, plan.serve(scene, asking))
 
 
 def _serve_loaded(
@@ -241,17 +241,17 @@ def _serve_loaded(
     users: float,
     placing: Generator,
     asking: Generator,
-) -> tuple[Ground, Scene, Ints, Served]:
+) -> tuple[DropGeometry, Scene, Ints, Served]:
     """Under load the density says how many users there are, and `users` how many are kept."""
     from simulator.engines.network.load.sizing import loading_to_show
 
     loading = loading_to_show(scenario, design, float(np.ptp(window.outline_m, axis=0).max()))
-    ground = loading.plan.ground
+    geometry = loading.plan.geometry
     crowd = loading.draw(asking.poisson(loading.counted), 0, placing, asking)
     served = loading.serve(crowd, asking)
-    seen = np.flatnonzero(window.contains(ground.positions_m(crowd.counted.users)))
+    seen = np.flatnonzero(window.contains(geometry.positions_m(crowd.counted.users)))
     kept = len(seen) if users >= loading.users_per_km2 * window.km2 else round(users)
-    return ground, crowd.counted, asking.permutation(seen)[:kept], served
+    return geometry, crowd.counted, asking.permutation(seen)[:kept], served
 
 
 def check_drop(scenario: Scenario, *, side_m: float | None, users: float | None) -> None:
@@ -264,12 +264,13 @@ def check_is_drop(value: object) -> None:
         raise InputError(f"expected a Drop, from simulate_drop, not a {type(value).__name__}")
 
 
-def _ground(scenario: Scenario, window: Area, users: float) -> Ground:
+def _ground(scenario: Scenario, window: Area, users: float) -> DropGeometry:
     users = check_number("users", users, 0, MAX_USERS)
     side = float(np.ptp(window.outline_m, axis=0).max())
-    sight = _far_sighted(scenario, side / 2)
+    truncation = _wide_truncation(scenario, side / 2)
     seen = sum(
-        len(tier.sites or ()) or n for tier, n in zip(scenario.tiers, sight.counts, strict=True)
+        len(tier.sites or ()) or n
+        for tier, n in zip(scenario.tiers, truncation.near_counts, strict=True)
     )
     if users * seen > MAX_LINKS:
         raise InputError(
@@ -277,7 +278,7 @@ def _ground(scenario: Scenario, window: Area, users: float) -> Ground:
             f"{MAX_LINKS // seen:,.0f} users, not {users:,.0f}; lower `users`"
         )
     with located(f"a window {side:,.7g} m wide (side_m)"):
-        return Ground.of(scenario, users, sight=sight, area=window)
+        return DropGeometry.of(scenario, users, truncation=truncation, area=window)
 
 
 def _window(scenario: Scenario, side_m: float | None) -> Area:
@@ -318,21 +319,21 @@ def _usual_users(scenario: Scenario, window: Area) -> float:
     return min(expected, most)
 
 
-def _far_sighted(scenario: Scenario, half_side_m: float) -> Sight:
+def _wide_truncation(scenario: Scenario, half_side_m: float) -> Truncation:
     """The engine's sight, stretched to every site and to NEAR_COUNT stations of each other tier.
 
     The engine shares its near count among the tiers by their strength. That can leave a sparse
     tier under one station, and so no real server for a file that only this tier caches.
     """
-    sight = sight_of(scenario)
+    truncation = truncation_of(scenario)
     for m, tier in enumerate(scenario.tiers):
         if tier.sites is not None:
-            sight.counts[m] = np.inf
+            truncation.near_counts[m] = np.inf
             continue
         layout, wanted = layout_of(tier), float(NEAR_COUNT)
-        while wanted > sight.counts[m]:
+        while wanted > truncation.near_counts[m]:
             window = Window(half_side_m, math.sqrt(wanted / (math.pi * layout.density_per_m2)))
             if layout.points_drawn(window) <= 2 * layout.usual_points:
-                sight.counts[m] = wanted
+                truncation.near_counts[m] = wanted
             wanted *= 0.9
-    return sight
+    return truncation

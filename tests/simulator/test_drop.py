@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from optim.analysis import stp
 from optim.methods import design
 from simulator.engines.drop import Drop, check_drop, simulate_drop
-from simulator.engines.links.truncation import sight_of
+from simulator.engines.links.truncation import truncation_of
 from simulator.errors import InputError, InputWarning
 from simulator.model.design import CacheLists, Design
 from simulator.model.geography import Area, Sites
@@ -128,7 +128,7 @@ def test_drops_agree_with_the_formula_where_the_far_field_matters():
 
 def test_a_tier_too_weak_for_the_engines_share_still_has_real_servers():
     scenario = network(4, [(1000, 40, 0, 1), (0.1, 0, 0, 1)], Popularity([1, 1]))
-    assert sight_of(scenario, near_count=1000).counts[1] < 0.01
+    assert truncation_of(scenario, near_count=1000).counts[1] < 0.01
     drop = simulate_drop(scenario, Design(scenario.tier_names, ["1", "2"], np.eye(2)), rng=3)
     assert drop.servers.min() >= 0
     assert set(drop.user_files) == {0, 1}

@@ -19,7 +19,7 @@ from hetcache import (
     Sites,
     Tier,
 )
-from simulator.engines.links.geometry import Ground
+from simulator.engines.links.geometry import DropGeometry
 from simulator.engines.network import NetworkJob, proportion
 from simulator.model.geography import Sectors
 from simulator.radio.antennas import PATTERNS, Pattern
@@ -138,13 +138,13 @@ def losses_db(channel, d, count=1, users=200_000, keys=(), **shares):
     """Each user's loss to `count` stations in one spot, and where the users are."""
     tier = {"sites": Sites([(d, 0)] * count), "power_dbm": 0, **dict(keys)}
     spot = Area.box(west=0, south=0, east=1e-3, north=1e-3)
-    ground, rng = (
-        Ground.of(network(channel, tier, area=spot, **shares), users),
+    geometry, rng = (
+        DropGeometry.of(network(channel, tier, area=spot, **shares), users),
         np.random.default_rng(1),
     )
-    crowd = ground.draw_users(users, rng)
+    crowd = geometry.draw_users(users, rng)
     levels = np.concatenate(
-        [part.levels.copy() for part in ground.links(ground.draw_stations(rng), crowd, rng)]
+        [part.power_log2.copy() for part in geometry.links(geometry.draw_stations(rng), crowd, rng)]
     )
     return -levels.reshape(users // 16, -1, 16).transpose(1, 0, 2).reshape(
         -1, users
@@ -269,7 +269,7 @@ def test_a_loss_that_lets_the_far_field_diverge_is_refused():
 def test_sparse_users_low_thresholds_and_wide_clusters_need_no_larger_drops():
     def stations_a_user(scenario):
         job = NetworkJob.of(scenario, [everywhere(scenario)], 1, 10**6)
-        ((tier,), half_side) = job.plan.ground.tiers, job.plan.ground.half_side_m
+        ((tier,), half_side) = job.plan.geometry.tiers, job.plan.geometry.half_side_m
         return tier.layout.points_drawn(tier.window(half_side)) / job.mean_users
 
     assert stations_a_user(replace(one_tier(3), user_density_per_km2=1e-5)) < 4

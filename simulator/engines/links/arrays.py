@@ -14,13 +14,13 @@ class Transmitters(NamedTuple):
     y: Floats
     stations: Ints  # counted within the tier
     masts: Ints  # in the tier's PathTable
-    boosts: Floats  # the level of its power over the tier's
+    power_offset_log2: Floats  # the level of its power over the tier's
     azimuths: Floats  # in turns; NaN with no bearing
     heights_m: Floats
     tilts: Ints  # in the tier's AntennaTable
 
 
-class Spots(NamedTuple):
+class UserBatch(NamedTuple):
     """Where users are, in whole batches of 16. A `place` counts in the tiers' tables."""
 
     x: Floats
@@ -30,17 +30,17 @@ class Spots(NamedTuple):
     depths_m: Floats  # inside a building
 
 
-class Air(NamedTuple):
+class TierConstants(NamedTuple):
     """What holds for all links of each of M tiers. Powers are levels."""
 
     bands: Ints  # tiers interfere if theirs are equal
-    powers: Floats
-    biases: Floats
-    noises: Floats
+    tx_power_log2: Floats
+    bias_log2: Floats
+    noise_log2: Floats
     thresholds: Floats  # plain ratios
     fades: bool
-    endless: Ints  # 1 if the tier has stations beyond those that are listed
-    far_ranks: Floats  # the tiers' `FarTable.ranks`, end to end
+    has_far_field: Ints  # 1 if the tier has stations beyond those that are listed
+    far_table: Floats  # the tiers' `FarTable.ranks`, end to end
 
 
 class Links(NamedTuple):
@@ -51,16 +51,16 @@ class Links(NamedTuple):
     listed ones, and have negative numbers. All that is weaker still adds up to `far`.
     """
 
-    first: int
+    first_user: int
     starts: Ints  # (M, B + 1)
     stations: Ints  # (R,), counted through all tiers
     sectors: Ints  # (R,), likewise
-    boosts: Floats  # (R,)
-    levels: Floats  # (R · 16,): the mean power of each row at each user of its batch
-    far: Floats  # (M, U)
+    power_offset_log2: Floats  # (R,)
+    power_log2: Floats  # (R · 16,): the mean power of each row at each user of its batch
+    far_power_log2: Floats  # (M, U)
     # What `powers.weak_holder` needs of the far stations, each (M, U): their rows in `far_ranks`,
     # the rank of the last outer station, the rank that one station adds, and the wall's loss.
-    far_rows: Ints
+    far_table_rows: Ints
     far_ranks: Floats
-    far_gaps: Floats
-    shifts: Floats
+    far_rank_steps: Floats
+    wall_gain_log2: Floats

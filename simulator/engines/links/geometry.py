@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from simulator.arrays import Floats, Ints
-from simulator.engines.links.arrays import ABSENT, Air, Links, Spots, Transmitters
+from simulator.engines.links.arrays import ABSENT, Links, TierConstants, Transmitters, UserBatch
 from simulator.engines.links.grid import MAX_CELLS, hilbert_keys, sort_into_cells
 from simulator.engines.links.levels import (
     add_antennas,
@@ -19,8 +19,8 @@ from simulator.engines.links.levels import (
     draw_far_field,
 )
 from simulator.engines.links.powers import reused_vectors
-from simulator.engines.links.tiers import HeardTier, Lister
-from simulator.engines.links.truncation import Sight, sight_of
+from simulator.engines.links.tiers import Lister, TierTables
+from simulator.engines.links.truncation import Truncation, truncation_of
 from simulator.engines.links.walls import Walls
 from simulator.errors import InputError, InputWarning
 from simulator.model.geography import Area
@@ -54,19 +54,19 @@ class Users(NamedTuple):
 
     size: int
     order: Ints
-    spots: Spots
-    shifts: Floats
+    batches: UserBatch
+    wall_gain_log2: Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Ground:
+class DropGeometry:
     """Users stand in `area` if there is one, and else in the square of `half_side_m`.
 
     Tier m meets them at `scales[m]` times their positions, which is 1 unless the tiers are `apart`.
     """
 
-    tiers: tuple[HeardTier, ...]
-    air: Air
+    tiers: tuple[TierTables, ...]
+    constants: TierConstants
     walls: Walls
     area: Area | None
     centre_m: Floats
@@ -80,7 +80,7 @@ class Ground:
         users: float,
         *,
         users_per_station: float = USERS_PER_STATION,
-        sight: Sight | None = None,
+        truncation: Truncation | None = None,
         area: Area | None = None,
         apart: bool = False,
     ) -> Self:
@@ -92,14 +92,20 @@ class Ground:
         point of each. With the tiers `apart`, users are spread over each layout to suit its own
         density. They then share less, and a sparse tier no longer sways a whole drop.
         """
-        area, sight, centre = area or scenario.area, sight or sight_of(scenario), np.zeros(2)
+        area, truncation, centre = (
+            area or scenario.area,
+            truncation or truncation_of(scenario),
+            np.zeros(2),
+        )
         if area is not None:
             low, high = np.reshape(area.bounds_m, (2, 2))
             centre, half_side = (low + high) / 2, float((high - low).max() / 2)
         else:
             km2 = users / (users_per_station * scenario.densities_per_km2.sum())
             half_side = math.sqrt(km2 * M2_PER_KM2) / 2
-        tiers = tuple(HeardTier.of(scenario, m, sight, centre) for m in range(len(scenario.tiers)))
+        tiers = tuple(
+            TierTables.of(scenario, m, truncation, centre) for m in range(len(scenario.tiers))
+        )
         scales = [1.0] * len(tiers)
         for m, (tier, given) in enumerate(zip(tiers, scenario.tiers, strict=True)):
             if (layout := tier.layout) is None:
@@ -118,7 +124,9 @@ class Ground:
                     "area, a lower density, or smaller and tighter clusters"
                 )
         walls = Walls.of(surroundings_of(scenario), [tier.radio for tier in tiers])
-        return cls(tiers, _air(scenario, tiers), walls, area, centre, half_side, tuple(scales))
+        return cls(
+            tiers, _constants(scenario, tiers), walls, area, centre, half_side, tuple(scales)
+        )
 
     @cached_property
     def box_m(self) -> Floats | None:
@@ -182,50 +190,52 @@ class Ground:
         return Users(count, order, *self.walls.draw(x.take(order), y.take(order), rng))
 
     def positions_m(self, users: Users) -> Floats:
-        return np.column_stack(users.spots[:2])[: users.size] + self.centre_m
+        return np.column_stack(users.batches[:2])[: users.size] + self.centre_m
 
     def links(self, stations: Stations, users: Users, rng: np.random.Generator) -> Iterator[Links]:
         """Draw the users' links, in parts that fit the processor's last cache.
 
         The next part that this thread draws overwrites `levels`, so copy that to keep it.
         """
-        step = WIDTH * max(int(ROWS_AT_ONCE / sum(tier.rows for tier in self.tiers)), 1)
+        step = WIDTH * max(int(ROWS_AT_ONCE / sum(tier.rows_per_batch for tier in self.tiers)), 1)
         state = new_state(rng)
         for first in range(0, len(users.order), step):
-            spots = Spots._make(part[first : first + step] for part in users.spots)
-            shifts = np.ascontiguousarray(users.shifts[:, first : first + step])
+            spots = UserBatch._make(part[first : first + step] for part in users.batches)
+            shifts = np.ascontiguousarray(users.wall_gain_log2[:, first : first + step])
             yield self._links(stations, first, spots, shifts, state)
 
     def _links(
-        self, stations: Stations, first: int, spots: Spots, shifts: Floats, state: Ints
+        self, stations: Stations, first: int, spots: UserBatch, shifts: Floats, state: Ints
     ) -> Links:
         batches = len(spots.x) // WIDTH
         ends = np.zeros((len(self.tiers), batches + 1), dtype=np.int64)
-        found = [np.empty((2 + tier.outer, len(spots.x)), np.float32) for tier in self.tiers]
+        found = [
+            np.empty((2 + tier.outer_stations, len(spots.x)), np.float32) for tier in self.tiers
+        ]
         listed = []
         met = [
             spots if k == 1 else spots._replace(x=spots.x * k, y=spots.y * k) for k in self.scales
         ]
         for m, tier in enumerate(self.tiers):
-            rows, room = np.zeros(0, dtype=np.int32), int(tier.rows * batches)
+            rows, room = np.zeros(0, dtype=np.int32), int(tier.rows_per_batch * batches)
             while len(rows) <= ends[m, -1]:
                 rows = np.zeros(max(room, ends[m, -1]) + 1, dtype=np.int32)
-                stations.listers[m](met[m], state, found[m], tier.spare, ends[m], rows)
+                stations.listers[m](met[m], state, found[m], tier.outer_rows, ends[m], rows)
             listed.append(rows[: ends[m, -1]])
         firsts = np.cumsum(ends[:, -1]) - ends[:, -1]
         size = int(ends[:, -1].sum())
         links = Links(
-            first=first,
+            first_user=first,
             starts=ends + firsts[:, None],
             stations=np.empty(size, dtype=np.int32),
             sectors=np.empty(size, dtype=np.int32),
-            boosts=np.empty(size, dtype=np.float32),
-            levels=reused_vectors(size),
-            far=np.full(shifts.shape, ABSENT, dtype=np.float32),
-            far_rows=np.zeros(shifts.shape, dtype=np.int32),
+            power_offset_log2=np.empty(size, dtype=np.float32),
+            power_log2=reused_vectors(size),
+            far_power_log2=np.full(shifts.shape, ABSENT, dtype=np.float32),
+            far_table_rows=np.zeros(shifts.shape, dtype=np.int32),
             far_ranks=np.zeros_like(shifts),
-            far_gaps=np.zeros_like(shifts),
-            shifts=shifts,
+            far_rank_steps=np.zeros_like(shifts),
+            wall_gain_log2=shifts,
         )
         far_row = 0
         for m, (tier, heard, rows) in enumerate(
@@ -233,24 +243,32 @@ class Ground:
         ):
             numbers = m, stations.bounds[m], stations.sector_bounds[m]
             add_paths(
-                tier.path, heard, met[m], rows, tier.spare, tier.radius_m, *numbers, state, links
+                tier.path,
+                heard,
+                met[m],
+                rows,
+                tier.outer_rows,
+                tier.radius_m,
+                *numbers,
+                state,
+                links,
             )
             if tier.radio.pattern.directional:
-                levels = links.levels[firsts[m] * WIDTH :]
-                add_antennas(tier.antenna, heard, met[m], rows, ends[m], tier.spare, levels)
+                levels = links.power_log2[firsts[m] * WIDTH :]
+                add_antennas(tier.antenna, heard, met[m], rows, ends[m], tier.outer_rows, levels)
             if tier.far is not None:
-                cases, links.far_gaps[m] = tier.far_cases(spots.places, found[m])
-                links.far_rows[m] = far_row + cases * RANKS.cells
+                cases, links.far_rank_steps[m] = tier.far_cases(spots.places, found[m])
+                links.far_table_rows[m] = far_row + cases * RANKS.cells
                 far_row += tier.far.totals.size * RANKS.cells
                 if tier.tree is None:
-                    draw_far_field(self.air.far_ranks, m, state, links, found[m])
+                    draw_far_field(self.constants.far_table, m, state, links, found[m])
                 else:
-                    links.far_ranks[m] = tier.outer * links.far_gaps[m]
+                    links.far_ranks[m] = tier.outer_stations * links.far_rank_steps[m]
                 add_outer_stations(tier.antenna, tier.radio.sectors, found[m], m, state, links)
         return links
 
 
-def _affordable(tier: HeardTier, half_side: float) -> float:
+def _affordable(tier: TierTables, half_side: float) -> float:
     """`half_side`, or less if the tier's layout could not fill that square at its usual cost."""
     while tier.layout and half_side > tier.radius_m / 2:
         if tier.layout.points_drawn(tier.window(half_side)) <= tier.layout.usual_points:
@@ -259,7 +277,7 @@ def _affordable(tier: HeardTier, half_side: float) -> float:
     return half_side
 
 
-def _air(scenario: Scenario, tiers: tuple[HeardTier, ...]) -> Air:
+def _constants(scenario: Scenario, tiers: tuple[TierTables, ...]) -> TierConstants:
     radios = [tier.radio for tier in tiers]
     frequencies = [radio.frequency_ghz for radio in radios]
     decibels = [
@@ -268,13 +286,13 @@ def _air(scenario: Scenario, tiers: tuple[HeardTier, ...]) -> Air:
     ]
     powers, biases, noises = (np.transpose(decibels) * LEVELS_PER_DB).astype(np.float32, order="C")
     far = [tier.far.ranks.ravel() for tier in tiers if tier.far]
-    return Air(
+    return TierConstants(
         bands=np.array([frequencies.index(frequency) for frequency in frequencies], dtype=np.int32),
-        powers=powers,
-        biases=biases,
-        noises=noises,
+        tx_power_log2=powers,
+        bias_log2=biases,
+        noise_log2=noises,
         thresholds=scenario.sir_thresholds.astype(np.float32),
         fades=math.isfinite(radios[0].nakagami_m),
-        endless=np.array([tier.far is not None for tier in tiers], dtype=np.int32),
-        far_ranks=np.concatenate([np.zeros(0, dtype=np.float32), *far]),
+        has_far_field=np.array([tier.far is not None for tier in tiers], dtype=np.int32),
+        far_table=np.concatenate([np.zeros(0, dtype=np.float32), *far]),
     )

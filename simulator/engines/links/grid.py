@@ -4,7 +4,7 @@ import numpy as np
 from numpy import uint64 as unsigned
 
 from simulator.arrays import Floats, Ints
-from simulator.engines.links.arrays import Spots, Transmitters
+from simulator.engines.links.arrays import Transmitters, UserBatch
 from simulator.runtime.jit import inline, kernel
 from simulator.runtime.simd.vectors import WIDTH, fma, lane_max, load, mask_bits
 
@@ -48,8 +48,8 @@ def list_neighbours(
     half_side: float,
     cells: int,
     radius: float,
-    spots: Spots,
-    saved: Ints,
+    spots: UserBatch,
+    rng_state: Ints,
     far: Floats,
     spare: int,
     ends: Ints,
@@ -57,7 +57,7 @@ def list_neighbours(
 ) -> None:
     """List in `rows` the sectors within `radius` of any user of each batch, and `spare` more.
 
-    `ends` is right even if `rows` is too short. `saved` and `far` are for a tree's use.
+    `ends` is right even if `rows` is too short. `rng_state` and `far` are for a tree's use.
     """
     size, last = 0, len(rows) - 1
     for batch in range(len(ends) - 1):

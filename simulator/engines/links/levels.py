@@ -9,7 +9,7 @@ import numpy as np
 from numpy import uint64 as unsigned
 
 from simulator.arrays import Floats, Ints
-from simulator.engines.links.arrays import ABSENT, Links, Spots, Transmitters
+from simulator.engines.links.arrays import ABSENT, Links, Transmitters, UserBatch
 from simulator.radio.fading import NORMAL
 from simulator.radio.far_field import RANKS
 from simulator.radio.tables import ODDS_FIRST, SINES, SQUARES, TURNS, AntennaTable, PathTable
@@ -45,23 +45,25 @@ from simulator.runtime.simd.vectors import (
 def add_paths(
     path: PathTable,
     heard: Transmitters,
-    spots: Spots,
+    spots: UserBatch,
     rows: Ints,
     spare: int,
     radius: float,
     tier: int,
     first_station: int,
     first_sector: int,
-    saved: Ints,
+    rng_state: Ints,
     links: Links,
 ) -> None:
     """Draw line of sight and shadowing, which a station's sectors share, and set the levels."""
-    state, ends = load_state(saved), links.starts[tier]
+    state, ends = load_state(rng_state), links.starts[tier]
     for batch in range(len(ends) - 1):
         at, previous, level = batch * WIDTH, -1, floats(0)
         if not path.straight:
-            state = _draw_states(path, heard, spots, rows, ends, batch, spare, state, links.levels)
-        x, y, shift = load(spots.x, at), load(spots.y, at), load(links.shifts[tier], at)
+            state = _draw_states(
+                path, heard, spots, rows, ends, batch, spare, state, links.power_log2
+            )
+        x, y, shift = load(spots.x, at), load(spots.y, at), load(links.wall_gain_log2[tier], at)
         for row in range(ends[batch], ends[batch + 1] - spare):
             sector = unsigned(rows[unsigned(row - ends[0])])
             if heard.stations[sector] != previous:
@@ -74,7 +76,7 @@ def add_paths(
                         floats(path.spread),
                     )
                 else:
-                    kind = bits_of(load(links.levels, row * WIDTH))
+                    kind = bits_of(load(links.power_log2, row * WIDTH))
                     cell, part = locate(SQUARES, log2(square))
                     level, step, spread, _ = lookup(path.levels, 0, kind * SQUARES.cells + cell)
                     level = fma(step, part, level)
@@ -82,18 +84,18 @@ def add_paths(
                     words, state = next_words(state)
                     level = fma(spread, tabulated(NORMAL, 0, words), level)
                 level = where(square < radius * radius, level + shift, ABSENT)
-            store(links.levels, row * WIDTH, level + heard.boosts[sector])
+            store(links.power_log2, row * WIDTH, level + heard.power_offset_log2[sector])
             links.stations[unsigned(row)] = first_station + previous
             links.sectors[unsigned(row)] = first_sector + np.int64(sector)
-            links.boosts[unsigned(row)] = heard.boosts[sector]
-    store_state(saved, state)
+            links.power_offset_log2[unsigned(row)] = heard.power_offset_log2[sector]
+    store_state(rng_state, state)
 
 
 @inline
 def _draw_states(
     path: PathTable,
     heard: Transmitters,
-    spots: Spots,
+    spots: UserBatch,
     rows: Ints,
     ends: Ints,
     batch: int,
@@ -152,7 +154,7 @@ def _sideways(antenna: AntennaTable, turns: Lanes, deepest: Lanes) -> Lanes:
 def add_antennas(
     antenna: AntennaTable,
     heard: Transmitters,
-    spots: Spots,
+    spots: UserBatch,
     rows: Ints,
     ends: Ints,
     spare: int,
@@ -192,30 +194,34 @@ def far_at(table: Floats, rows: Lanes, rank: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @kernel
-def draw_far_field(table: Floats, tier: int, saved: Ints, links: Links, far: Floats) -> None:
+def draw_far_field(table: Floats, tier: int, rng_state: Ints, links: Links, far: Floats) -> None:
     """Fill `far` for an endless tier as `list_near_sites` does for a map, before any wall."""
-    state, users = load_state(saved), far.shape[1]
+    state, users = load_state(rng_state), far.shape[1]
     for at in range(0, users, WIDTH):
-        rows, gap, rank = load(links.far_rows[tier], at), load(links.far_gaps[tier], at), floats(0)
+        rows, gap, rank = (
+            load(links.far_table_rows[tier], at),
+            load(links.far_rank_steps[tier], at),
+            floats(0),
+        )
         for station in range(2, len(far)):
             words, state = next_words(state)
             rank = fma(exponential(words), gap, rank)
             store(far, station * users + at, far_at(table, rows, rank)[0])
         store(links.far_ranks[tier], at, rank)
         store(far, at, far_at(table, rows, rank)[1] - log2(gap))
-    store_state(saved, state)
+    store_state(rng_state, state)
 
 
 @kernel
 def add_outer_stations(
-    antenna: AntennaTable, sectors: int, far: Floats, tier: int, saved: Ints, links: Links
+    antenna: AntennaTable, sectors: int, far: Floats, tier: int, rng_state: Ints, links: Links
 ) -> None:
     """Put a tier's `far` into the links, with each outer station's sectors turned at random."""
-    state, users = load_state(saved), far.shape[1]
+    state, users = load_state(rng_state), far.shape[1]
     for at in range(0, users, WIDTH):
-        shift = load(links.shifts[tier], at)
+        shift = load(links.wall_gain_log2[tier], at)
         row = links.starts[tier, at // WIDTH + 1] - (len(far) - 2) * sectors
-        store(links.far[tier], at, load(far, at) + shift)
+        store(links.far_power_log2[tier], at, load(far, at) + shift)
         for station in range(2, len(far)):
             level, turns = load(far, station * users + at) + shift, floats(0)
             if antenna.all_round > 0:
@@ -223,7 +229,11 @@ def add_outer_stations(
                 turns = uniform(words)
             for sector in range(sectors):
                 fall = _sideways(antenna, turns + sector / sectors, floats(antenna.far_deepest))
-                store(links.levels, row * WIDTH, level - fall)
-                links.stations[row], links.sectors[row], links.boosts[row] = 1 - station, -1, 0
+                store(links.power_log2, row * WIDTH, level - fall)
+                links.stations[row], links.sectors[row], links.power_offset_log2[row] = (
+                    1 - station,
+                    -1,
+                    0,
+                )
                 row += 1
-    store_state(saved, state)
+    store_state(rng_state, state)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Floats, Ints
-from simulator.engines.links.arrays import ABSENT, Air, Links
+from simulator.engines.links.arrays import ABSENT, Links, TierConstants
 from simulator.engines.links.levels import far_at
 from simulator.runtime.jit import inline
 from simulator.runtime.simd.functions import Lanes, exp2, maximum, minimum
@@ -21,8 +21,8 @@ class Powers(NamedTuple):
     `backgrounds` has a vector for each tier: its noise, and the far field on its frequency.
     """
 
-    shifts: Ints
-    gains: Floats
+    row_offsets: Ints
+    linear: Floats
     backgrounds: Floats
 
 
@@ -47,29 +47,33 @@ def new_powers(links: Links) -> Powers:
 
 
 @inline
-def find_powers(air: Air, links: Links, batch: int, powers: Powers) -> Lanes:
+def find_powers(constants: TierConstants, links: Links, batch: int, powers: Powers) -> Lanes:
     """Fill `powers` relative to the highest level that each user hears, and return that level."""
-    (tiers, users), top, size = links.far.shape, floats(ABSENT), 0
+    (tiers, users), top, size = links.far_power_log2.shape, floats(ABSENT), 0
     for m in range(tiers):
-        top = maximum(top, load(links.far, m * users + batch * WIDTH))
+        top = maximum(top, load(links.far_power_log2, m * users + batch * WIDTH))
         for row in range(links.starts[m, batch], links.starts[m, batch + 1]):
-            top = maximum(load(links.levels, row * WIDTH), top)
+            top = maximum(load(links.power_log2, row * WIDTH), top)
     for m in range(tiers):
-        powers.shifts[m] = size - links.starts[m, batch]
+        powers.row_offsets[m] = size - links.starts[m, batch]
         for row in range(links.starts[m, batch], links.starts[m, batch + 1]):
-            store(powers.gains, size * WIDTH, exp2(load(links.levels, row * WIDTH) - top))
+            store(powers.linear, size * WIDTH, exp2(load(links.power_log2, row * WIDTH) - top))
             size += 1
-        background = exp2(air.noises[m] - top)
+        background = exp2(constants.noise_log2[m] - top)
         for other in range(tiers):
-            if air.bands[other] == air.bands[m]:
-                background += exp2(load(links.far, other * users + batch * WIDTH) - top)
+            if constants.bands[other] == constants.bands[m]:
+                background += exp2(load(links.far_power_log2, other * users + batch * WIDTH) - top)
         store(powers.backgrounds, m * WIDTH, background)
     return top
 
 
 @inline
-def weak_holder(air: Air, links: Links, batch: int, tier: int, wait: Lanes) -> Lanes:
+def weak_holder(
+    constants: TierConstants, links: Links, batch: int, tier: int, wait: Lanes
+) -> Lanes:
     """The level of the far station that comes `wait` stations after the last outer one."""
-    at = tier * links.far.shape[1] + batch * WIDTH
-    rank = minimum(fma(wait, load(links.far_gaps, at), load(links.far_ranks, at)), 1e30)
-    return far_at(air.far_ranks, load(links.far_rows, at), rank)[0] + load(links.shifts, at)
+    at = tier * links.far_power_log2.shape[1] + batch * WIDTH
+    rank = minimum(fma(wait, load(links.far_rank_steps, at), load(links.far_ranks, at)), 1e30)
+    return far_at(constants.far_table, load(links.far_table_rows, at), rank)[0] + load(
+        links.wall_gain_log2, at
+    )

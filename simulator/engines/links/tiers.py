@@ -10,10 +10,10 @@ from typing import Self
 import numpy as np
 
 from simulator.arrays import Floats, Ints
-from simulator.engines.links.arrays import Spots, Transmitters
+from simulator.engines.links.arrays import Transmitters, UserBatch
 from simulator.engines.links.grid import MAX_CELLS, list_neighbours, sort_into_cells
 from simulator.engines.links.tree import Tree, build_tree, list_near_sites, nearby_order
-from simulator.engines.links.truncation import Sight
+from simulator.engines.links.truncation import Truncation
 from simulator.errors import InputWarning
 from simulator.layouts import layout_of
 from simulator.layouts.base import Layout, Window
@@ -31,17 +31,17 @@ FAR_KINDS = 16  # sites whose heights and tilts stand for those of a large map's
 OUTER_SITES = 8  # outer stations of a large map, where links are random
 
 # Takes (spots, saved, far, spare, ends, rows) and fills the arrays, as `list_near_sites` does.
-Lister = Callable[[Spots, Ints, Floats, int, Ints, Ints], None]
+Lister = Callable[[UserBatch, Ints, Floats, int, Ints, Ints], None]
 
 
 @dataclass(frozen=True, eq=False)
-class HeardTier:
+class TierTables:
     """A tier has a `layout`, listed out to `radius_m`; or `sites`, with a `tree` if many."""
 
     radio: Radio
     path: PathTable
     antenna: AntennaTable
-    rows: float  # about how many a batch has
+    rows_per_batch: float  # about how many a batch has
     layout: Layout | None = None
     radius_m: float = 1e18
     sites: Transmitters | None = None
@@ -50,10 +50,10 @@ class HeardTier:
     tree: Tree | None = None
     groups: GroupTable | None = None
     far: FarTable | None = None
-    outer: int = 0
+    outer_stations: int = 0
 
     @classmethod
-    def of(cls, scenario: Scenario, m: int, sight: Sight, centre_m: Floats) -> Self:
+    def of(cls, scenario: Scenario, m: int, truncation: Truncation, centre_m: Floats) -> Self:
         tier, radio, shares = (
             scenario.tiers[m],
             radios_of(scenario)[m],
@@ -61,23 +61,23 @@ class HeardTier:
         )
         if tier.sites is not None:
             return cls._on_map(
-                tier.name, tier.sites, radio, list(shares), sight.counts[m], centre_m
+                tier.name, tier.sites, radio, list(shares), truncation.near_counts[m], centre_m
             )
-        layout, count = layout_of(tier), sight.counts[m]
+        layout, count = layout_of(tier), truncation.near_counts[m]
         radius = math.sqrt(count / (math.pi * layout.density_per_m2))
         path, outer = path_table(radio, list(shares), [radio.mast_m]), 0
-        if sight.ranked[m] > count:
-            outer = math.ceil(sight.ranked[m] - count) + 2
+        if truncation.ranked_counts[m] > count:
+            outer = math.ceil(truncation.ranked_counts[m] - count) + 2
         if radio.pattern.directional or _random(path):  # a far station can beat a near one
             (beyond,) = spectra(radio, shares, radius)
-            strong = layout.density_per_m2 * beyond.count_above(sight.floors[m])
+            strong = layout.density_per_m2 * beyond.count_above(truncation.outer_floor_log2[m])
             outer += math.ceil(strong) + 2
         antenna, far = (
             antenna_table(radio, [radio.tilt_deg]),
             far_table(radio, list(shares), radius),
         )
         rows = ((math.sqrt(count) + 4) ** 2 + outer) * radio.sectors
-        return cls(radio, path, antenna, rows, layout, radius, far=far, outer=outer)
+        return cls(radio, path, antenna, rows, layout, radius, far=far, outer_stations=outer)
 
     @classmethod
     def _on_map(
@@ -129,17 +129,17 @@ class HeardTier:
         rings = math.ceil(2 * math.log2(max(np.ptp(points, axis=0).max() / nearest, 2)))
         return replace(
             heard,
-            rows=6 * count * len(rows) / len(sites),
+            rows_per_batch=6 * count * len(rows) / len(sites),
             tree=tree,
             groups=group_table(kinds, places),
             far=far_table(kinds[len(kinds) // 2], places, nearest, rings),
-            outer=OUTER_SITES * _random(heard.path),
+            outer_stations=OUTER_SITES * _random(heard.path),
         )
 
     @property
-    def spare(self) -> int:
+    def outer_rows(self) -> int:
         """The rows of each batch that outer stations take."""
-        return self.outer * self.radio.sectors
+        return self.outer_stations * self.radio.sectors
 
     def count(self, heard: Transmitters) -> int:
         """The stations that these sectors belong to."""
@@ -197,7 +197,7 @@ class HeardTier:
 
 
 def _list_all(
-    count: int, spots: Spots, saved: Ints, far: Floats, spare: int, ends: Ints, rows: Ints
+    count: int, spots: UserBatch, rng_state: Ints, far: Floats, spare: int, ends: Ints, rows: Ints
 ) -> None:
     ends[:] = np.arange(len(ends)) * count
     rows[: ends[-1]].reshape(-1, count)[:] = np.arange(count, dtype=np.int32)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Floats, Ints
-from simulator.engines.links.arrays import ABSENT, Spots
+from simulator.engines.links.arrays import ABSENT, UserBatch
 from simulator.radio.fading import DEVIATIONS, NORMAL, NORMAL_BELOW
 from simulator.radio.far_field import GroupTable
 from simulator.radio.tables import SQUARES
@@ -111,8 +111,8 @@ def _near_radius(tree: Tree, x: float, y: float) -> float:
 def list_near_sites(
     tree: Tree,
     table: GroupTable,
-    spots: Spots,
-    saved: Ints,
+    spots: UserBatch,
+    rng_state: Ints,
     far: Floats,
     spare: int,
     ends: Ints,
@@ -124,7 +124,7 @@ def list_near_sites(
     them, and then the levels of their strongest stations, which that mean leaves out.
     """
     nodes, leaves, size, users = tree.nodes, len(tree.radii), 0, len(spots.x)
-    state = load_state(saved)
+    state = load_state(rng_state)
     for batch in range(len(ends) - 1):
         at = batch * WIDTH
         for user in range(at, at + WIDTH):
@@ -175,7 +175,7 @@ def list_near_sites(
         for row in range(2, len(far)):
             store(far[row], at, load(far[row], at) + unit)
         ends[batch + 1] = size = size + spare
-    store_state(saved, state)
+    store_state(rng_state, state)
 
 
 @inline

@@ -20,26 +20,28 @@ HOPELESS = 12  # a ranking goes on until the mean chance of getting through is e
 MOST_RANKED = 20_000
 
 
-class Sight(NamedTuple):
+class Truncation(NamedTuple):
     """For each tier, the mean number of near stations, which is infinite if all are listed.
 
     Beyond those, the stations above the level `floors` are drawn as outer ones. There are
     `ranked` stations in all that a ranking can need, or 0 if no ranking is asked for.
     """
 
-    counts: Floats
-    floors: Floats
-    ranked: Floats
+    near_counts: Floats
+    outer_floor_log2: Floats
+    ranked_counts: Floats
 
 
-def sight_of(scenario: Scenario, *, ranking: bool = False, near_count: float = NEAR_COUNT) -> Sight:
+def truncation_of(
+    scenario: Scenario, *, ranking: bool = False, near_count: float = NEAR_COUNT
+) -> Truncation:
     """Tiers share `near_count` so that each is cut off at the same level."""
     tiers, radios, places = scenario.tiers, radios_of(scenario), surroundings_of(scenario).shares
     densities = np.maximum(scenario.densities_per_km2, 1e-9) / M2_PER_KM2
     cut = [m for m, tier in enumerate(tiers) if tier.sites is None or len(tier.sites) > SMALL_MAP]
     heard = {m: spectra(radios[m], places, densities[m] ** -0.5 / 1024)[0] for m in cut}
     bands = {m: [k for k in cut if radios[k].frequency_ghz == radios[m].frequency_ghz] for m in cut}
-    sight = Sight(np.full(len(tiers), np.inf), np.zeros(len(tiers)), np.zeros(len(tiers)))
+    truncation = Truncation(np.full(len(tiers), np.inf), np.zeros(len(tiers)), np.zeros(len(tiers)))
 
     def count(members: list[int], level: float) -> float:
         return sum(densities[k] * heard[k].count_above(level) for k in members)
@@ -54,10 +56,10 @@ def sight_of(scenario: Scenario, *, ranking: bool = False, near_count: float = N
         return exponent > HOPELESS or count(bands[m], level) > MOST_RANKED
 
     for m in cut:
-        sight.floors[m] = _highest(partial(plenty, m))
-        share = count([m], sight.floors[m])
+        truncation.outer_floor_log2[m] = _highest(partial(plenty, m))
+        share = count([m], truncation.outer_floor_log2[m])
         on_map = tiers[m].sites is not None
-        sight.counts[m] = (
+        truncation.near_counts[m] = (
             max(share, NEAR_SITES) if on_map else layout_of(tiers[m]).near_count(share)
         )
     if ranking or any(tiers[m].sites is not None for m in cut):
@@ -67,10 +69,10 @@ def sight_of(scenario: Scenario, *, ranking: bool = False, near_count: float = N
         for m in cut:
             needed = min(count([m], last - biases[m]), MOST_RANKED)
             if tiers[m].sites is not None:
-                sight.counts[m] = max(sight.counts[m], needed)
+                truncation.near_counts[m] = max(truncation.near_counts[m], needed)
             elif ranking:
-                sight.ranked[m] = needed
-    return sight
+                truncation.ranked_counts[m] = needed
+    return truncation
 
 
 def _drowning(spectrum: Spectrum, rate: float) -> float:

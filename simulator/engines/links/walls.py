@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Floats, Ints
-from simulator.engines.links.arrays import Spots
+from simulator.engines.links.arrays import UserBatch
 from simulator.radio.fading import NORMAL
 from simulator.radio.surroundings import (
     INDOOR_DB_PER_M,
@@ -46,10 +46,10 @@ class Walls(NamedTuple):
         edges = np.cumsum([kind.share for kind in kinds])[:-1].astype(np.float32)
         return cls(edges, rows, losses * np.float32(-LEVELS_PER_DB))
 
-    def draw(self, x: Floats, y: Floats, rng: np.random.Generator) -> tuple[Spots, Floats]:
+    def draw(self, x: Floats, y: Floats, rng: np.random.Generator) -> tuple[UserBatch, Floats]:
         """Users in whole batches at these positions, and each one's wall's level for each tier."""
         places, heights = np.zeros(len(x), dtype=np.int32), np.full_like(x, self.kinds[0, 1])
-        spots = Spots(x, y, heights, places, np.zeros_like(x))
+        spots = UserBatch(x, y, heights, places, np.zeros_like(x))
         shifts = np.zeros((len(self.losses), len(x)), dtype=np.float32)
         if (self.kinds[:, 3] != OPEN).any():
             _draw(self, new_state(rng), spots, shifts)
@@ -57,8 +57,8 @@ class Walls(NamedTuple):
 
 
 @kernel
-def _draw(walls: Walls, saved: Ints, spots: Spots, shifts: Floats) -> None:
-    state = load_state(saved)
+def _draw(walls: Walls, rng_state: Ints, spots: UserBatch, shifts: Floats) -> None:
+    state = load_state(rng_state)
     for at in range(0, len(spots.x), WIDTH):
         words, state = next_words(state)
         pick, kind = uniform(words), ints(0)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 
 from simulator.arrays import Ints, Tally
-from simulator.engines.links.geometry import USERS_PER_STATION, Ground
+from simulator.engines.links.geometry import USERS_PER_STATION, DropGeometry
 from simulator.engines.network.counting import count_both
 from simulator.engines.network.metrics import METRICS, Served, metrics_of, paired_names
 from simulator.engines.network.plan import Plan
@@ -67,13 +67,13 @@ class NetworkJob:
         if scenario.user_density_per_km2 and not scenario.on_map:
             # Thinning or thickening the users changes no probability.
             crowding = max(scenario.user_density_per_km2 / total, FEWEST_PER_STATION)
-            ground = Ground.of(scenario, users, users_per_station=crowding)
-            users = max(min(crowding * total * ground.km2, users), 1)
+            geometry = DropGeometry.of(scenario, users, users_per_station=crowding)
+            users = max(min(crowding * total * geometry.km2, users), 1)
         else:
-            ground = Ground.of(scenario, users)
-            users = max(users, min(ground.tree_sites / 8, trials / LEAST_LARGE_DROPS))
-        ground.warn_if_slow(scenario.tier_names, trials / users, users)
-        return cls(seed, Plan.of(scenario, designs, ground), users, metrics, tracked)
+            geometry = DropGeometry.of(scenario, users)
+            users = max(users, min(geometry.tree_sites / 8, trials / LEAST_LARGE_DROPS))
+        geometry.warn_if_slow(scenario.tier_names, trials / users, users)
+        return cls(seed, Plan.of(scenario, designs, geometry), users, metrics, tracked)
 
     @property
     def chunk_range(self) -> tuple[int, int]:
@@ -85,13 +85,13 @@ class NetworkJob:
 
     @property
     def least_trials(self) -> int:
-        large = self.plan.ground.tree_sites or self.loading
+        large = self.plan.geometry.tree_sites or self.loading
         drops = LEAST_LARGE_DROPS if large else LEAST_DROPS
         return math.ceil(self.mean_users * drops / 2)
 
     @property
     def users_per_km2(self) -> float:
-        return self.mean_users / self.plan.ground.km2
+        return self.mean_users / self.plan.geometry.km2
 
     def run(self, chunk: int, trials: int) -> Tally:
         """Run drops until they hold `trials` users. The last counts only as many as that needs."""

@@ -48,7 +48,7 @@ def count_outcomes(outcomes: Outcomes, fetched: Bools, thresholds: Floats) -> Co
             served[d, tier] += 1
             successes[d, tier] += success[d, user]
             _count(by_sir, d, math.log2(sir + np.float32(1e-30)), SIR_GRID_DB[0])
-            _count(by_gain, d, outcomes.gain[d, user], GAIN_GRID_DB[0])
+            _count(by_gain, d, outcomes.gain_log2[d, user], GAIN_GRID_DB[0])
             if fetched[d, user]:
                 continue
             # Any user whom a cache serves has some chance, even if it rounds to 0.

@@ -51,7 +51,7 @@ class Served(NamedTuple):
     ) -> Self:
         size = scene.users.size
         fetched = traffic.fetched if traffic else np.zeros((len(outcomes.tier), size), dtype=bool)
-        counts = count_outcomes(outcomes, fetched, plan.ground.air.thresholds)
+        counts = count_outcomes(outcomes, fetched, plan.geometry.constants.thresholds)
         number = fetched.sum(axis=1) if traffic else 0
         return cls(size, scene.demand.files[:size], outcomes, counts, number, traffic)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from simulator.arrays import Floats, Ints
 from simulator.engines.links.arrays import Links
-from simulator.engines.links.geometry import Ground, Stations, Users
+from simulator.engines.links.geometry import DropGeometry, Stations, Users
 from simulator.engines.links.powers import new_powers, vectors
 from simulator.engines.network.caches import Holdings, holdings_of
 from simulator.engines.network.kernel import Demand, Outcomes, new_outcomes, serve_users
@@ -28,30 +28,30 @@ class Scene(NamedTuple):
     demand: Demand
 
 
-def draw_stations(ground: Ground, rng: np.random.Generator) -> tuple[Stations, Ints]:
+def draw_stations(geometry: DropGeometry, rng: np.random.Generator) -> tuple[Stations, Ints]:
     """One drop's stations, and the offsets that pick their combinations."""
-    stations = ground.draw_stations(rng)
+    stations = geometry.draw_stations(rng)
     return stations, rng.integers(KERNEL_TICKS, size=stations.bounds[-1], dtype=np.int32)
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    ground: Ground
+    geometry: DropGeometry
     holdings: Holdings
     nakagami: Nakagami | None
     cumulative_popularity: Floats
 
     @classmethod
-    def of(cls, scenario: Scenario, designs: Sequence[Design], ground: Ground) -> Self:
+    def of(cls, scenario: Scenario, designs: Sequence[Design], geometry: DropGeometry) -> Self:
         """The plan for fitted designs."""
         cumulative = np.cumsum(scenario.popularity.probabilities)
-        nakagami = nakagami_of([tier.radio.nakagami_m for tier in ground.tiers])
-        return cls(ground, holdings_of(scenario, designs), nakagami, cumulative / cumulative[-1])
+        nakagami = nakagami_of([tier.radio.nakagami_m for tier in geometry.tiers])
+        return cls(geometry, holdings_of(scenario, designs), nakagami, cumulative / cumulative[-1])
 
     def draw(self, users: int, placing: np.random.Generator, asking: np.random.Generator) -> Scene:
         """Stations and their offsets from one generator, and users and requests from the other."""
-        stations, offsets = draw_stations(self.ground, placing)
-        return self.scene(stations, offsets, self.ground.draw_users(users, asking), asking)
+        stations, offsets = draw_stations(self.geometry, placing)
+        return self.scene(stations, offsets, self.geometry.draw_users(users, asking), asking)
 
     def scene(
         self, stations: Stations, offsets: Ints, users: Users, rng: np.random.Generator
@@ -72,12 +72,12 @@ class Plan:
         self, scene: Scene, rng: np.random.Generator, drawn: Sequence[Links] = ()
     ) -> Outcomes:
         """Let the users associate and fade under each design, on fresh links or those `drawn`."""
-        air = self.ground.air
+        constants = self.geometry.constants
         outcomes = new_outcomes(len(self.holdings.files), len(scene.users.order))
         state, work = new_state(rng), vectors(2 * SERIES)
-        for links in drawn or self.ground.links(scene.stations, scene.users, rng):
+        for links in drawn or self.geometry.links(scene.stations, scene.users, rng):
             powers = new_powers(links)
-            faded = vectors(len(powers.gains) // WIDTH + len(air.bands))
-            given = air, links, self.holdings, scene.demand, self.nakagami
+            faded = vectors(len(powers.linear) // WIDTH + len(constants.bands))
+            given = constants, links, self.holdings, scene.demand, self.nakagami
             serve_users(*given, state, powers, faded, work, outcomes)
         return outcomes

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Floats, Ints
-from simulator.engines.links.arrays import Air
+from simulator.engines.links.arrays import TierConstants
 from simulator.engines.links.powers import Powers
 from simulator.model.channel import MAX_NAKAGAMI_M
 from simulator.radio.fading import MIXTURE_NODES, fading_table, mixture
@@ -36,7 +36,7 @@ def nakagami_of(ms: list[float]) -> Nakagami | None:
 
 @inline
 def own_chance(
-    air: Air,
+    constants: TierConstants,
     starts: Ints,
     powers: Powers,
     batch: int,
@@ -49,12 +49,14 @@ def own_chance(
     work: Floats,
 ) -> Lanes:
     """The chance of a server of this `gain`, against the `rest` and all rows but its own."""
-    threshold = gather(air.thresholds, 0, tier)
+    threshold = gather(constants.thresholds, 0, tier)
     rate = minimum(threshold / gain, 1e18)
     if nakagami is not None:
-        return _nakagami_chance(air, starts, powers, batch, row, tier, rate, rest, nakagami, work)
-    if air.fades:
-        return _rayleigh_chance(air, starts, powers, batch, row, tier, rate, rest)
+        return _nakagami_chance(
+            constants, starts, powers, batch, row, tier, rate, rest, nakagami, work
+        )
+    if constants.fades:
+        return _rayleigh_chance(constants, starts, powers, batch, row, tier, rate, rest)
     return where(sir >= threshold, floats(1), 0.0)
 
 
@@ -63,7 +65,7 @@ def _excess(starts: Ints, powers: Powers, batch: int, tier: int, row: Lanes, rat
     """Π (1 + rate · gain) over a tier's interferers, less 1 so that tiny terms still count."""
     even = odd = floats(0)  # two products in turn, so that neither waits for the other
     for other in range(starts[tier, batch], starts[tier, batch + 1]):
-        gain = load(powers.gains, (other + powers.shifts[tier]) * WIDTH)
+        gain = load(powers.linear, (other + powers.row_offsets[tier]) * WIDTH)
         term = where(row == other, 0.0, gain * rate)
         even, odd = odd, minimum(fma(even, term + 1.0, term), 1e18)
     return fma(even, odd, even + odd)
@@ -78,7 +80,7 @@ def _decay(octaves: Lanes) -> Lanes:
 
 @inline
 def _rayleigh_chance(
-    air: Air,
+    constants: TierConstants,
     starts: Ints,
     powers: Powers,
     batch: int,
@@ -88,16 +90,18 @@ def _rayleigh_chance(
     rest: Lanes,
 ) -> Lanes:
     """The chance that the server's fading exceeds `rate` times the interference and the `rest`."""
-    band, chance = gather(air.bands, 0, tier), _decay(rate * rest * _LOG2_E)
-    for m in range(len(air.bands)):
-        excess = _excess(starts, powers, batch, m, row, where(band == air.bands[m], rate, 0.0))
+    band, chance = gather(constants.bands, 0, tier), _decay(rate * rest * _LOG2_E)
+    for m in range(len(constants.bands)):
+        excess = _excess(
+            starts, powers, batch, m, row, where(band == constants.bands[m], rate, 0.0)
+        )
         chance = where(chance > 1e-18, chance, 0.0) / (minimum(excess, 1e18) + 1.0)
     return chance
 
 
 @inline
 def _nakagami_chance(
-    air: Air,
+    constants: TierConstants,
     starts: Ints,
     powers: Powers,
     batch: int,
@@ -122,7 +126,7 @@ def _nakagami_chance(
                 scaled = minimum(rate * (fading.m[m] / fading.mixtures[m, 0, node]), 1e18)
                 order = math.ceil(fading.m[m] - 1e-5)
                 under = _count_under(
-                    air, starts, powers, batch, row, tier, scaled, rest, order, fading.m, work
+                    constants, starts, powers, batch, row, tier, scaled, rest, order, fading.m, work
                 )
                 total = fma(under, weight, total)
         chance = where(wanted, minimum(total, 1.0), chance)
@@ -131,7 +135,7 @@ def _nakagami_chance(
 
 @inline
 def _count_under(
-    air: Air,
+    constants: TierConstants,
     starts: Ints,
     powers: Powers,
     batch: int,
@@ -144,16 +148,18 @@ def _count_under(
     work: Floats,
 ) -> Lanes:
     """P(count < order) for a count that is Poisson with mean rate · (interference + rest)."""
-    band, first = gather(air.bands, 0, tier), minimum(rate * rest, 1e18)
+    band, first = gather(constants.bands, 0, tier), minimum(rate * rest, 1e18)
     octaves = first * _LOG2_E
     for k in range(2, order):
         store(work, k * WIDTH, 0.0)
     for m in range(len(ms)):
-        own = where(band == air.bands[m], rate * (1 / ms[m]), 0.0)
+        own = where(band == constants.bands[m], rate * (1 / ms[m]), 0.0)
         octaves = fma(log2(_excess(starts, powers, batch, m, row, own) + 1.0), ms[m], octaves)
         for other in range(starts[m, batch], starts[m, batch + 1] * (order > 1)):
             term = where(
-                row == other, 0.0, load(powers.gains, (other + powers.shifts[m]) * WIDTH) * own
+                row == other,
+                0.0,
+                load(powers.linear, (other + powers.row_offsets[m]) * WIDTH) * own,
             )
             ratio = term / (term + 1.0)
             power = ratio * ms[m]

@@ -12,7 +12,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from simulator.arrays import Ints, Tally
-from simulator.engines.links.truncation import MOST_RANKED, sight_of
+from simulator.engines.links.truncation import MOST_RANKED, truncation_of
 from simulator.engines.ranking.batches import LEAST_BATCHES, Batches, mean_of
 from simulator.engines.ranking.lists import Holdings
 from simulator.engines.ranking.measuring import measure
@@ -39,8 +39,12 @@ def refusal(scenario: Scenario) -> str | None:
         return "the ranking engine does not cover [load], where interference depends on the design"
     if (m := scenario.channel.nakagami_m) != 1:
         return f"the ranking engine cannot sum over Nakagami fading (nakagami_m = {m:g})"
-    sight = sight_of(scenario, ranking=True)
-    if sight.ranked.sum() + sight.counts[np.isfinite(sight.counts)].sum() >= MOST_RANKED:
+    truncation = truncation_of(scenario, ranking=True)
+    if (
+        truncation.ranked_counts.sum()
+        + truncation.near_counts[np.isfinite(truncation.near_counts)].sum()
+        >= MOST_RANKED
+    ):
         return (
             f"the ranking engine ranks at most {MOST_RANKED:,} stations for a user, and with so "
             "low a sir_threshold_db or so large a bias_db more could serve"
@@ -79,7 +83,7 @@ class RankingJob:
         drawn = np.array(list(placements), dtype=int)
         batches = Batches.of(scenario, batch)
         users = min(batch, batches.users_per_drop)
-        batches.ranker.ground.warn_if_slow(scenario.tier_names, expected / users, users)
+        batches.ranker.geometry.warn_if_slow(scenario.tier_names, expected / users, users)
         return cls(seed, batches, batch, drawn, joined, listed)
 
     @property

@@ -32,21 +32,21 @@ class Batches(NamedTuple):
         """For batches of at least this many users."""
         users = min(users, USERS_PER_DROP)
         ranker = Ranker.of(scenario, users, USERS_PER_STATION)
-        tiers = ranker.ground.tiers
+        tiers = ranker.geometry.tiers
         if scenario.on_map:
             users = USERS_PER_DROP if any(tier.layout or tier.turning for tier in tiers) else 2**16
-        most = math.ceil(MOST_LINKS / sum(tier.rows for tier in tiers))
+        most = math.ceil(MOST_LINKS / sum(tier.rows_per_batch for tier in tiers))
         return cls(ranker, min(users, most))
 
     def drops(self, users: int, rng: np.random.Generator) -> Iterator[Rankings]:
-        ground = self.ranker.ground
+        geometry = self.ranker.geometry
         for done in range(0, users, self.users_per_drop):
             spots = even_points(min(self.users_per_drop, users - done), rng)
-            if ground.area:
-                spots = ground.area.spread(spots)
+            if geometry.area:
+                spots = geometry.area.spread(spots)
             else:  # shaken, lest they fall into step with a lattice of stations
                 spots += rng.random(spots.shape) / math.sqrt(len(spots))
-                spots = (2 * (spots - np.floor(spots)) - 1) * ground.half_side_m
+                spots = (2 * (spots - np.floor(spots)) - 1) * geometry.half_side_m
             yield self.ranker.draw(len(spots), rng, NEGLIGIBLE, spots, self.extra_mw, self.faint)
 
 

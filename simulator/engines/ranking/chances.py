@@ -10,7 +10,7 @@ however many there are. L is kept as a power series, whose terms are all positiv
 from typing import NamedTuple
 
 from simulator.arrays import Floats, Ints
-from simulator.engines.links.arrays import ABSENT, Air, Links
+from simulator.engines.links.arrays import ABSENT, Links, TierConstants
 from simulator.engines.links.powers import Powers
 from simulator.runtime.jit import inline
 from simulator.runtime.simd.functions import Lanes, maximum, minimum
@@ -31,26 +31,28 @@ class Heard(NamedTuple):
 
 
 @inline
-def hear(air: Air, links: Links, batch: int, powers: Powers, renumber: Ints, heard: Heard) -> int:
+def hear(
+    constants: TierConstants, links: Links, batch: int, powers: Powers, renumber: Ints, heard: Heard
+) -> int:
     """Fill `heard`, and return the number of stations."""
     count, band = 0, -1
     strongest = rest = floats(0)
-    for m in range(len(air.bands)):
-        if air.bands[m] != band:
-            band = air.bands[m]
-            strongest, rest = _totals(air, links, batch, powers, m)
-            if air.fades:
-                _expand(air, links, batch, powers, m, REST / rest, heard.series)
-        row, end, shift = links.starts[m, batch], links.starts[m, batch + 1], powers.shifts[m]
-        threshold, bias = air.thresholds[m], air.biases[m]
+    for m in range(len(constants.bands)):
+        if constants.bands[m] != band:
+            band = constants.bands[m]
+            strongest, rest = _totals(constants, links, batch, powers, m)
+            if constants.fades:
+                _expand(constants, links, batch, powers, m, REST / rest, heard.series)
+        row, end, shift = links.starts[m, batch], links.starts[m, batch + 1], powers.row_offsets[m]
+        threshold, bias = constants.thresholds[m], constants.bias_log2[m]
         rate = REST / rest
         while row < end:
             station, level, gain = links.stations[row], floats(ABSENT), floats(0)
             while row < end and links.stations[row] == station:
-                level = maximum(load(links.levels, row * WIDTH), level)
-                gain = maximum(load(powers.gains, (row + shift) * WIDTH), gain)
+                level = maximum(load(links.power_log2, row * WIDTH), level)
+                gain = maximum(load(powers.linear, (row + shift) * WIDTH), gain)
                 row += 1
-            if air.fades:
+            if constants.fades:
                 chance = (threshold + 1.0) / _sum(heard.series, threshold / (gain * rate))
             else:
                 chance = where((strongest - gain + rest) * threshold <= gain, floats(1), 0.0)
@@ -64,34 +66,42 @@ def hear(air: Air, links: Links, batch: int, powers: Powers, renumber: Ints, hea
 
 
 @inline
-def _totals(air: Air, links: Links, batch: int, powers: Powers, tier: int) -> tuple[Lanes, Lanes]:
+def _totals(
+    constants: TierConstants, links: Links, batch: int, powers: Powers, tier: int
+) -> tuple[Lanes, Lanes]:
     """The strongest power on a tier's frequency, and the sum of all else that is heard there."""
     strongest, rest = floats(0), load(powers.backgrounds, tier * WIDTH)
-    for m in range(len(air.bands)):
-        if air.bands[m] == air.bands[tier]:
+    for m in range(len(constants.bands)):
+        if constants.bands[m] == constants.bands[tier]:
             for row in range(links.starts[m, batch], links.starts[m, batch + 1]):
-                gain = load(powers.gains, (row + powers.shifts[m]) * WIDTH)
+                gain = load(powers.linear, (row + powers.row_offsets[m]) * WIDTH)
                 strongest, rest = maximum(gain, strongest), rest + minimum(gain, strongest)
     return strongest, rest
 
 
 @inline
 def _expand(
-    air: Air, links: Links, batch: int, powers: Powers, tier: int, scale: Lanes, series: Floats
+    constants: TierConstants,
+    links: Links,
+    batch: int,
+    powers: Powers,
+    tier: int,
+    scale: Lanes,
+    series: Floats,
 ) -> None:
     """Find the coefficients of L on a tier's frequency, multiplying in two sectors at a time."""
     background, term = load(powers.backgrounds, tier * WIDTH) * scale, floats(1)
     for i in range(DEGREE + 1):
         store(series, i * WIDTH, term)
         term = maximum(term * background * (1 / (i + 1)), TINY)
-    for m in range(len(air.bands)):
-        if air.bands[m] != air.bands[tier]:
+    for m in range(len(constants.bands)):
+        if constants.bands[m] != constants.bands[tier]:
             continue
-        end = links.starts[m, batch + 1] + powers.shifts[m]
-        for row in range(links.starts[m, batch] + powers.shifts[m], end, 2):
-            one, other = load(powers.gains, row * WIDTH) * scale, floats(0)
+        end = links.starts[m, batch + 1] + powers.row_offsets[m]
+        for row in range(links.starts[m, batch] + powers.row_offsets[m], end, 2):
+            one, other = load(powers.linear, row * WIDTH) * scale, floats(0)
             if row + 1 < end:
-                other = load(powers.gains, (row + 1) * WIDTH) * scale
+                other = load(powers.linear, (row + 1) * WIDTH) * scale
             linear, square, last, before = one + other, one * other, floats(1), floats(0)
             for i in range(1, DEGREE + 1):
                 old = load(series, i * WIDTH)

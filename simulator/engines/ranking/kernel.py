@@ -3,7 +3,7 @@
 from numpy import uint64 as unsigned
 
 from simulator.arrays import Floats, Ints
-from simulator.engines.links.arrays import ABSENT, Air, Links
+from simulator.engines.links.arrays import ABSENT, Links, TierConstants
 from simulator.engines.links.powers import Powers, find_powers
 from simulator.engines.ranking.chances import Heard, hear
 from simulator.runtime.jit import inline, kernel
@@ -24,7 +24,7 @@ _LAST = 2**31 - 1  # the key of a station that is not in a user's ranking
 
 @kernel
 def rank_users(
-    air: Air,
+    constants: TierConstants,
     links: Links,
     powers: Powers,
     renumber: Ints,
@@ -40,8 +40,8 @@ def rank_users(
     """Fill the users' `lengths`, `rows` and `chances`, and return how many of the last two."""
     size = 0
     for batch in range(len(draws)):
-        find_powers(air, links, batch, powers)
-        count = hear(air, links, batch, powers, renumber, heard)
+        find_powers(constants, links, batch, powers)
+        count = hear(constants, links, batch, powers, renumber, heard)
         first, last = _span(heard, count, negligible, faint, draws[batch])
         count, length, places = _keep(heard, count, first, last, keys)
         _sort(keys, count)

@@ -8,9 +8,9 @@ import numpy as np
 
 from simulator.arrays import Floats, Ints
 from simulator.engines.links.arrays import Links
-from simulator.engines.links.geometry import USERS_PER_STATION, Ground
+from simulator.engines.links.geometry import USERS_PER_STATION, DropGeometry
 from simulator.engines.links.powers import new_powers, vectors
-from simulator.engines.links.truncation import sight_of
+from simulator.engines.links.truncation import truncation_of
 from simulator.engines.ranking.chances import DEGREE, Heard
 from simulator.engines.ranking.kernel import rank_users
 from simulator.model.geography import GOLDEN
@@ -40,29 +40,29 @@ class Rankings(NamedTuple):
 class Ranker:
     """Draws drops of a scenario and ranks their users. Nakagami fading is taken as Rayleigh."""
 
-    ground: Ground
+    geometry: DropGeometry
 
     @classmethod
     def of(
         cls, scenario: Scenario, users_per_drop: float, users_per_station: float = USERS_PER_STATION
     ) -> Self:
-        """With the tiers `apart`, as in `Ground.of`. Each user's ranking is typical, but the number
+        """With the tiers `apart`, as in `DropGeometry.of`. Each ranking is typical, but the number
         of users who share a station of a random tier is not.
         """
-        sight = sight_of(scenario, ranking=True)
+        truncation = truncation_of(scenario, ranking=True)
         return cls(
-            Ground.of(
+            DropGeometry.of(
                 scenario,
                 users_per_drop,
                 users_per_station=users_per_station,
-                sight=sight,
+                truncation=truncation,
                 apart=True,
             )
         )
 
     @property
     def half_side_m(self) -> float:
-        return self.ground.half_side_m
+        return self.geometry.half_side_m
 
     def draw(
         self,
@@ -78,19 +78,21 @@ class Ranker:
         A chance under `faint` times the user's best is rounded at random, up to that or down to 0,
         which keeps its mean and shortens the rankings.
         """
-        ground, tiers = self.ground, len(self.ground.tiers)
-        stations, crowd = ground.draw_stations(rng), ground.draw_users(users, rng, positions_m)
+        geometry, tiers = self.geometry, len(self.geometry.tiers)
+        stations, crowd = geometry.draw_stations(rng), geometry.draw_users(users, rng, positions_m)
         sizes = np.diff(stations.bounds)
-        order = np.argsort([tier.sites is None for tier in ground.tiers], kind="stable")
+        order = np.argsort([tier.sites is None for tier in geometry.tiers], kind="stable")
         renumber = np.zeros(tiers, dtype=np.int32)
         renumber[order] = tiers + np.cumsum(sizes[order]) - sizes[order] - stations.bounds[order]
-        positions, parts = ground.positions_m(crowd), []
-        for links in ground.links(stations, crowd, rng):
+        positions, parts = geometry.positions_m(crowd), []
+        for links in geometry.links(stations, crowd, rng):
             if extra_mw is not None:
-                here = np.arange(links.first, links.first + links.far.shape[1]).clip(max=users - 1)
-                extra = extra_mw(positions[here], crowd.spots.places[here])
-                extra = np.log2(np.maximum(extra, 1e-300)) + links.shifts
-                links.far[:] = np.logaddexp2(links.far, extra)
+                here = np.arange(
+                    links.first_user, links.first_user + links.far_power_log2.shape[1]
+                ).clip(max=users - 1)
+                extra = extra_mw(positions[here], crowd.batches.places[here])
+                extra = np.log2(np.maximum(extra, 1e-300)) + links.wall_gain_log2
+                links.far_power_log2[:] = np.logaddexp2(links.far_power_log2, extra)
             parts.append(self._rank(links, renumber, negligible, faint, rng))
         lengths, rows, chances = map(np.concatenate, zip(*parts, strict=True))
         ends = np.concatenate([[0], np.cumsum(lengths[:users])])
@@ -108,12 +110,20 @@ class Ranker:
         rng: np.random.Generator,
     ) -> tuple[Ints, Ints, Floats]:
         """The length of each user's ranking, and all their rows and chances."""
-        powers, users = new_powers(links), links.far.shape[1]
-        room = len(powers.gains) // WIDTH + 1
+        powers, users = new_powers(links), links.far_power_log2.shape[1]
+        room = len(powers.linear) // WIDTH + 1
         heard = Heard(np.empty(room, np.int32), vectors(room), vectors(room), vectors(DEGREE + 1))
         draws = (rng.random() + GOLDEN * np.arange(users // WIDTH)) % 1  # evenly spread
         lengths, keys = np.empty(users, np.int32), vectors(room).view(np.int32)
-        rows, chances = np.empty_like(links.levels, np.int32), np.empty_like(links.levels)
-        given = self.ground.air, links, powers, renumber, float(negligible), float(faint), draws
+        rows, chances = np.empty_like(links.power_log2, np.int32), np.empty_like(links.power_log2)
+        given = (
+            self.geometry.constants,
+            links,
+            powers,
+            renumber,
+            float(negligible),
+            float(faint),
+            draws,
+        )
         size = rank_users(*given, heard, keys, lengths, rows, chances)
         return lengths, rows[:size].copy(), chances[:size].copy()

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Ints
-from simulator.engines.links.geometry import Ground
-from simulator.engines.links.truncation import sight_of
+from simulator.engines.links.geometry import DropGeometry
+from simulator.engines.links.truncation import truncation_of
 from simulator.engines.ranking import refusal
 from simulator.engines.ranking.rankings import Ranker
 from simulator.engines.replay.caches import GROUPS, Caches, Rankings
@@ -91,14 +91,18 @@ class Drops:
         askers = 2 ** round(math.log2(np.clip(USERS_PER_STATION * stations, *USERS_RANGE)))
         blind = replace(scenario, popularity=Popularity(np.ones(max(*scenario.cache_sizes, 1))))
         # `Ranker.of` spreads users over each tier apart, which would misstate a cache's traffic.
-        sight = sight_of(blind, ranking=True)
-        ranker = Ranker(Ground.of(blind, askers, users_per_station=askers / stations, sight=sight))
-        if area_km2 is not None and ranker.ground.km2 < 0.999 * area_km2:
+        truncation = truncation_of(blind, ranking=True)
+        ranker = Ranker(
+            DropGeometry.of(
+                blind, askers, users_per_station=askers / stations, truncation=truncation
+            )
+        )
+        if area_km2 is not None and ranker.geometry.km2 < 0.999 * area_km2:
             raise InputError(
                 f"a drop of this layout can cover {ranker.ground.km2:.3g} km² at most; "
                 "lower area_km2"
             )
-        random = any(tier.sites is None or tier.turning for tier in ranker.ground.tiers)
+        random = any(tier.sites is None or tier.turning for tier in ranker.geometry.tiers)
         if count is None:
             count = RANDOM_DROPS if random else int(np.clip(SHORT_STREAM // requests, 1, REPEATS))
         count = check_integer("drops", count, 2 if random else 1, MAX_DROPS)

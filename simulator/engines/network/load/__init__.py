@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from simulator.arrays import Bools, Floats, Ints
 from simulator.engines.links.arrays import Links
-from simulator.engines.links.geometry import Ground, Stations
+from simulator.engines.links.geometry import DropGeometry, Stations
 from simulator.engines.links.powers import Powers, new_powers, vectors
 from simulator.engines.network.caches import Holdings
 from simulator.engines.network.kernel import Outcomes, Server, new_outcomes
@@ -78,7 +78,7 @@ class Loading:
     load: Load
     equipment: Equipment
     users_per_km2: float
-    wide: Ground
+    wide: DropGeometry
     ring: Area | None
     halves_m: Floats
     margin_m: float
@@ -100,7 +100,7 @@ class Loading:
         """A drop in which `counted` users count. `surplus` more would have, but are not needed."""
         plan = self.plan
         stations, offsets = draw_stations(self.wide, placing)
-        scene = plan.scene(stations, offsets, plan.ground.draw_users(counted, asking), asking)
+        scene = plan.scene(stations, offsets, plan.geometry.draw_users(counted, asking), asking)
         positions: Floats = np.zeros((0, 2))
         if self.ring:
             positions = self.ring.spread(asking.random((asking.poisson(self.ring_users), 2)))
@@ -112,18 +112,18 @@ class Loading:
         return Crowd(scene, plan.scene(stations, offsets, others, asking))
 
     def _spread(self, users: int, rng: Generator) -> Floats:
-        uniforms, area = rng.random((users, 2)), self.plan.ground.area
+        uniforms, area = rng.random((users, 2)), self.plan.geometry.area
         return area.spread(uniforms) if area else (2 * uniforms - 1) * self.halves_m
 
     def serve(self, crowd: Crowd, rng: Generator) -> Served:
         """Attach everyone, see who transmits, and serve the users who count."""
-        (scene, others), ground = crowd, self.plan.ground
+        (scene, others), geometry = crowd, self.plan.geometry
         # Each step has its own stream, so that the margin changes nothing else that is drawn.
         attaching, waking, fading, outside = rng.spawn(4)
-        links = LinksTwice(ground, scene, int(rng.integers(2**63)))
+        links = LinksTwice(geometry, scene, int(rng.integers(2**63)))
         sectors, size = self.sectors_of(scene.stations), scene.users.size
         slots, servers = self.attach(scene, links, sectors.hosts, attaching)
-        drawn = ground.links(others.stations, others.users, outside)
+        drawn = geometry.links(others.stations, others.users, outside)
         other_slots, _ = self.attach(others, drawn, sectors.hosts, outside, keep=False)
         files = np.concatenate([part.demand.files[: part.users.size] for part in crowd])
         streams = np.zeros((len(slots), len(sectors.tiers), 2), dtype=np.float32)
@@ -150,15 +150,15 @@ class Loading:
         return Served.of(self.plan, scene, outcomes, traffic)
 
     def sectors_of(self, stations: Stations) -> Sectors:
-        ground, bounds = self.plan.ground, stations.sector_bounds
+        geometry, bounds = self.plan.geometry, stations.sector_bounds
         spare = np.arange(len(stations.tiers), dtype=np.int32)
         nowhere = np.full(len(spare), np.inf, dtype=np.float32)
         x, y = (np.concatenate([*(own[k] for own in stations.tiers), nowhere]) for k in (0, 1))
         gap = self.gap_m(x, y)
         inside, loaded = gap <= 0, gap <= self.margin_m * LOADED
-        if ground.area is not None:
-            inside[inside] = ground.area.contains(
-                np.column_stack([x[inside], y[inside]]) + ground.centre_m
+        if geometry.area is not None:
+            inside[inside] = geometry.area.contains(
+                np.column_stack([x[inside], y[inside]]) + geometry.centre_m
             )
         owners = [
             own.stations + np.int32(first)
@@ -166,7 +166,7 @@ class Loading:
         ]
         owners.append(spare + np.int32(stations.bounds[-1]))
         before = np.cumsum(loaded, dtype=np.int32) - loaded
-        most = [NEAR_HOSTS if tier.tree else len(x) for tier in ground.tiers]
+        most = [NEAR_HOSTS if tier.tree else len(x) for tier in geometry.tiers]
         hosts = Hosts(
             sectors=np.flatnonzero(loaded).astype(np.int32),
             bounds=before[bounds],
@@ -198,20 +198,20 @@ class Loading:
         shape = len(plan.holdings.files), len(users.order)
         slots, kept = np.empty(shape, dtype=np.int32), (shape[0] * keep, shape[1])
         servers = Server(*(np.empty(kept, dtype=kind) for kind in (np.int32, np.int32, np.float32)))
-        within = self.gap_m(users.spots.x, users.spots.y) <= self.margin_m * LOADED
+        within = self.gap_m(users.batches.x, users.batches.y) <= self.margin_m * LOADED
         hosted = within.astype(np.int32)
         margin = math.inf if self.load.margin_db is None else self.load.margin_db * LEVELS_PER_DB
         state = new_state(rng)
         for links in drawn:
             given = plan.holdings, self.equipment.fetching, margin, scene.demand, hosts, hosted
-            attach_users(plan.ground.air, links, *given, state, slots, servers)
+            attach_users(plan.geometry.constants, links, *given, state, slots, servers)
         return slots[:, : users.size], servers
 
     def _activity(self, sectors: Sectors, busy: Bools, rng: Generator) -> Activity:
         """Sectors near the drop's edge lack users, so enough of them are woken at random."""
-        equipment, ground = self.equipment, self.plan.ground
+        equipment, geometry = self.equipment, self.plan.geometry
         transmitting, shares = np.ones_like(busy), np.ones(equipment.serving.shape)
-        for m in range(len(ground.tiers)) if self.load.idle else ():
+        for m in range(len(geometry.tiers)) if self.load.idle else ():
             own = slice(*sectors.tiers[: sectors.hosts.spare].searchsorted([m, m + 1]))
             loaded, known = sectors.loaded[own], busy[:, own]
             inner, awake = np.count_nonzero(loaded), (known & loaded).sum(axis=1)
@@ -221,14 +221,14 @@ class Loading:
             woken = rng.random(len(loaded), dtype=np.float32) < chance[:, None].astype(np.float32)
             transmitting[:, own] = known | (woken & ~loaded)
         strengths = shares * equipment.strengths
-        on_band = strengths @ np.equal.outer(ground.air.bands, ground.air.bands)
+        on_band = strengths @ np.equal.outer(geometry.constants.bands, geometry.constants.bands)
         draws = HEARD * strengths / np.maximum(on_band, 1e-300) - shares * equipment.listed
         return Activity(
             transmitting,
             shares.astype(np.float32),
             np.ceil(draws.clip(0)).astype(np.int32),
-            np.array([tier.tree is not None for tier in ground.tiers]),
-            np.array([tier.radio.sectors for tier in ground.tiers], dtype=np.float32),
+            np.array([tier.tree is not None for tier in geometry.tiers]),
+            np.array([tier.radio.sectors for tier in geometry.tiers], dtype=np.float32),
             equipment.falls,
         )
 
@@ -238,12 +238,14 @@ class Loading:
         plan = self.plan
         outcomes, work = new_outcomes(*servers.row.shape), vectors(2 * SERIES)
         states = np.array([new_state(fading), new_state(fading)])
-        tiers, draws = len(plan.ground.tiers), int(activity.draws.sum(axis=1).max())
+        tiers, draws = len(plan.geometry.tiers), int(activity.draws.sum(axis=1).max())
         for links in drawn:
             powers = new_powers(links)
-            rows = len(powers.gains) // WIDTH
-            heard = Powers(np.zeros_like(powers.shifts), vectors(rows + draws), powers.backgrounds)
-            given = plan.ground.air, links, servers, activity, plan.nakagami, states
+            rows = len(powers.linear) // WIDTH
+            heard = Powers(
+                np.zeros_like(powers.row_offsets), vectors(rows + draws), powers.backgrounds
+            )
+            given = plan.geometry.constants, links, servers, activity, plan.nakagami, states
             hear_users(*given, powers, heard, vectors(rows + tiers), work, outcomes)
         return outcomes
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Floats, Ints
-from simulator.engines.links.arrays import Air, Links
+from simulator.engines.links.arrays import Links, TierConstants
 from simulator.engines.network.caches import Holdings
 from simulator.engines.network.kernel import Demand, Server, associate
 from simulator.runtime.jit import inline, kernel
@@ -46,7 +46,7 @@ class Hosts(NamedTuple):
 
 @kernel
 def attach_users(
-    air: Air,
+    constants: TierConstants,
     links: Links,
     holdings: Holdings,
     fetching: Holdings,
@@ -54,7 +54,7 @@ def attach_users(
     demand: Demand,
     hosts: Hosts,
     hosted: Ints,
-    saved: Ints,
+    rng_state: Ints,
     slots: Ints,
     servers: Server,
 ) -> None:
@@ -64,15 +64,17 @@ def attach_users(
     `fetching` is the design, if any, that puts every file wherever there is backhaul.
     `servers` is filled too, unless it is empty.
     """
-    state = load_state(saved)
+    state = load_state(rng_state)
     for batch in range(links.starts.shape[1] - 1):
-        at, fetcher = links.first + batch * WIDTH, Server(ints(-1), ints(-1), floats(0))
+        at, fetcher = links.first_user + batch * WIDTH, Server(ints(-1), ints(-1), floats(0))
         if len(fetching.files):
-            fetcher, state = associate(air, links, batch, fetching, 0, demand, state)
-        shared, least = state, _biased(air, fetcher) - margin
+            fetcher, state = associate(constants, links, batch, fetching, 0, demand, state)
+        shared, least = state, _biased(constants, fetcher) - margin
         for design in range(len(holdings.files)):
-            holder, state = associate(air, links, batch, holdings, design, demand, shared)
-            fetched = (fetcher.tier >= 0) & ((holder.tier < 0) | (_biased(air, holder) < least))
+            holder, state = associate(constants, links, batch, holdings, design, demand, shared)
+            fetched = (fetcher.tier >= 0) & (
+                (holder.tier < 0) | (_biased(constants, holder) < least)
+            )
             row, tier = (
                 where(fetched, fetcher.row, holder.row),
                 where(fetched, fetcher.tier, holder.tier),
@@ -80,7 +82,7 @@ def attach_users(
             sector, out = ints(-1), design * slots.shape[1] + at
             if mask_bits(row >= 0):
                 sector = where(row >= 0, gather(links.sectors, 0, maximum(row, 0)), -1)
-            for m in range(len(air.bands)):
+            for m in range(len(constants.bands)):
                 unlisted = (sector < 0) & (tier == m) & (load(hosted, at) > 0)
                 if mask_bits(unlisted):
                     needy = unlisted & invert(fetched)
@@ -92,13 +94,15 @@ def attach_users(
             if len(servers.row):
                 store(servers.row, out, row)
                 store(servers.tier, out, tier)
-                store(servers.level, out, where(fetched, fetcher.level, holder.level))
-    store_state(saved, state)
+                store(
+                    servers.power_log2, out, where(fetched, fetcher.power_log2, holder.power_log2)
+                )
+    store_state(rng_state, state)
 
 
 @inline
-def _biased(air: Air, server: Server) -> Lanes:
-    return server.level + gather(air.biases, 0, maximum(server.tier, 0))
+def _biased(constants: TierConstants, server: Server) -> Lanes:
+    return server.power_log2 + gather(constants.bias_log2, 0, maximum(server.tier, 0))
 
 
 @inline
@@ -118,7 +122,7 @@ def _host(
     if choices < end - first:
         heard = hosts.before[links.sectors[links.starts[tier, batch]]]
         first = min(max(heard - choices // 2, first), end - choices)
-    files = load(demand.files, links.first + batch * WIDTH)
+    files = load(demand.files, links.first_user + batch * WIDTH)
     start, last, _, column = lookup(holdings.files[design, tier], 0, files)
     (base, width), host = holdings.layouts[design, tier], ints(hosts.spare + tier)
     for attempt in range(min(4 * choices, MOST_TRIES)):

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import uint64 as unsigned
 
 from simulator.arrays import Bools, Floats, Ints
-from simulator.engines.links.arrays import Air, Links
+from simulator.engines.links.arrays import Links, TierConstants
 from simulator.engines.links.levels import far_at
 from simulator.engines.links.powers import Powers, find_powers
 from simulator.engines.network.kernel import Outcomes, Server, fade, record
@@ -54,12 +54,12 @@ class Activity(NamedTuple):
 
 @kernel
 def hear_users(
-    air: Air,
+    constants: TierConstants,
     links: Links,
     servers: Server,
     activity: Activity,
     nakagami: Nakagami | None,
-    saved: Ints,
+    rng_state: Ints,
     powers: Powers,
     heard: Powers,
     fadings: Floats,
@@ -67,58 +67,76 @@ def hear_users(
     outcomes: Outcomes,
 ) -> None:
     """Fill `outcomes`. `heard` is scratch for the interferers of one batch under one design."""
-    state, far_state, tiers = load_state(saved[0]), load_state(saved[1]), len(air.bands)
+    state, far_state, tiers = (
+        load_state(rng_state[0]),
+        load_state(rng_state[1]),
+        len(constants.bands),
+    )
     starts, spare = (
         np.zeros((tiers, 2), dtype=np.int64),
         len(fadings) - tiers * WIDTH,
     )  # then a server's fading
     for batch in range(links.starts.shape[1] - 1):
-        top, shared = find_powers(air, links, batch, powers), far_state
+        top, shared = find_powers(constants, links, batch, powers), far_state
         for m in range(tiers):
             for row in range(links.starts[m, batch], links.starts[m, batch + 1]):
-                fading, state = fade(air, nakagami, m, state)
-                store(fadings, (row + powers.shifts[m]) * WIDTH, fading)
-            fading, state = fade(air, nakagami, m, state)
+                fading, state = fade(constants, nakagami, m, state)
+                store(fadings, (row + powers.row_offsets[m]) * WIDTH, fading)
+            fading, state = fade(constants, nakagami, m, state)
             store(fadings, spare + m * WIDTH, fading)
         for design in range(len(servers.row)):
-            at = design * servers.row.shape[1] + links.first + batch * WIDTH
-            server = Server(load(servers.row, at), load(servers.tier, at), load(servers.level, at))
+            at = design * servers.row.shape[1] + links.first_user + batch * WIDTH
+            server = Server(
+                load(servers.row, at), load(servers.tier, at), load(servers.power_log2, at)
+            )
             tier, size, own_state = maximum(server.tier, 0), 0, shared
-            band, lane = gather(air.bands, 0, tier), (tier << 4) + load(LANES, 0)
-            rest, interference = exp2(gather(air.noises, 0, tier) - top), floats(0)
+            band, lane = gather(constants.bands, 0, tier), (tier << 4) + load(LANES, 0)
+            rest, interference = exp2(gather(constants.noise_log2, 0, tier) - top), floats(0)
             for m in range(tiers):
                 starts[m, 0], share, total = size, activity.shares[design, m], floats(0)
                 if activity.local[m]:
                     share = _share_listed(links, batch, m, activity.transmitting[design])
                 for row in range(links.starts[m, batch], links.starts[m, batch + 1]):
-                    place, sector = (row + powers.shifts[m]) * WIDTH, links.sectors[unsigned(row)]
-                    gain, on = where(server.row == row, 0.0, load(powers.gains, place)), True
+                    place, sector = (
+                        (row + powers.row_offsets[m]) * WIDTH,
+                        links.sectors[unsigned(row)],
+                    )
+                    gain, on = where(server.row == row, 0.0, load(powers.linear, place)), True
                     if sector >= 0:
                         on = activity.transmitting[design, unsigned(sector)]
                     else:
                         words, own_state = next_words(own_state)
                         gain = where(uniform(words) <= share, gain, 0.0)
-                    store(heard.gains, size * WIDTH, gain)
+                    store(heard.linear, size * WIDTH, gain)
                     total, size = fma(gain * np.float32(on), load(fadings, place), total), size + on
-                if air.endless[m] and share > 0:
+                if constants.has_far_field[m] and share > 0:
                     far, own_state = _draw_far(
-                        air, links, batch, activity, design, m, top, heard.gains, size, own_state
+                        constants,
+                        links,
+                        batch,
+                        activity,
+                        design,
+                        m,
+                        top,
+                        heard.linear,
+                        size,
+                        own_state,
                     )
                     for _ in range(activity.draws[design, m]):
-                        fading, own_state = fade(air, nakagami, m, own_state)
-                        total, size = fma(load(heard.gains, size * WIDTH), fading, total), size + 1
-                    rest += where(band == air.bands[m], far * share, 0.0)
+                        fading, own_state = fade(constants, nakagami, m, own_state)
+                        total, size = fma(load(heard.linear, size * WIDTH), fading, total), size + 1
+                    rest += where(band == constants.bands[m], far * share, 0.0)
                 starts[m, 1] = size
-                interference += where(band == air.bands[m], total, 0.0)
-            gain = exp2(server.level - top)
+                interference += where(band == constants.bands[m], total, 0.0)
+            gain = exp2(server.power_log2 - top)
             sir = gain * gather(fadings, spare, lane) / (interference + rest)
             chance = own_chance(
-                air, starts, heard, 0, ints(-1), tier, gain, rest, sir, nakagami, work
+                constants, starts, heard, 0, ints(-1), tier, gain, rest, sir, nakagami, work
             )
-            record(air, links, server, sir, chance, outcomes, at)
+            record(constants, links, server, sir, chance, outcomes, at)
             far_state = own_state
-    store_state(saved[0], state)
-    store_state(saved[1], far_state)
+    store_state(rng_state[0], state)
+    store_state(rng_state[1], far_state)
 
 
 @inline
@@ -132,7 +150,7 @@ def _share_listed(links: Links, batch: int, tier: int, transmitting: Bools) -> n
 
 @inline
 def _draw_far(
-    air: Air,
+    constants: TierConstants,
     links: Links,
     batch: int,
     activity: Activity,
@@ -144,16 +162,20 @@ def _draw_far(
     state: State,
 ) -> tuple[Lanes, State]:
     """Put the strongest far sectors that transmit in `gains`. Return the mean of all after."""
-    at, share = tier * links.far.shape[1] + batch * WIDTH, activity.shares[design, tier]
-    rows, rank, gap = load(links.far_rows, at), load(links.far_ranks, at), load(links.far_gaps, at)
-    step, shift = gap / (share * activity.sectors[tier]), load(links.shifts, at) - top
+    at, share = tier * links.far_power_log2.shape[1] + batch * WIDTH, activity.shares[design, tier]
+    rows, rank, gap = (
+        load(links.far_table_rows, at),
+        load(links.far_ranks, at),
+        load(links.far_rank_steps, at),
+    )
+    step, shift = gap / (share * activity.sectors[tier]), load(links.wall_gain_log2, at) - top
     if not activity.draws[design, tier]:
-        return exp2(load(links.far, at) - top), state
+        return exp2(load(links.far_power_log2, at) - top), state
     for place in range(row, row + activity.draws[design, tier]):
         words, state = next_words(state)
         rank = minimum(fma(exponential(words), step, rank), 1e30)
-        level = far_at(air.far_ranks, rows, rank)[0] + shift
+        level = far_at(constants.far_table, rows, rank)[0] + shift
         if activity.falls[tier, BEARINGS - 1] > 0:
             level -= gather(activity.falls, tier * BEARINGS, words & (BEARINGS - 1))
         store(gains, place * WIDTH, exp2(level))
-    return exp2(far_at(air.far_ranks, rows, rank)[1] - log2(gap) + shift), state
+    return exp2(far_at(constants.far_table, rows, rank)[1] - log2(gap) + shift), state

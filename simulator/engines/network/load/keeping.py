@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from simulator.engines.links.arrays import Links
-from simulator.engines.links.geometry import Ground
+from simulator.engines.links.geometry import DropGeometry
 from simulator.engines.links.powers import vectors
 from simulator.engines.network.plan import Scene
 
@@ -17,8 +17,8 @@ _THREAD = threading.local()
 class LinksTwice:
     """Yields the same links each time. A thread can keep those of only one drop at once."""
 
-    def __init__(self, ground: Ground, scene: Scene, seed: int) -> None:
-        self._ground, self._scene, self._seed = ground, scene, seed
+    def __init__(self, geometry: DropGeometry, scene: Scene, seed: int) -> None:
+        self._ground, self._scene, self._seed = geometry, scene, seed
         self._kept: list[Links] | None = None
 
     def __iter__(self) -> Iterator[Links]:
@@ -29,9 +29,9 @@ class LinksTwice:
             _THREAD.room = vectors(MOST_ROWS)
         kept, end, rng = [], 0, np.random.default_rng(self._seed)
         for links in self._ground.links(self._scene.stations, self._scene.users, rng):
-            start, end = end, end + len(links.levels)
+            start, end = end, end + len(links.power_log2)
             if end <= len(_THREAD.room):
-                _THREAD.room[start:end] = links.levels
-                kept.append(links._replace(levels=_THREAD.room[start:end]))
+                _THREAD.room[start:end] = links.power_log2
+                kept.append(links._replace(power_log2=_THREAD.room[start:end]))
             yield links
         self._kept = kept if end <= len(_THREAD.room) else None

@@ -9,8 +9,8 @@ import numpy as np
 import shapely
 
 from simulator.arrays import Floats
-from simulator.engines.links.geometry import SLOW_SECONDS, Ground
-from simulator.engines.links.truncation import Sight, sight_of
+from simulator.engines.links.geometry import SLOW_SECONDS, DropGeometry
+from simulator.engines.links.truncation import Truncation, truncation_of
 from simulator.engines.network.caches import fetching_of
 from simulator.engines.network.load import Equipment, Loading
 from simulator.engines.network.load.hearing import BEARINGS
@@ -62,33 +62,39 @@ def loading_to_show(scenario: Scenario, design: Design, side_m: float) -> Loadin
 
 def _pilot(scenario: Scenario, designs: Sequence[Design]) -> Loading:
     """A loading that can only attach users, and finds no hosts."""
-    load, density, sight = scenario.load, scenario.user_density_per_km2, sight_of(scenario)
+    load, density, truncation = (
+        scenario.load,
+        scenario.user_density_per_km2,
+        truncation_of(scenario),
+    )
     assert load is not None
     assert density is not None
-    strengths = sight.counts.copy()
-    sight.counts[:] = np.maximum(sight.counts, LEAST_LISTED)
-    ground = Ground.of(scenario, 4096, sight=sight)
-    equipment = _equipment(scenario, designs, ground, strengths, sight)
-    plan = Plan.of(scenario, designs, ground)
-    return Loading(plan, load, equipment, density, ground, None, np.zeros(2), -math.inf, 0, 0)
+    strengths = truncation.near_counts.copy()
+    truncation.near_counts[:] = np.maximum(truncation.near_counts, LEAST_LISTED)
+    geometry = DropGeometry.of(scenario, 4096, truncation=truncation)
+    equipment = _equipment(scenario, designs, geometry, strengths, truncation)
+    plan = Plan.of(scenario, designs, geometry)
+    return Loading(plan, load, equipment, density, geometry, None, np.zeros(2), -math.inf, 0, 0)
 
 
 def widened(loading: Loading, scenario: Scenario, margin_m: float, trials: float) -> Loading:
     """The same, with this margin about the box of `halves_m`, and with the scenario's users."""
-    ground, halves, per_km2 = loading.plan.ground, loading.halves_m, loading.users_per_km2
-    ground = replace(ground, half_side_m=float(halves.max()))
-    outer = _box(ground.centre_m, halves + margin_m)
+    geometry, halves, per_km2 = loading.plan.geometry, loading.halves_m, loading.users_per_km2
+    geometry = replace(geometry, half_side_m=float(halves.max()))
+    outer = _box(geometry.centre_m, halves + margin_m)
     sites = [tier.sites.positions_m for tier in scenario.tiers if tier.sites is not None]
     around = outer
     if len(sites) == len(scenario.tiers):
         around = outer & shapely.multipoints(np.vstack(sites)).convex_hull
     around -= (
-        shapely.Polygon(ground.area.outline_m) if ground.area else _box(ground.centre_m, halves)
+        shapely.Polygon(geometry.area.outline_m)
+        if geometry.area
+        else _box(geometry.centre_m, halves)
     )
     ring = Area(around) if around.area > 1e-9 * outer.area else None
-    users, km2 = per_km2 * ground.km2, ground.km2 + (ring.km2 if ring else 0)
-    _check_users(per_km2, ground.km2, km2)
-    wide = replace(ground, half_side_m=ground.half_side_m + margin_m)
+    users, km2 = per_km2 * geometry.km2, geometry.km2 + (ring.km2 if ring else 0)
+    _check_users(per_km2, geometry.km2, km2)
+    wide = replace(geometry, half_side_m=geometry.half_side_m + margin_m)
     for tier, name in zip(wide.tiers, scenario.tier_names, strict=True):
         if (
             tier.layout
@@ -103,7 +109,7 @@ def widened(loading: Loading, scenario: Scenario, margin_m: float, trials: float
     _warn_if_slow(wide, trials / counted if trials < math.inf else 1, per_km2 * km2)
     return replace(
         loading,
-        plan=replace(loading.plan, ground=ground),
+        plan=replace(loading.plan, geometry=geometry),
         wide=wide,
         ring=ring,
         margin_m=margin_m,
@@ -117,11 +123,15 @@ def _box(centre: Floats, halves: Floats) -> shapely.Polygon:
 
 
 def _equipment(
-    scenario: Scenario, designs: Sequence[Design], ground: Ground, strengths: Floats, sight: Sight
+    scenario: Scenario,
+    designs: Sequence[Design],
+    geometry: DropGeometry,
+    strengths: Floats,
+    truncation: Truncation,
 ) -> Equipment:
-    tiers, endless = scenario.tiers, [tier.layout is not None for tier in ground.tiers]
+    tiers, endless = scenario.tiers, [tier.layout is not None for tier in geometry.tiers]
     backhauls = np.array([tier.backhaul_mbps or 0.0 for tier in tiers])
-    sectors = np.array([tier.radio.sectors for tier in ground.tiers])
+    sectors = np.array([tier.radio.sectors for tier in geometry.tiers])
     return Equipment(
         bandwidths_mhz=np.array([tier.bandwidth_mhz or 0 for tier in tiers], dtype=np.float32),
         backhauls_mbps=backhauls,
@@ -129,8 +139,8 @@ def _equipment(
         fetching=fetching_of(backhauls > 0, len(scenario.popularity)),
         serving=np.array([design.placement.any(axis=1) | (backhauls > 0) for design in designs]),
         strengths=np.where(endless, strengths, 0),
-        listed=np.where(endless, sight.counts, 0) * sectors,
-        falls=np.array([_falls(tier.radio) for tier in ground.tiers], dtype=np.float32),
+        listed=np.where(endless, truncation.near_counts, 0) * sectors,
+        falls=np.array([_falls(tier.radio) for tier in geometry.tiers], dtype=np.float32),
     )
 
 
@@ -148,10 +158,12 @@ def _ways_to_servers(pilot: Loading) -> Floats:
     for _ in range(PILOT_DROPS):
         scene = pilot.plan.draw(PILOT_USERS, rng, rng)
         sectors = pilot.sectors_of(scene.stations)
-        links = pilot.plan.ground.links(scene.stations, scene.users, rng)
+        links = pilot.plan.geometry.links(scene.stations, scene.users, rng)
         own = pilot.attach(scene, links, sectors.hosts, rng, keep=False)[0] >> 1
         places = [np.concatenate([*(t[k] for t in scene.stations.tiers), [0]]) for k in (0, 1)]
-        steps = [(places[k][own] - scene.users.spots[k][:PILOT_USERS]) * (own >= 0) for k in (0, 1)]
+        steps = [
+            (places[k][own] - scene.users.batches[k][:PILOT_USERS]) * (own >= 0) for k in (0, 1)
+        ]
         ways.append(np.stack(steps, axis=2))
         tiers.append(np.where(own >= 0, sectors.tiers[own], -1))
     way, tier = np.concatenate(ways, axis=1), np.concatenate(tiers, axis=1)
@@ -161,9 +173,9 @@ def _ways_to_servers(pilot: Loading) -> Floats:
 
 def _halves(pilot: Loading, margin: float, trials: float) -> Floats:
     """The half sides of the box in which users count."""
-    ground, density = pilot.plan.ground, pilot.users_per_km2 / M2_PER_KM2
-    if ground.area is not None:
-        return np.diff(np.reshape(ground.area.bounds_m, (2, 2)), axis=0)[0] / 2
+    geometry, density = pilot.plan.geometry, pilot.users_per_km2 / M2_PER_KM2
+    if geometry.area is not None:
+        return np.diff(np.reshape(geometry.area.bounds_m, (2, 2)), axis=0)[0] / 2
     full = max(density * (MARGINS_A_SIDE * margin) ** 2, USUAL_USERS)
     side = math.sqrt(np.clip(trials / DROPS, LEAST_USERS, full) / density)
 
@@ -172,7 +184,7 @@ def _halves(pilot: Loading, margin: float, trials: float) -> Floats:
         return 4 * half**2 * density > MOST_USERS or any(
             tier.layout
             and tier.layout.points_drawn(tier.window(half)) > 2 * tier.layout.usual_points
-            for tier in ground.tiers
+            for tier in geometry.tiers
         )
 
     while side > margin / 4 and too_large():
@@ -195,7 +207,7 @@ def _check_users(per_km2: float, counted_km2: float, km2: float) -> None:
         )
 
 
-def _warn_if_slow(wide: Ground, drops: float, users: float) -> None:
+def _warn_if_slow(wide: DropGeometry, drops: float, users: float) -> None:
     windows = [(t.layout, t.window(wide.half_side_m)) for t in wide.tiers if t.layout]
     drawing = sum(layout.seconds(window) for layout, window in windows) + 1e-3
     if drops * drawing > SLOW_SECONDS and drawing > 1e-5 * users:
