@@ -4,7 +4,7 @@ SCENARIO ?= paper
 SEED ?= 1
 BIN := .venv/bin
 
-.PHONY: run test test-slow lint examples install-check floors benchmarks
+.PHONY: run test test-slow lint examples docs install-check floors benchmarks
 
 run: .venv/.gp,gis
 	@$(BIN)/hetcache design "$(SCENARIO)" -o results/design.json --figure results/design.png
@@ -29,6 +29,10 @@ examples: .venv/.dev
 	$(BIN)/python -m pytest -q --doctest-modules hetcache optim simulator validation
 	$(BIN)/python tools/run_examples.py
 	$(BIN)/python -m pytest -q --nbmake notebooks
+
+# The manual as a site. A warning is an error, and so is a dead link within the manual.
+docs: .venv/.docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs site
 
 # Installs what is committed, as a wheel and from a git URL, and uses it outside the checkout.
 install-check:
