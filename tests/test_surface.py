@@ -32,7 +32,7 @@ def test_a_generated_docstring_does_not_count():
 @pytest.mark.parametrize("name", [name for name in hetcache.__all__ if name != "__version__"])
 def test_every_public_name_is_documented(name):
     assert has_written_docstring(getattr(hetcache, name))
-    assert f"`{name}" in (ROOT / "docs/reference.md").read_text(encoding="utf-8")
+    assert f"`{name}" in (ROOT / "docs/reference/commands.md").read_text(encoding="utf-8")
 
 
 def test_every_public_function_has_an_example():
