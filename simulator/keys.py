@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from simulator.arrays import assign
 from simulator.errors import InputError, check_integer, check_number, located, unknown
+from simulator.units import bytes_in
 
 Kind = TypeVar("Kind")
 
@@ -23,6 +24,7 @@ class Key(NamedTuple):
     above: bool = False
     whole: bool = False
     table: type | None = None
+    in_bytes: bool = False  # a number, or text such as "10 GB"
 
 
 def key(
@@ -64,6 +66,8 @@ def check_values(part: Any) -> None:
         if declared.table is not None:
             with located(name):
                 value = _table(declared, value)
+        elif declared.in_bytes:
+            value = bytes_in(name, value)
         elif declared.span is not None and declared.whole:
             value = check_integer(name, value, int(declared.span[0]), int(declared.span[1]))
         elif declared.span is not None:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from simulator.arrays import Bools, Floats, Ints, assign, distinct_names, finite_array, read_only
 from simulator.errors import InputError, check_integer, check_number
 from simulator.model.patches import Patches, Shapes, polygons_in
-from simulator.units import M2_PER_KM2
+from simulator.units import M2_PER_KM2, MAX_BYTES
 
 MAX_SITES = 500_000
 MAX_SPREAD_M = 100_000
@@ -105,6 +105,9 @@ class Sites:
         WGS 84 longitude and latitude, for GeoJSON exports.
     sectors : Sectors, optional
         Each sector's own azimuth, height, tilt or power. Every station needs at least one.
+    cache : array of shape (S,), optional
+        Each station's own capacity, in its tier's unit: files, or bytes. 0 is no cache, and NaN
+        stands for the tier's capacity.
 
     Examples
     --------
@@ -117,6 +120,7 @@ class Sites:
     coordinates: Floats = field(repr=False)
     degrees: Floats | None = field(repr=False)
     sectors: Sectors | None = field(repr=False)
+    cache: Floats | None = field(repr=False)
 
     def __init__(
         self,
@@ -126,6 +130,7 @@ class Sites:
         coordinates: ArrayLike | None = None,
         degrees: ArrayLike | None = None,
         sectors: Sectors | None = None,
+        cache: ArrayLike | None = None,
     ) -> None:
         points = _points("positions_m", positions_m)
         size = check_integer("the number of stations in a tier", len(points), 1, MAX_SITES)
@@ -136,6 +141,7 @@ class Sites:
             coordinates=points if coordinates is None else _points("coordinates", coordinates),
             degrees=None if degrees is None else _points("degrees", degrees),
             sectors=sectors,
+            cache=None if cache is None else _capacities(cache, size),
         )
         if any(
             pairs is not None and len(pairs) != size for pairs in (self.coordinates, self.degrees)
@@ -315,6 +321,18 @@ def _hull(places: Shapes, spread_m: float) -> Any:
     discs = shapely.geometrycollections(places[points]).convex_hull
     discs = discs.buffer(1.01 * spread_m + 1, quad_segs=8)  # its corners are cut by 0.5%
     return shapely.geometrycollections([discs, *places[~points]]).convex_hull
+
+
+def _capacities(values: ArrayLike, stations: int) -> Floats:
+    try:
+        capacities = np.array(values, dtype=float).reshape(stations)
+    except (TypeError, ValueError):
+        raise InputError(f"cache must be {stations:,} numbers, one a station") from None
+    given = capacities[~np.isnan(capacities)]
+    wrong = given[(given < 0) | (given > MAX_BYTES) | (given != np.floor(given))]
+    if len(wrong):
+        raise InputError(f"cache must be whole numbers of files or bytes from 0, not {wrong[0]:g}")
+    return read_only(capacities)
 
 
 def _points(name: str, values: ArrayLike) -> Floats:

@@ -18,6 +18,7 @@ from simulator.units import M2_PER_KM2
 _CHANNEL_KEYS = ("path_loss_exponent", "loss_at_1m_db", "shadowing_db", "nakagami_m", "noise_dbm")
 _TIER_KEYS = {"name", "power_dbm", "sir_threshold_db", "cache_size", "density_per_km2", "layout"}
 _TIER_KEYS = _TIER_KEYS.union(*LAYOUT_KEYS.values(), ["bandwidth_mhz", "backhaul_mbps"])
+_TIER_KEYS.add("cache_bytes")
 _NEUTRAL = {
     "path_loss": "power-law",
     "fading": "rayleigh",

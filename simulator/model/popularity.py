@@ -13,6 +13,7 @@ from simulator.arrays import Floats, Ints, assign, distinct_names, finite_array,
 from simulator.errors import InputError, InputWarning, check_integer, check_number
 
 MAX_FILES = 5_000_000
+MAX_FILE_BYTES = 10**12  # so that a whole library's bytes fit in 64 bits
 MAX_ZIPF = 20
 
 
@@ -68,6 +69,8 @@ class Popularity:
         `periods` too.
     files : sequence of str, optional
         The files' ids. By default "1" to "N".
+    sizes : array of shape (N,), optional
+        Each file's bytes. They give the share of bytes delivered, and let caches be in bytes.
     relative_error : float, optional
         Each true probability lies within this fraction of the given one.
     absolute_error : float or array of shape (N,), optional
@@ -91,6 +94,7 @@ class Popularity:
 
     weights: Floats = field(repr=False)
     files: tuple[str, ...] = field(repr=False)
+    sizes: Ints | None = field(repr=False)
     probabilities: Floats = field(init=False)
     lower: Floats | None = field(init=False, repr=False)
     upper: Floats | None = field(init=False, repr=False)
@@ -106,6 +110,7 @@ class Popularity:
         weights: ArrayLike | Counted,
         files: Sequence[str] | None = None,
         *,
+        sizes: ArrayLike | None = None,
         relative_error: float | None = None,
         absolute_error: ArrayLike | None = None,
         confidence: float | None = None,
@@ -117,6 +122,7 @@ class Popularity:
             if any(given is not None for given in (files, log, times, periods)):
                 raise InputError("the result of read_requests brings its own files and times")
             files, log, times, periods = weights.files, weights.log, weights.times, weights.periods
+            sizes = getattr(weights, "sizes", None) if sizes is None else sizes
             weights = weights.counts
         if not hasattr(weights, "__len__"):
             raise InputError(
@@ -136,6 +142,7 @@ class Popularity:
             self,
             weights=weights,
             files=_numbered(size) if files is None else distinct_names("file", files, size),
+            sizes=None if sizes is None else _sizes(sizes, size),
             probabilities=read_only(weights / weights.sum()),
             relative_error=relative_error,
             absolute_error=None if absolute_error is None else _errors(absolute_error, size),
@@ -148,14 +155,29 @@ class Popularity:
         assign(self, lower=lower, upper=upper)
 
     @classmethod
-    def zipf(cls, files: int, exponent: float, *, relative_error: float | None = None) -> Self:
+    def zipf(
+        cls,
+        files: int,
+        exponent: float,
+        *,
+        sizes: ArrayLike | None = None,
+        relative_error: float | None = None,
+    ) -> Self:
         """Files "1" to "N", with file n requested in proportion to n ** -exponent."""
-        return cls(zipf_weights(files, exponent), relative_error=relative_error)
+        return cls(zipf_weights(files, exponent), sizes=sizes, relative_error=relative_error)
 
     @property
     def ranks(self) -> Ints:
         """Each file's place by popularity. The most popular has 1."""
         return np.argsort(np.argsort(-self.probabilities, kind="stable")) + 1
+
+    @property
+    def byte_shares(self) -> Floats | None:
+        """Each file's share of the requested bytes, if the files have sizes."""
+        if self.sizes is None:
+            return None
+        requested = self.probabilities * self.sizes
+        return requested / requested.sum()
 
     def __len__(self) -> int:
         return len(self.files)
@@ -228,14 +250,30 @@ def split_in_time(popularity: Popularity, holdout: float) -> tuple[Popularity, P
     position = np.zeros(len(popularity), dtype=np.int32)
     position[seen] = np.arange(len(seen))
     error = popularity.absolute_error
+    sizes = popularity.sizes
     earlier = replace(
         popularity,
         weights=weights[seen].astype(float),
         files=tuple(popularity.files[n] for n in seen),
+        sizes=None if sizes is None else sizes[seen],
         absolute_error=None if error is None else error[seen],
         **stream(past, position[rows[past]]),
     )
-    return earlier, Popularity(totals(future), popularity.files, **stream(future, rows[future]))
+    later = stream(future, rows[future])
+    return earlier, Popularity(totals(future), popularity.files, sizes=sizes, **later)
+
+
+def _sizes(values: ArrayLike, files: int) -> Ints:
+    sizes = finite_array("sizes", values, 1)
+    if len(sizes) != files:
+        raise InputError(f"sizes has {len(sizes):,} values for {files:,} files; give one for each")
+    wrong = np.flatnonzero((sizes < 1) | (sizes > MAX_FILE_BYTES) | (sizes != np.floor(sizes)))
+    if len(wrong):
+        raise InputError(
+            f"sizes[{wrong[0]}] is {sizes[wrong[0]]:g}; give each file a whole number of bytes, "
+            f"from 1 to {MAX_FILE_BYTES:g}"
+        )
+    return read_only(sizes.astype(np.int64))
 
 
 def _errors(values: ArrayLike, size: int) -> Floats:

@@ -7,11 +7,13 @@ import numpy as np
 
 from simulator.keys import given_in, keys_in
 from simulator.model.channel import Propagation
+from simulator.model.storage import capacity_of
 from simulator.report import LONGEST_CELL, Report, decimals
+from simulator.units import bytes_text
 
 if TYPE_CHECKING:
     from simulator.model.design import Design
-    from simulator.model.scenario import Scenario
+    from simulator.model.scenario import Scenario, Tier
 
 
 def scenario_report(scenario: "Scenario") -> list[Report]:
@@ -22,7 +24,7 @@ def scenario_report(scenario: "Scenario") -> list[Report]:
             f"{density:.4g}",
             f"{tier.power_dbm:g}",
             f"{tier.sir_threshold_db:g}",
-            f"{tier.cache_size:,}",
+            _capacity(tier),
         ]
         for tier, density in zip(scenario.tiers, scenario.densities_per_km2, strict=True)
     ]
@@ -30,8 +32,10 @@ def scenario_report(scenario: "Scenario") -> list[Report]:
     fading = (
         "Rayleigh fading" if channel.nakagami_m == 1 else f"Nakagami m = {channel.nakagami_m:g}"
     )
+    sizes = scenario.popularity.sizes
+    in_all = "" if sizes is None else f" of {bytes_text(sizes.sum())} in all"
     facts = [
-        f"{len(scenario.popularity):,} files",
+        f"{len(scenario.popularity):,} files{in_all}",
         channel.path_loss if isinstance(channel.path_loss, str) else "",
         f"path-loss exponent {channel.path_loss_exponent:g}" if channel.path_loss_exponent else "",
         f"{channel.frequency_ghz:g} GHz" if channel.frequency_ghz else "",
@@ -45,6 +49,14 @@ def scenario_report(scenario: "Scenario") -> list[Report]:
     own = {tier.name: _spelt(tier, radio) for tier in scenario.tiers}
     notes = [f"{name}: {keys}" for name, keys in own.items() if keys]
     return [Report("Scenario: " + ", ".join(filter(None, facts)), header, rows, notes, labels=2)]
+
+
+def _capacity(tier: "Tier") -> str:
+    text = "{:,.0f}".format if tier.cache_bytes is None else bytes_text
+    if tier.sites is None or tier.sites.cache is None:
+        return text(capacity_of(tier))
+    capacities = np.nan_to_num(tier.sites.cache, nan=capacity_of(tier))
+    return f"{text(capacities.min())} to {text(capacities.max())}"
 
 
 def _spelt(part: object, names: Container[str]) -> str:

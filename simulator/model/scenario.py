@@ -3,6 +3,7 @@
 # ruff: noqa: RUF009  (`key` makes a dataclass field)
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import MISSING, dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -21,6 +22,7 @@ from simulator.model.popularity import MAX_FILES, Popularity
 from simulator.model.radios import KeyedError, check_radios
 from simulator.model.reports import scenario_report
 from simulator.model.slips import warn_of_slips
+from simulator.model.storage import Storage, capacity_of, check_capacity
 from simulator.radio.antennas import Antenna
 from simulator.report import Reported
 from simulator.units import db_to_linear
@@ -39,8 +41,11 @@ class Tier(Propagation):
         Transmit power.
     sir_threshold_db : float
         The SIR that a user of this tier needs.
-    cache_size : int
-        Files in each station's cache.
+    cache_size : int, optional
+        Files in each station's cache. Give this or `cache_bytes`.
+    cache_bytes : int or str, optional
+        Bytes in each station's cache, or text such as "10 GB" or "4 MiB". It needs the
+        popularity's `sizes`.
     density_per_km2 : float, optional
         Density of the finished pattern. Give this or `sites`.
     layout : str
@@ -71,9 +76,8 @@ class Tier(Propagation):
     name: str = key("the tier's name in quotes", '"macro"', default=MISSING)
     power_dbm: float = key("each sector's power in dBm", 46, (-100, 150), default=MISSING)
     sir_threshold_db: float = key("the SIR that a user needs in dB", -6, (-60, 60), default=MISSING)
-    cache_size: int = key(
-        "the whole number of files in a cache", 80, (0, MAX_FILES), default=MISSING, whole=True
-    )
+    cache_size: int = key("the whole number of files in a cache", 80, (0, MAX_FILES), whole=True)
+    cache_bytes: int | str | None = key("the bytes in a cache", '"10 GB"', in_bytes=True)
     density_per_km2: float | None = key("the number of stations per km²", 8, (1e-9, 1e9))
     layout: str = key("the pattern that stations stand in", '"hexagonal"', default="poisson")
     min_distance_m: float | None = key("a hard core's least distance in m", 100, (1e-6, 1e9))
@@ -93,6 +97,10 @@ class Tier(Propagation):
             raise InputError(f"a tier's name must be text that is not empty, not {self.name!r}")
         with located(f"tier {self.name!r}"):
             super().__post_init__()
+            if self.cache_size is None and self.cache_bytes is None:
+                raise InputError("cache_size is missing; give it in files, or give cache_bytes")
+            if self.cache_size is not None and self.cache_bytes is not None:
+                raise InputError("cache_bytes stands in place of cache_size; give only one")
             if (self.density_per_km2 is None) == (self.sites is None):
                 raise InputError("give either density_per_km2 or sites, and not both")
             if self.sites is None:
@@ -161,12 +169,10 @@ class Scenario(Reported):
         check_integer("the number of tiers", len(self.tiers), 1, MAX_TIERS)
         distinct_names("tier", self.tier_names, len(self.tiers))
         for m, tier in enumerate(self.tiers):
-            if tier.cache_size > len(self.popularity):
-                raise KeyedError(
-                    f"tier {tier.name!r}: cache_size {tier.cache_size:,} is larger than the "
-                    f"library of {len(self.popularity):,} files; lower it, or add files",
-                    m,
-                )
+            try:
+                check_capacity(tier, self.tiers[0], self.popularity)
+            except InputError as error:
+                raise KeyedError(f"tier {tier.name!r}: {error}", m) from None
         try:
             check_values(self)
         except InputError as error:
@@ -198,9 +204,15 @@ class Scenario(Reported):
     def tier_names(self) -> tuple[str, ...]:
         return tuple(tier.name for tier in self.tiers)
 
+    @cached_property
+    def storage(self) -> Storage:
+        """The room that each file takes, and each tier's and station's capacity."""
+        return Storage.of(self.tiers, self.popularity)
+
     @property
     def cache_sizes(self) -> Ints:
-        return np.array([tier.cache_size for tier in self.tiers])
+        """The most files that each tier's cache can hold."""
+        return self.storage.most_files(self.storage.capacities)
 
     @property
     def powers_mw(self) -> Floats:
@@ -220,6 +232,22 @@ class Scenario(Reported):
         if tier.sites is None or self.area is None:
             return tier.density_per_km2
         return self.area.density_per_km2(tier.sites.positions_m)
+
+
+def with_library(scenario: Scenario, popularity: Popularity) -> Scenario:
+    """`scenario` with other files. A cache with room for more than them all holds them all."""
+
+    def limited(tier: Tier) -> Tier:
+        if tier.cache_bytes is not None:
+            return tier
+        sites = tier.sites
+        if sites is not None and sites.cache is not None:
+            capacities = np.minimum(sites.cache, len(popularity))
+            sites = copy(sites)
+            assign(sites, cache=read_only(capacities))
+        return replace(tier, cache_size=min(capacity_of(tier), len(popularity)), sites=sites)
+
+    return replace(scenario, tiers=list(map(limited, scenario.tiers)), popularity=popularity)
 
 
 def check_scenario(value: object) -> Scenario:

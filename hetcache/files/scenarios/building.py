@@ -92,6 +92,8 @@ def _check_popularity(table: Keys, folder: Path) -> None:
             raise InputError("`confidence` needs request counts; with Zipf give relative_error")
         if file and isinstance(table.get("absolute_error"), list):
             raise InputError("`absolute_error` must be one number when the files come from `file`")
+        if file and "sizes" in table:
+            raise InputError("`sizes` cannot go with `file`; name the column of bytes with `size`")
         if file:
             Popularity([1], **{key: table[key] for key in ERROR_BOUNDS if key in table})
     if file:
@@ -114,9 +116,12 @@ def _popularity(
             popularity = Popularity(counts, **bounds)
         return popularity, {**table, "sha256": digest}
     with at(_POPULARITY):
+        sizes = table.get("sizes")
         if "zipf" in table:
             weights = zipf_weights(table["files"], table["zipf"])
-            return Popularity(weights, **bounds), {**table, "files": len(weights)}
+            popularity = Popularity(weights, sizes=sizes, **bounds)
+            checked = {} if sizes is None else {"sizes": popularity.sizes}
+            return popularity, {**table, "files": len(weights), **checked}
         if earlier is not None and table["weights"] is (old := earlier.popularity).weights:
             bounds |= {"log": old.log, "times": old.times, "periods": old.periods}
-        return Popularity(table["weights"], table.get("ids"), **bounds), None
+        return Popularity(table["weights"], table.get("ids"), sizes=sizes, **bounds), None

@@ -76,6 +76,7 @@ def _box(area: Area) -> dict[str, float] | None:
 
 def _popularity(popularity: Popularity) -> Keys:
     bounds = {key: value for key in ERROR_BOUNDS if (value := getattr(popularity, key)) is not None}
+    sizes = {} if popularity.sizes is None else {"sizes": popularity.sizes}
     errors = popularity.absolute_error
     if errors is not None and errors.min() == errors.max():
         bounds["absolute_error"] = float(errors[0])
@@ -84,10 +85,11 @@ def _popularity(popularity: Popularity) -> Keys:
         x is not None for x in (popularity.log, popularity.periods, popularity.confidence)
     )
     if numbered and not counted and (exponent := _zipf_exponent(popularity)) is not None:
-        return {"files": len(popularity), "zipf": exponent, **bounds}
+        return {"files": len(popularity), "zipf": exponent, **sizes, **bounds}
     return {
         "weights": popularity.weights,
         **({} if numbered else {"ids": popularity.files}),
+        **sizes,
         **bounds,
     }
 
@@ -112,7 +114,8 @@ def _ready(value: object) -> Any:
         return "a data frame"
     if isinstance(value, Sites):
         sectors = {"sectors": _fields(value.sectors)} if value.sectors else {}
-        return _ready({"positions_m": value.positions_m, "ids": value.ids, **sectors})
+        cache = {} if value.cache is None else {"cache": value.cache}
+        return _ready({"positions_m": value.positions_m, "ids": value.ids, **sectors, **cache})
     if callable(value):  # told from another by its values, since names can repeat
         return {"loss_db": _ready(OwnFunction(value).loss_db(PROBES_M).astype(np.float32))}
     if isinstance(value, Area):

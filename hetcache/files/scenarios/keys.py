@@ -70,6 +70,8 @@ def _declared(kind: type) -> Any:
         form: Any = _declared(key.table) if key.table else Number if key.span else _Name
         if isinstance(defaults[name], bool):
             form = Annotated[bool, Field(strict=True)]
+        if key.in_bytes:
+            form = Number | str
         hint = f"Give {key.meaning}, such as {key.example}."
         table[name.removeprefix("user_")] = (
             form,
@@ -121,6 +123,9 @@ class _LibraryKeys(_Table):
     weights: Annotated[list[Number], _BUILT] = _key("Give a list of numbers.", None)
     ids: Annotated[list[str | Annotated[int, Field(strict=True)]], _BUILT] = _key(
         "Give a list of names, one for each weight.", None
+    )
+    sizes: Annotated[list[Number], _BUILT] = _key(
+        "Give a list of bytes, one for each file; the name of a column goes in `size`.", None
     )
     file: File = _key("Give a log's path in quotes; a number of files goes in `files`.", None)
     relative_error: Number = _key("Give a fraction, such as 0.25.", None)

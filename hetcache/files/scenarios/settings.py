@@ -25,6 +25,7 @@ BOXES = ("area_deg", "area_m")
 AREAS = (*BOXES, "area_file")
 FILES = ("area_file", "population")  # keys of [users] that take a path, or a table with `file`
 PLACES = (*AREAS, "population")
+CAPACITIES = ("cache_size", "cache_bytes")
 ERROR_BOUNDS = ("relative_error", "absolute_error", "confidence")
 SOURCES = (("zipf", "files"), ("weights", "ids"), ("file", *RequestOptions.model_fields))
 
@@ -128,6 +129,9 @@ def _rivals(path: KeyPath, value: object) -> list[KeyPath]:
     elif table == ("popularity",) and key in ("zipf", "weights", "file"):
         rivals = {name for source in SOURCES if key not in source for name in source}
         rivals |= {"confidence"} if key == "zipf" else set()
+        rivals |= {"sizes"} if key == "file" else set()
+    elif key in CAPACITIES:
+        rivals = set(CAPACITIES) - {key}
     elif depth == 2 and key == "density_per_km2":
         rivals = {"sites"}
     elif path[depth:] in [("sites",), ("sites", "file")]:
