@@ -8,147 +8,83 @@ is quick and compiles nothing.
 0.3335
 """
 
+import ast
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hetcache.import_check import check_packages
-from hetcache.version import __version__
+from hetcache.version import __version__ as __version__
 
 check_packages()
 
+# The one list of public names. Type checkers and editors read it, and so does the code below.
 if TYPE_CHECKING:
-    from hetcache.designing import design
-    from hetcache.drops import simulate_drop
-    from hetcache.examples import write_example
-    from hetcache.experiments import evaluate, reproduce, sweep, validate
-    from hetcache.figures.designs import draw_design
-    from hetcache.figures.evaluation import draw_evaluation
-    from hetcache.figures.inspection import draw_popularity, draw_sites
-    from hetcache.figures.maps import draw_map
-    from hetcache.figures.replay import draw_replay
-    from hetcache.figures.snapshot import draw_snapshot
-    from hetcache.figures.style import save_figure
-    from hetcache.figures.sweeps import draw_sweep
-    from hetcache.figures.validation import draw_validation
-    from hetcache.files.cache_lists import export_cache_lists
-    from hetcache.files.designs import load_design, save_design
-    from hetcache.files.drops import save_drop
-    from hetcache.files.reading.requests import read_requests
-    from hetcache.files.reading.sites import read_sites
-    from hetcache.files.results import load_result, save_result
-    from hetcache.files.scenarios import load_scenario
-    from hetcache.replaying import replay
-    from optim.analysis import analyse, stp
-    from optim.bounds.worst_case import worst_case
-    from optim.methods.stochastic_sca import Learner
-    from simulator.engines.drop import Drop
-    from simulator.errors import InputError, InputWarning, SolverError
-    from simulator.model.design import Design
-    from simulator.model.geography import Area, Sectors, Sites
-    from simulator.model.load import Load
-    from simulator.model.popularity import Popularity
-    from simulator.model.scenario import Channel, Scenario, Tier
-    from simulator.policies.custom import Policy
-    from validation.results import Evaluation, Replay, Sweep, Validation
-
-_HOMES = {
-    "hetcache.files.cache_lists": "export_cache_lists",
-    "hetcache.files.designs": "load_design save_design",
-    "hetcache.files.drops": "save_drop",
-    "hetcache.designing": "design",
-    "hetcache.drops": "simulate_drop",
-    "hetcache.examples": "write_example",
-    "hetcache.experiments": "evaluate reproduce sweep validate",
-    "hetcache.figures.designs": "draw_design",
-    "hetcache.figures.evaluation": "draw_evaluation",
-    "hetcache.figures.inspection": "draw_popularity draw_sites",
-    "hetcache.figures.replay": "draw_replay",
-    "hetcache.figures.maps": "draw_map",
-    "hetcache.figures.snapshot": "draw_snapshot",
-    "hetcache.figures.style": "save_figure",
-    "hetcache.figures.sweeps": "draw_sweep",
-    "hetcache.figures.validation": "draw_validation",
-    "hetcache.files.reading.requests": "read_requests",
-    "hetcache.files.reading.sites": "read_sites",
-    "hetcache.files.results": "load_result save_result",
-    "hetcache.files.scenarios": "load_scenario",
-    "hetcache.replaying": "replay",
-    "optim.analysis": "analyse stp",
-    "optim.methods.stochastic_sca": "Learner",
-    "optim.bounds.worst_case": "worst_case",
-    "simulator.model.design": "Design",
-    "simulator.engines.drop": "Drop",
-    "simulator.errors": "InputError InputWarning SolverError",
-    "simulator.model.geography": "Area Sectors Sites",
-    "simulator.model.load": "Load",
-    "simulator.model.popularity": "Popularity",
-    "simulator.model.scenario": "Channel Scenario Tier",
-    "simulator.policies.custom": "Policy",
-    "validation.results": "Evaluation Replay Sweep Validation",
-}
-
-__all__ = [
-    "Area",
-    "Channel",
-    "Design",
-    "Drop",
-    "Evaluation",
-    "InputError",
-    "InputWarning",
-    "Learner",
-    "Load",
-    "Policy",
-    "Popularity",
-    "Replay",
-    "Scenario",
-    "Sectors",
-    "Sites",
-    "SolverError",
-    "Sweep",
-    "Tier",
-    "Validation",
-    "__version__",
-    "analyse",
-    "design",
-    "draw_design",
-    "draw_evaluation",
-    "draw_map",
-    "draw_popularity",
-    "draw_replay",
-    "draw_sites",
-    "draw_snapshot",
-    "draw_sweep",
-    "draw_validation",
-    "evaluate",
-    "export_cache_lists",
-    "load_design",
-    "load_result",
-    "load_scenario",
-    "read_requests",
-    "read_sites",
-    "replay",
-    "reproduce",
-    "save_design",
-    "save_drop",
-    "save_figure",
-    "save_result",
-    "simulate_drop",
-    "stp",
-    "sweep",
-    "validate",
-    "worst_case",
-    "write_example",
-]
-
-if not TYPE_CHECKING:  # so that a type checker still reports a misspelt name
+    from hetcache.designing import design as design
+    from hetcache.drops import simulate_drop as simulate_drop
+    from hetcache.examples import write_example as write_example
+    from hetcache.experiments import (
+        evaluate as evaluate,
+        reproduce as reproduce,
+        sweep as sweep,
+        validate as validate,
+    )
+    from hetcache.figures.designs import draw_design as draw_design
+    from hetcache.figures.evaluation import draw_evaluation as draw_evaluation
+    from hetcache.figures.inspection import (
+        draw_popularity as draw_popularity,
+        draw_sites as draw_sites,
+    )
+    from hetcache.figures.maps import draw_map as draw_map
+    from hetcache.figures.replay import draw_replay as draw_replay
+    from hetcache.figures.snapshot import draw_snapshot as draw_snapshot
+    from hetcache.figures.style import save_figure as save_figure
+    from hetcache.figures.sweeps import draw_sweep as draw_sweep
+    from hetcache.figures.validation import draw_validation as draw_validation
+    from hetcache.files.cache_lists import export_cache_lists as export_cache_lists
+    from hetcache.files.designs import load_design as load_design, save_design as save_design
+    from hetcache.files.drops import save_drop as save_drop
+    from hetcache.files.reading.requests import read_requests as read_requests
+    from hetcache.files.reading.sites import read_sites as read_sites
+    from hetcache.files.results import load_result as load_result, save_result as save_result
+    from hetcache.files.scenarios import load_scenario as load_scenario
+    from hetcache.replaying import replay as replay
+    from optim.analysis import analyse as analyse, stp as stp
+    from optim.bounds.worst_case import worst_case as worst_case
+    from optim.methods.stochastic_sca import Learner as Learner
+    from simulator.engines.drop import Drop as Drop
+    from simulator.errors import (
+        InputError as InputError,
+        InputWarning as InputWarning,
+        SolverError as SolverError,
+    )
+    from simulator.model.design import Design as Design
+    from simulator.model.geography import Area as Area, Sectors as Sectors, Sites as Sites
+    from simulator.model.load import Load as Load
+    from simulator.model.popularity import Popularity as Popularity
+    from simulator.model.scenario import Channel as Channel, Scenario as Scenario, Tier as Tier
+    from simulator.policies.custom import Policy as Policy
+    from validation.results import (
+        Evaluation as Evaluation,
+        Replay as Replay,
+        Sweep as Sweep,
+        Validation as Validation,
+    )
+else:  # hidden from type checkers, so that they still report a misspelt name
+    _HOMES = {
+        imported.name: statement.module
+        for statement in ast.walk(ast.parse(Path(__file__).read_bytes()))
+        if isinstance(statement, ast.ImportFrom)
+        for imported in statement.names
+        if imported.asname
+    }
+    __all__ = sorted(_HOMES)
 
     def __getattr__(name: str) -> object:
-        for module, names in _HOMES.items():
-            if name in names.split():
-                globals()[name] = getattr(import_module(module), name)
-                return globals()[name]
-        raise AttributeError(f"module 'hetcache' has no attribute {name!r}")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'hetcache' has no attribute {name!r}")
+        globals()[name] = getattr(import_module(_HOMES[name]), name)
+        return globals()[name]
 
-
-def __dir__() -> list[str]:
-    return list(__all__)
+    def __dir__() -> list[str]:
+        return list(__all__)
