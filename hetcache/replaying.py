@@ -7,6 +7,7 @@ from typing import Any
 from hetcache.experiments import describe_choice
 from hetcache.files.scenarios import describe
 from hetcache.files.scenarios.earlier import as_saved
+from hetcache.files.writing import PathLike
 from hetcache.running import running
 from simulator.engines.replay import STREAM
 from simulator.engines.replay.network import Drops
@@ -38,6 +39,7 @@ def replay(
     rng: Rng = None,
     threads: int | None = None,
     scheduler: Any = None,
+    checkpoint: PathLike | None = None,
     progress: bool = False,
 ) -> Replay:
     """Run a stream of requests through every station's cache, and rank policies and designs.
@@ -64,8 +66,8 @@ def replay(
         Off a map, the area that the stream comes from. By default it holds 500 stations.
     drops : int, optional
         How often the stream is run, each time with new users and new random stations.
-    rng, threads, scheduler, progress
-        As in `validate`.
+    rng, threads, scheduler, checkpoint, progress
+        As in `validate`. A checkpoint keeps each policy's run through each drop once it has ended.
 
     Examples
     --------
@@ -98,7 +100,7 @@ def replay(
         "area_km2": area_km2,
         "drops": drops,
     }
-    with running(inputs, rng, threads, scheduler, None, progress) as (seed, runner):
+    with running(inputs, rng, threads, scheduler, checkpoint, progress) as (seed, runner):
         generator = seeds.stream(seed, seeds.REPLAY, STREAM)
         stream = make_stream(scenario.popularity, holdout, requests, shot_noise, generator)
         networks = Drops.of(scenario, len(stream.files), drops, area_km2)

@@ -105,9 +105,6 @@ def check_mappable(scenario: Scenario) -> Area:
 
 
 def _mean(work: _Pixels | _Sharing, name: str, batches: int, runner: Runner) -> Floats:
-    results = runner.workers.results((Task(work, (batch,)) for batch in range(batches)), 2)
-    total = np.zeros(())
-    for done, result in enumerate(results, 1):
-        total = total + result[name]
-        runner.progress("batches of users", done, batches)
-    return total / batches
+    tasks = [Task(work, (batch,)) for batch in range(batches)]
+    results = runner.each("batches of users", tasks)
+    return sum((result[name] for result in results), np.zeros(())) / batches

@@ -1,9 +1,7 @@
 """Policies and static designs on one stream of requests and the same users, ranked."""
 
-import threading
 import warnings
-from collections.abc import Mapping
-from contextlib import closing
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -56,7 +54,7 @@ def replay(
     """Run the policies and the fitted designs, which all have different names."""
     starts = {name: partial(static.start, design=design) for name, design in designs.items()}
     job = ReplayJob.of(drops, [*starts.values(), *policies.values()], stream, seed)
-    runs = dict(zip([*designs, *policies], _run(job, runner), strict=False))
+    runs = _run(job, [*designs, *policies], runner)
 
     first = int(np.searchsorted(job.steps, stream.cut))  # the first step that is scored
     sums = {name: np.stack([run["sums"] for run in own], axis=1) for name, own in runs.items()}
@@ -94,7 +92,7 @@ def replay(
     _doubt_thin(filled, stream)
     edges = job.steps.clip(max=len(stream.files) - 1)
     final = {name: _final(scenario, name, runs[name][0]) for name in changing if scenario.on_map}
-    caches = {**designs, **final}
+    caches = {name: design for name, design in designs.items() if name in runs} | final
     if scenario.on_map and not runner.interrupted:
         _doubt_edge(scenario, stream, caches[names[0]], seed)
     return Replay(
@@ -113,35 +111,19 @@ def replay(
     )
 
 
-def _run(job: ReplayJob, runner: Runner) -> list[list[Tally]]:
+def _run(job: ReplayJob, names: Sequence[str], runner: Runner) -> dict[str, list[Tally]]:
     """Each policy's tally in each drop. After Ctrl-C, those of the policies that had finished."""
-    drops, length = job.drops.count, len(job.requests)
-    tasks = [Task(job, (p, drop)) for p in range(len(job.policies)) for drop in range(drops)]
-    tallies: list[Tally] = []
-    lock, over, watched = threading.Lock(), threading.Event(), 0
-
-    def watch(requests: int) -> None:
-        nonlocal watched
-        with lock:
-            if over.is_set():
-                raise InterruptedError  # which frees the thread; nobody waits for its result
-            watched += requests
-            runner.progress("requests", max(watched, len(tallies) * length), len(tasks) * length)
-
-    job.watch = watch
-    try:
-        with closing(runner.workers.results(iter(tasks), 64)) as results:
-            for tally in results:
-                tallies.append(tally)
-                watch(0)
-    except KeyboardInterrupt:
-        if len(tallies) < drops:
-            raise
-        runner.interrupted = True
-    finally:
-        with lock:
-            over.set()
-    return [tallies[start : start + drops] for start in range(0, len(tallies) - drops + 1, drops)]
+    drops = job.drops.count
+    tasks = [Task(job, (policy, drop)) for policy in range(len(names)) for drop in range(drops)]
+    tallies = runner.compute_some("requests", tasks, len(job.requests))
+    runs = {}
+    for policy, name in enumerate(names):
+        finished = list(filter(None, tallies[policy * drops : (policy + 1) * drops]))
+        if len(finished) == drops:
+            runs[name] = finished
+    if not runs:
+        raise KeyboardInterrupt
+    return runs
 
 
 def _table(sums: Floats, random: bool) -> Floats:

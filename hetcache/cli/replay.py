@@ -66,6 +66,7 @@ def replay(
     seed: options.Seed = None,
     threads: options.Threads = None,
     scheduler: options.Scheduler = None,
+    checkpoint: options.Checkpoint = None,
     as_json: options.Json = False,
 ) -> None:
     """Run requests in time order through caches that change, such as LRU.
@@ -79,7 +80,7 @@ def replay(
 
     scenario = options.scenario_of(name, settings)
     outputs = [(output, RESULT_SUFFIXES), (figure, FIGURE_SUFFIXES), (cache_lists, EXPORT_SUFFIXES)]
-    options.check_outputs(outputs, scenario, design_files)
+    options.check_outputs([*outputs, (checkpoint, None)], scenario, design_files)
     if cache_lists is not None:
         check_exportable(scenario, cache_lists)
     drawing = Drawing(figure, labels, "replay", panels)
@@ -96,6 +97,7 @@ def replay(
         rng=seed,
         threads=threads,
         scheduler=scheduler,
+        checkpoint=checkpoint,
         progress=True,
     )
 

@@ -2,16 +2,15 @@
 
 import time
 import warnings
-from collections import deque
 from collections.abc import Generator, Iterator
-from contextlib import contextmanager
-from itertools import islice, takewhile
+from contextlib import contextmanager, suppress
+from itertools import count, islice, takewhile
 from typing import Any
 
 from hetcache.build import BUILD
 from simulator.arrays import Tally
 from simulator.errors import InputError, InputWarning, SolverError, import_extra
-from simulator.runtime.runner import Task, Work
+from simulator.runtime.runner import POLL_SECONDS, Task, Work
 
 CONNECT_SECONDS = 10
 RECOUNT_SECONDS = 2.0  # between looks at how many cores the cluster has
@@ -60,24 +59,26 @@ class Cluster:
             message = "the cluster has no workers yet, so the run waits for them"
             warnings.warn(message, InputWarning, stacklevel=2)
 
-    def results(self, tasks: Iterator[Task], ahead: int) -> Generator[Tally, None, None]:
+    def results(
+        self, tasks: Iterator[Task], ahead: int, *, in_order: bool = True
+    ) -> Generator[tuple[int, Tally], None, None]:
         from distributed import CancelledError, KilledWorker
 
         sent: dict[int, tuple[Work, Any]] = {}
-        pending: deque[Any] = deque()
+        numbers = count()
+        pending: dict[Any, int] = {}  # each future's number
         try:
             while True:
                 batch = list(islice(tasks, max(ahead * self._count_cores() - len(pending), 0)))
                 if batch:
-                    pending.extend(self._submit(batch, sent))
+                    pending.update(zip(self._submit(batch, sent), numbers, strict=False))
                 if not pending:
                     return
-                try:
-                    pending[0].exception(timeout=RECOUNT_SECONDS)
-                except TimeoutError:
-                    continue
-                ready = max(len(list(takewhile(lambda future: future.done(), pending))), 1)
-                yield from self.client.gather([pending.popleft() for _ in range(ready)])
+                with suppress(TimeoutError):
+                    next(iter(pending)).exception(timeout=POLL_SECONDS)
+                choose = takewhile if in_order else filter
+                ready = list(choose(lambda future: future.done(), pending))
+                yield from zip(map(pending.pop, ready), self.client.gather(ready), strict=True)
         except (CancelledError, KilledWorker, OSError) as error:
             raise SolverError(
                 f"the cluster stopped the run, which a checkpoint would let you resume: {error}"

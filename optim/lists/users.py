@@ -5,7 +5,6 @@ stations are dense. A batch has one random user in each stratum, who stands for 
 """
 
 from collections.abc import Iterator
-from contextlib import closing
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -100,11 +99,9 @@ class Crowd(NamedTuple):
     def sets(self, purpose: int, runner: Runner) -> Iterator[Sets]:
         """Each batch's sets in turn, drawn on the runner's threads."""
         name = "fitting users" if purpose == FITTING else "bounding users"
-        tasks = (Task(self, (purpose, batch)) for batch in range(self.batches))
-        with closing(runner.workers.results(tasks, 2)) as results:
-            for done, arrays in enumerate(results, 1):
-                runner.progress(name, done * len(self.strata.sides), self.users)
-                yield Sets(**arrays)
+        tasks = [Task(self, (purpose, batch)) for batch in range(self.batches)]
+        for arrays in runner.each(name, tasks, len(self.strata.sides)):
+            yield Sets(**arrays)
 
     @property
     def users(self) -> int:

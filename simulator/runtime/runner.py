@@ -5,13 +5,14 @@ stream is keyed by the seed and that place. Tallies are added in the chunks' ord
 the workers nor an interruption can change a result.
 """
 
+import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, MutableMapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import closing
 from dataclasses import dataclass, field
 from itertools import count, islice
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -23,6 +24,11 @@ from simulator.runtime.intervals import Proportion
 MAX_TRIALS = 10**15
 MAX_THREADS = 1024
 GROWTH = 64  # a chunk is this fraction of the run so far, so that the last one wastes little
+# No wait is longer than this. Polars' signal handler restarts an untimed one, which Ctrl-C then
+# cannot end.
+POLL_SECONDS = 0.1
+
+_THIS_THREAD = threading.local()  # `watch` is set while the thread runs a task
 
 
 class Work(Protocol):
@@ -33,9 +39,7 @@ class Work(Protocol):
 
 
 class Job(Protocol):
-    """A simulation, as an engine offers it."""
-
-    bias: ClassVar[float]  # the most that the engine's approximations shift a probability
+    """A simulation, as the runner sees it."""
 
     @property
     def chunk_range(self) -> tuple[int, int]:
@@ -51,15 +55,24 @@ class Job(Protocol):
 
 
 class Task(NamedTuple):
-    """The call `work.run(*arguments)`."""
+    """The call `work.run(*arguments)`. `watch` is told of the steps that it counts by `advance`."""
 
     work: Work
     arguments: tuple[Any, ...] = ()
+    watch: Callable[[int], None] = lambda _: None
 
 
 class Workers(Protocol):
-    def results(self, tasks: Iterator[Task], ahead: int) -> Generator[Tally, None, None]:
-        """The tasks' results in order, with at most `ahead` tasks under way for each core."""
+    def results(
+        self, tasks: Iterator[Task], ahead: int, *, in_order: bool = True
+    ) -> Generator[tuple[int, Tally], None, None]:
+        """Each task's number and result, with at most `ahead` tasks under way for each core."""
+
+
+def advance(steps: int = 0) -> None:
+    """Count steps of a long task on a thread, and end the task if its run is over."""
+    if watch := getattr(_THIS_THREAD, "watch", None):
+        watch(steps)
 
 
 class Threads:
@@ -69,18 +82,36 @@ class Threads:
         threads = min(usable_cores(), MAX_THREADS) if threads is None else threads
         self.threads = check_integer("threads", threads, 1, MAX_THREADS)
 
-    def results(self, tasks: Iterator[Task], ahead: int) -> Generator[Tally, None, None]:
+    def results(
+        self, tasks: Iterator[Task], ahead: int, *, in_order: bool = True
+    ) -> Generator[tuple[int, Tally], None, None]:
         pool = ThreadPoolExecutor(self.threads)
-        pending: deque[Future[Tally]] = deque()
+        over = threading.Event()
+        numbered = enumerate(tasks)
+        pending: dict[Future[Tally], int] = {}
         try:
             while True:
-                for task in islice(tasks, ahead * self.threads - len(pending)):
-                    pending.append(pool.submit(task.work.run, *task.arguments))
+                for number, task in islice(numbered, ahead * self.threads - len(pending)):
+                    pending[pool.submit(_run, task, over)] = number
                 if not pending:
                     return
-                yield pending.popleft().result()
+                advance()  # this loop may itself be a task of another
+                awaited = list(islice(pending, 1 if in_order else None))
+                for future in wait(awaited, POLL_SECONDS, FIRST_COMPLETED).done:
+                    yield pending.pop(future), future.result()
         finally:
+            over.set()
             pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _run(task: Task, over: threading.Event) -> Tally:
+    def watch(steps: int) -> None:
+        if over.is_set():
+            raise CancelledError  # which frees the thread; nobody waits for its result
+        task.watch(steps)
+
+    _THIS_THREAD.watch = watch
+    return task.work.run(*task.arguments)
 
 
 @dataclass(frozen=True)
@@ -119,30 +150,68 @@ class Runner:
     """Runs work on `workers`, keeps what is done in `saved`, and tells `progress`.
 
     `progress` gets what is being counted, how many are done, and how many there are (or None).
-    After Ctrl-C in `simulate`, `interrupted` is set and the tallies so far are returned.
+    After Ctrl-C in `simulate` or `compute_some`, `interrupted` is set and the tallies so far are
+    returned. `prefix` starts every key in `saved`, which keeps the parts of a run apart.
     """
 
     workers: Workers = field(default_factory=Threads)
     saved: MutableMapping[str, Tally] = field(default_factory=dict)
     progress: Callable[[str, int, int | None], None] = lambda *_: None
     interrupted: bool = False
+    prefix: str = ""
 
     def aside(self) -> "Runner":
         """A runner on the same workers and progress, whose work stays out of `saved`."""
         return Runner(self.workers, progress=self.progress)
 
-    def compute(self, name: str, works: Sequence[Work]) -> list[Tally]:
-        """The result of each work's `run()`. `name` is a plural, and unique within the run."""
-        keys = [f"{name}/{i}" for i in range(len(works))]
-        missing = [i for i, key in enumerate(keys) if key not in self.saved]
-        done = len(works) - len(missing)
-        self.progress(name, done, len(works))
-        with closing(self.workers.results((Task(works[i]) for i in missing), 64)) as results:
-            for i, result in zip(missing, results, strict=True):
-                self.saved[keys[i]] = result
-                done += 1
-                self.progress(name, done, len(works))
+    def key(self, name: str, number: int) -> str:
+        """Where a work's result, or a job's tally, is kept in `saved`."""
+        return f"{self.prefix}{name}/{number}"
+
+    def each(self, name: str, tasks: Sequence[Task], steps: int = 1) -> Iterator[Tally]:
+        """Each task's result in turn, none of which is kept. A task is `steps` of `name`."""
+        with closing(self.workers.results(iter(tasks), 2)) as results:
+            for number, result in results:
+                self.progress(name, (number + 1) * steps, len(tasks) * steps)
+                yield result
+
+    def compute(self, name: str, works: Sequence[Work | Task], steps: int = 1) -> list[Tally]:
+        """Each work's result, which is saved as soon as it is there.
+
+        `name` is a plural, and unique within the run. Each work is `steps` of them.
+        """
+        keys = [self.key(name, number) for number in range(len(works))]
+        missing = [number for number, key in enumerate(keys) if key not in self.saved]
+        finished = len(works) - len(missing)
+        counted = finished * steps
+        lock = threading.Lock()
+
+        def watch(more_steps: int) -> None:
+            nonlocal counted
+            with lock:
+                counted += more_steps
+                self.progress(name, max(counted, finished * steps), len(works) * steps)
+
+        def task(work: Work | Task) -> Task:
+            whole = work if isinstance(work, Task) else Task(work)
+            return whole._replace(watch=watch) if steps > 1 else whole
+
+        watch(0)
+        tasks = (task(works[number]) for number in missing)
+        with closing(self.workers.results(tasks, 64, in_order=False)) as results:
+            for place, result in results:
+                self.saved[keys[missing[place]]] = result
+                finished += 1
+                watch(0)
         return [self.saved[key] for key in keys]
+
+    def compute_some(self, name: str, tasks: Sequence[Task], steps: int) -> list[Tally | None]:
+        """As `compute`, with None for each task that Ctrl-C cut short."""
+        try:
+            self.compute(name, tasks, steps)
+        except KeyboardInterrupt:
+            self.interrupted = True
+        return [self.saved.get(self.key(name, number)) for number in range(len(tasks))]
 
     def simulate_one(self, job: Job, stop: Stop) -> Tally:
         (tally,) = self.simulate([job], stop)
@@ -151,7 +220,7 @@ class Runner:
 
     def simulate(self, jobs: Sequence[Job], stop: Stop) -> list[Tally | None]:
         """Each job's tally. It is None only for a job that an interruption left unstarted."""
-        keys = [f"trials/{j}" for j in range(len(jobs))]
+        keys = [self.key("trials", j) for j in range(len(jobs))]
         tallies = [self.saved.get(key) for key in keys]
         done = [int(tally["trials"]) if tally else 0 for tally in tallies]
         needed = [stop.needed(job, tally) for job, tally in zip(jobs, tallies, strict=True)]
@@ -175,10 +244,12 @@ class Runner:
             report()
             with closing(self.workers.results(tasks(), 3)) as results:
                 while done != needed:
-                    result, j = next(results), owners.popleft()
+                    _, result = next(results)
+                    j = owners.popleft()
                     if done[j] != needed[j]:
                         tally = self.saved[keys[j]] = _add(self.saved.get(keys[j]), result)
-                        done[j], needed[j] = int(tally["trials"]), stop.needed(jobs[j], tally)
+                        done[j] = int(tally["trials"])
+                        needed[j] = stop.needed(jobs[j], tally)
                         report()
         except KeyboardInterrupt:
             if not any(key in self.saved for key in keys):

@@ -115,8 +115,8 @@ def test_ctrl_c_keeps_the_finished_policies_and_stops_the_others(monkeypatch):
             begun.set()
             seen.append(threading.current_thread())
 
-    def interrupted(self, tasks, ahead):
-        for tally in results(self, tasks, ahead):
+    def interrupted(self, tasks, ahead, **order):
+        for tally in results(self, tasks, ahead, **order):
             yield tally
             begun.wait(60)
             raise KeyboardInterrupt
@@ -127,6 +127,15 @@ def test_ctrl_c_keeps_the_finished_policies_and_stops_the_others(monkeypatch):
     assert [score.name for score in result.policies] == ["lru"]
     seen[0].join(60)
     assert len(seen) < 10 * LONGEST_LEG
+
+
+def test_a_checkpoint_keeps_the_finished_policies(tmp_path, monkeypatch):
+    given = {"requests": 2e4, "checkpoint": tmp_path / "run.npz"}
+    first = hetcache.replay(town(), ["lru", "fifo"], rng=1, **given)
+    monkeypatch.delattr("simulator.engines.replay.ReplayJob.run")
+    assert str(hetcache.replay(town(), ["lru", "fifo"], **given)) == str(first)
+    with pytest.raises(hetcache.InputError, match="belongs to another run"):
+        hetcache.replay(town(), ["lru", "lfu"], **given)
 
 
 def test_a_count_table_is_drawn_within_its_periods_and_cut_between_them():

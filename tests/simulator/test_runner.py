@@ -1,11 +1,16 @@
-from dataclasses import dataclass
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import CancelledError
+from dataclasses import dataclass, field
 
 import numpy as np
 import pytest
 
 from simulator.errors import InputError
 from simulator.runtime.intervals import Proportion
-from simulator.runtime.runner import Runner, Stop, Threads
+from simulator.runtime.runner import Runner, Stop, Task, Threads, advance
 from simulator.runtime.seeds import stream
 
 
@@ -70,3 +75,49 @@ def test_an_interruption_with_nothing_done_is_raised():
 def test_a_stop_out_of_range_is_refused(given):
     with pytest.raises(InputError, match=next(iter(given))):
         Stop(**given)
+
+
+@dataclass
+class Waiting:
+    """Work that ends at once, or else only when its run is over."""
+
+    ended: threading.Event = field(default_factory=threading.Event)
+
+    def run(self, endless):
+        try:
+            for _ in range(1000 * endless):
+                time.sleep(0.01)
+                advance()
+        except CancelledError:
+            self.ended.set()
+            raise
+        return {"done": np.array(True)}
+
+
+def test_ctrl_c_keeps_work_that_is_listed_after_unfinished_work_and_frees_the_threads():
+    def press(name, done, total):
+        if done and threading.current_thread() is threading.main_thread():
+            raise KeyboardInterrupt
+
+    work, runner = Waiting(), Runner(Threads(2), progress=press)
+    results = runner.compute_some("works", [Task(work, (True,)), Task(work, (False,))], 1)
+    assert (runner.interrupted, results) == (True, [None, {"done": True}])
+    assert work.ended.wait(5)
+
+
+def test_ctrl_c_does_not_wait_for_a_task_once_polars_is_imported():
+    script = """
+import os, signal, threading, time, types, polars
+from simulator.runtime.runner import Runner
+finished = threading.Event()
+def run():
+    time.sleep(0.3)
+    signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+    time.sleep(20)
+    finished.set()
+try:
+    Runner().compute("works", [types.SimpleNamespace(run=run)])
+except KeyboardInterrupt:
+    os._exit(10 + finished.is_set())
+"""
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 10

@@ -7,7 +7,6 @@ make the requests. Drops and their users depend only on the seed, so all policie
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from simulator.arrays import Ints, Tally
 from simulator.engines.replay.caches import GROUPS, Caches, Leg
 from simulator.engines.replay.network import Drops, Network
 from simulator.engines.replay.streams import Stream
+from simulator.runtime.runner import advance
 from simulator.runtime.seeds import REPLAY, stream
 
 LONGEST_LEG = 2**16  # requests between two looks at the progress and at Ctrl-C
@@ -26,16 +26,9 @@ Play = Callable[[Leg], None]
 Start = Callable[[Network, Caches, np.random.Generator], Play]
 
 
-def _unwatched(_: int) -> None:
-    """Stands for `watch` on a cluster's workers."""
-
-
 @dataclass
 class ReplayJob:
-    """Policies know a file by a random label, since a library's order may tell the future.
-
-    `watch` is told of each leg's length, in this process only. It may raise to end the run.
-    """
+    """Policies know a file by a random label, since a library's order may tell the future."""
 
     drops: Drops
     policies: Sequence[Start]
@@ -44,16 +37,12 @@ class ReplayJob:
     steps: Ints
     cut: int
     seed: int
-    watch: Callable[[int], None] = field(default=_unwatched)
     _drawn: dict[int, Network] = field(default_factory=dict)
 
     @classmethod
     def of(cls, drops: Drops, policies: Sequence[Start], given: Stream, seed: int) -> "ReplayJob":
         labels = stream(seed, REPLAY, LABELS).permutation(drops.files).astype(np.int32)
         return cls(drops, policies, labels, given.files, given.steps(), given.cut, seed)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "watch": _unwatched}
 
     def _network(self, drop: int) -> Network:
         network = self._drawn.get(drop)
@@ -75,7 +64,7 @@ class ReplayJob:
                 files = self.labels.take(self.requests[before : min(before + LONGEST_LEG, stop)])
                 users = picks.integers(network.askers, size=len(files), dtype=np.int32)
                 play(Leg(files, users, before, network.rankings, sums[step]))
-                self.watch(len(files))
+                advance(len(files))
             writes.append(caches.writes[0])
             if stop == (self.cut or len(self.requests)):
                 filled = network.filled(caches)
