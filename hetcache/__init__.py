@@ -20,6 +20,7 @@ check_packages()
 
 # The one list of public names. Type checkers and editors read it, and so does the code below.
 if TYPE_CHECKING:
+    # isort: off
     from hetcache.designing import design as design
     from hetcache.drops import simulate_drop as simulate_drop
     from hetcache.examples import write_example as write_example
