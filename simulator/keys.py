@@ -25,6 +25,7 @@ class Key(NamedTuple):
     whole: bool = False
     table: type | None = None
     in_bytes: bool = False  # a number, or text such as "10 GB"
+    choices: tuple[str, ...] = ()  # the names to choose from
 
 
 def key(
@@ -63,16 +64,24 @@ def check_values(part: Any) -> None:
         value = getattr(part, name)
         if value is None and defaults[name] is None:
             continue
-        if declared.table is not None:
-            with located(name):
-                value = _table(declared, value)
-        elif declared.in_bytes:
-            value = bytes_in(name, value)
-        elif declared.span is not None and declared.whole:
-            value = check_integer(name, value, int(declared.span[0]), int(declared.span[1]))
-        elif declared.span is not None:
-            value = check_number(name, value, *declared.span, above=declared.above)
-        assign(part, **{name: value})
+        assign(part, **{name: check_value(name, declared, value)})
+
+
+def check_value(name: str, declared: Key, value: object) -> Any:
+    """`value` in the type and range of the key `name`."""
+    if declared.table is not None:
+        with located(name):
+            return _table(declared, value)
+    if declared.in_bytes:
+        return bytes_in(name, value)
+    if declared.choices and not (isinstance(value, str) and value in declared.choices):
+        raise unknown(name, value, declared.choices, key=name)
+    if declared.span is None:
+        return value
+    low, high = declared.span
+    if declared.whole:
+        return check_integer(name, value, int(low), int(high))
+    return check_number(name, value, low, high, above=declared.above)
 
 
 def _table(declared: Key, value: object) -> object:

@@ -1,15 +1,14 @@
 """The policies that a replay is asked for: names with their options, or users' own objects."""
 
-import inspect
 from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
 import optim.policies
 import simulator.policies
-from optim.steps.options import OPTIONS, Option
 from simulator.engines.replay import Start
 from simulator.errors import InputError, located, unknown
+from simulator.options import Option, number, options_in, whole
 from simulator.policies import custom
 from simulator.policies.custom import Policy
 from validation.choices import free_name
@@ -17,14 +16,12 @@ from validation.choices import free_name
 Policies = str | Policy | Iterable[str | Policy] | Mapping[str, str | Policy]
 POLICIES = simulator.policies.POLICIES | optim.policies.POLICIES
 DEFAULT_POLICIES = ("lru", "fifo", "lfu", "sieve", "adaptive")
-_OPTIONS = OPTIONS | {
-    "q": Option("How readily a file is admitted.", float, 0, 1, above=True),
-    "cover": Option("The chance of getting through at which a station covers a user.", float, 0, 1),
-    "margin": Option(
-        "How many times a rival must outweigh the file that it evicts.", float, 1, 1e6
-    ),
-    "plans": Option("How many times the caches are planned.", int, 1, 1_000_000),
-    "price": Option("The successful requests that a write must bring.", float, 0, 1e9),
+_KEYS = {
+    "q": number("how readily a file is admitted", 0, 1, above=True),
+    "cover": number("the chance of getting through at which a station covers a user", 0, 1),
+    "margin": number("how many times a rival must outweigh the file that it evicts", 1, 1e6),
+    "plans": whole("how many times the caches are planned", 1, 1_000_000),
+    "price": number("the successful requests that a write must bring", 0, 1e9),
 }
 
 
@@ -58,8 +55,8 @@ def _built_in(text: str) -> Chosen:
     name, _, given = text.partition(":")
     if name not in POLICIES:
         raise unknown("policy", name, POLICIES)
-    parameters = inspect.signature(POLICIES[name]).parameters.values()
-    options = {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
+    declared = options_in(POLICIES[name])
+    options = {key: option.default for key, option in declared.items()}
     with located(f"policy {text!r}"):
         for pair in filter(None, given.split(",")):
             key, _, value = map(str.strip, pair.partition("="))
@@ -68,8 +65,8 @@ def _built_in(text: str) -> Chosen:
                     unknown("option", key, options) if options else InputError("it has no options")
                 )
             try:
-                number = float(value)
+                typed = float(value)
             except ValueError:
                 raise InputError(f"give a number, as in {name}:{key}={options[key]}") from None
-            options[key] = _OPTIONS[key].checked(key, number)
+            options[key] = Option(None, declared[key].key or _KEYS.get(key)).checked(key, typed)
     return Chosen(partial(POLICIES[name], **options), {"policy": name, "options": options})

@@ -1,6 +1,5 @@
 """The table of design methods, and the one function that runs any of them."""
 
-import inspect
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -12,31 +11,29 @@ import numpy as np
 from optim.bounds.worst_case import error_bounds, least
 from optim.formula import Formula, uncovered, warn_if_uncovered
 from optim.methods import (
-    iid,
-    most_popular,
+    baselines,
     optimal,
     per_station,
-    per_tier,
-    plug_in,
     robust,
     robust_gp,
     sca,
     stochastic_sca,
     tuned,
-    uniform,
 )
 from optim.steps import requests
-from optim.steps.options import checked
 from optim.steps.scoring import score
 from optim.steps.solution import Run, Solution, starting_point
 from simulator.errors import InputError, InputWarning, SolverError, check_type, unknown
 from simulator.model.design import Design, fit
 from simulator.model.load import without_load
 from simulator.model.scenario import Scenario, check_scenario
+from simulator.options import Option, options_in, settings_of
 from simulator.runtime.runner import Runner
 from simulator.runtime.seeds import Rng, resolve_seed
 
 _DRAWN_STREAM = ("seed", "users", "request_probability")  # a log takes their place
+# A design's settings leave these out while they are off. Checkpoints match on the settings.
+_UNRECORDED = {"start": None, "leave_empty": 0, "goal": "stp", "budget": None, "site_cost": 0}
 
 
 @dataclass(frozen=True)
@@ -44,7 +41,7 @@ class Method:
     """One way to choose a design.
 
     `solve(scenario, **options)` returns a Solution. Its keyword-only parameters are the method's
-    options: `start`, or names in `optim.steps.options.OPTIONS`. One named `seed` makes it random.
+    options (see `simulator.options`), but for one named `seed`, which makes it random.
     A `robust` method aims at the worst-case STP. One that `learns` sees only requests. A `long` one
     is `solve(scenario, run, **options)`, and shares out its own work.
     """
@@ -55,10 +52,8 @@ class Method:
     long: bool = False
 
     @cached_property
-    def defaults(self) -> dict[str, Any]:
-        """Each keyword-only parameter of `solve`, with its default."""
-        parameters = inspect.signature(self.solve).parameters.values()
-        return {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
+    def options(self) -> dict[str, Option]:
+        return {name: option for name, option in options_in(self.solve).items() if name != "seed"}
 
 
 METHODS = {
@@ -67,25 +62,25 @@ METHODS = {
     "robust": Method(robust.solve, robust=True),
     "robust-gp": Method(robust_gp.solve, robust=True),
     "stochastic-sca": Method(stochastic_sca.solve, learns=True),
-    "plug-in": Method(plug_in.solve, learns=True),
-    "most-popular": Method(most_popular.solve),
-    "iid": Method(iid.solve),
-    "per-tier": Method(per_tier.solve),
-    "uniform": Method(uniform.solve),
+    "plug-in": Method(baselines.plug_in, learns=True),
+    "most-popular": Method(baselines.most_popular),
+    "iid": Method(baselines.iid),
+    "per-tier": Method(baselines.per_tier),
+    "uniform": Method(baselines.uniform),
     "tuned": Method(tuned.solve, long=True),
     "per-station": Method(per_station.solve, long=True),
 }
 
 
 def options_of(method: str) -> tuple[str, ...]:
-    """The names of the options that `method` takes. All but `start` are plain numbers."""
-    return tuple(name for name in _entry(method).defaults if name != "seed")
+    """The names of the options that `method` takes."""
+    return tuple(_entry(method).options)
 
 
 def is_random(method: str, scenario: Scenario | None = None) -> bool:
     """Whether the design depends on a seed: on `scenario` if that is given, else on any."""
     entry = _entry(method)
-    return "seed" in entry.defaults and not (scenario and _reads_log(entry, scenario))
+    return "seed" in options_in(entry.solve) and not (scenario and _reads_log(entry, scenario))
 
 
 def check(scenario: Scenario, method: str, **options: Any) -> None:
@@ -135,8 +130,10 @@ def make_design(
     scores = _scores(scenario, solution) if run.scored else {}
     if solution.advice and not quiet:
         warnings.warn(f"method {method!r} {solution.advice}", InputWarning, stacklevel=4)
-    if settings.get("leave_empty") == entry.defaults.get("leave_empty") == 0:
-        del settings["leave_empty"]  # checkpoints match on a given design's settings
+    for name, off in _UNRECORDED.items():
+        is_default = name in entry.options and entry.options[name].default == off
+        if is_default and np.array_equal(settings[name], off):
+            del settings[name]
     if "start" in settings:
         settings["start"] = np.asarray(settings["start"], dtype=float).tolist()
     return Design(
@@ -217,24 +214,17 @@ def _reads_log(entry: Method, scenario: Scenario) -> bool:
 
 def _settings(method: str, scenario: Scenario, rng: Rng, options: dict[str, Any]) -> dict[str, Any]:
     """The arguments that the method will use, checked. An option that is None has its default."""
-    entry, known = _entry(method), options_of(method)
-    settings = {name: entry.defaults[name] for name in known if name != "start"}
+    entry = _entry(method)
+    if "seed" in options:
+        raise InputError("give the seed as rng=, not seed=")
+    settings = settings_of(entry.options, options, "method", method)
     unused = _DRAWN_STREAM if _reads_log(entry, scenario) else ()
-    for name, value in options.items():
-        if name == "seed":
-            raise InputError("give the seed as rng=, not seed=")
-        if not known:
-            raise InputError(f"method {method!r} takes no options, so remove {name!r}")
-        if name not in known:
-            raise unknown(f"{method} option", name, known)
-        if value is None:
-            continue
-        if name in unused:
+    for name in unused:
+        if options.get(name) is not None:
             raise InputError(
                 f"{name} does not apply here: method {method!r} takes its requests from the "
                 "scenario's log. Set slots to choose how the log is cut"
             )
-        settings[name] = value if name == "start" else checked(name, value)
     if is_random(method, scenario):
         settings["seed"] = resolve_seed(rng)
     return {name: value for name, value in settings.items() if name not in unused}

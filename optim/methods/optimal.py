@@ -12,6 +12,10 @@ from optim.bounds.boxes import Boxes
 from optim.bounds.edges import Cube
 from optim.bounds.prices import Budget, Levels, Pricer, Relaxation, bound_at, relax
 from optim.formula import Formula
+from optim.steps.options import (
+    LeaveEmpty,
+    Tolerance,
+)
 from optim.steps.polish import polish
 from optim.steps.solution import Solution, tidied
 from optim.success import Success
@@ -35,7 +39,9 @@ class Found(NamedTuple):
 Search = Callable[[Scenario, Success, bool, float], Found]
 
 
-def solve(scenario: Scenario, *, tolerance: float = TOLERANCE, leave_empty: int = 0) -> Solution:
+def solve(
+    scenario: Scenario, *, tolerance: Tolerance = TOLERANCE, leave_empty: LeaveEmpty = 0
+) -> Solution:
     """The best design by the formula."""
     return optimise(search, scenario, Formula.of(scenario), bool(leave_empty), tolerance)
 

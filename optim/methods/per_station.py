@@ -8,17 +8,22 @@ import math
 import time
 from dataclasses import replace
 from itertools import chain, islice
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 
-from optim.methods import most_popular, tuned
+from optim.methods import baselines, tuned
+from optim.steps.options import (
+    Iterations,
+    Tolerance,
+)
 from optim.steps.scoring import score
 from optim.steps.solution import Run, Solution
 from simulator.arrays import Bools, Floats, Ints
 from simulator.errors import InputError
 from simulator.model.design import CacheLists, Design, shares_held
 from simulator.model.scenario import Scenario
+from simulator.options import whole
 from simulator.runtime.runner import Runner, Threads
 
 if TYPE_CHECKING:
@@ -30,17 +35,21 @@ SAVE_EVERY = 2.0  # seconds
 SPREAD_BATCHES = 8  # their spread gives the bound's sampling error
 MARGIN = 3.0  # standard errors: Student's one-sided 99% for 8 batches
 
+Cooling = Annotated[int, whole("the rounds of annealing before the iterations", 0, 100_000)]
+UsersPerStation = Annotated[int, whole("the fitting users at a station, at least", 32, 100_000)]
+TuneOutside = Annotated[int, whole("1 to fit stations outside the area too, 0 not to", 0, 1)]
+
 
 def solve(
     scenario: Scenario,
     run: Run,
     *,
     seed: int = 0,
-    cooling: int = 100,
-    iterations: int = 20,
-    tolerance: float = 1e-4,
-    users_per_station: int = 256,
-    tune_outside: int = 1,
+    cooling: Cooling = 100,
+    iterations: Iterations = 20,
+    tolerance: Tolerance = 1e-4,
+    users_per_station: UsersPerStation = 256,
+    tune_outside: TuneOutside = 1,
 ) -> Solution:
     """Tiers without sites keep the placement of `tuned`. The STP is that of fresh users.
 
@@ -51,7 +60,7 @@ def solve(
 
     if not scenario.on_map:
         raise InputError("method 'per-station' needs a map: give at least one tier sites")
-    placement = most_popular.solve(scenario).placement.copy()
+    placement = baselines.most_popular(scenario).placement.copy()
     drawn = [tier.sites is None for tier in scenario.tiers]
     if any(drawn):
         placement[drawn] = tuned.solve(scenario, Run(run.runner, False), seed=seed).placement[drawn]

@@ -10,6 +10,10 @@ from optim.formula import Formula
 from optim.methods import optimal
 from optim.methods.optimal import TOLERANCE, Found, Ranked
 from optim.steps import maximin
+from optim.steps.options import (
+    LeaveEmpty,
+    Tolerance,
+)
 from optim.steps.solution import Solution
 from optim.success import Success
 from simulator.arrays import Floats, Ints
@@ -18,7 +22,9 @@ from simulator.model.scenario import Scenario
 _WORTH_A_SEARCH = 100  # times the tolerance; a smaller gap is what whole files cost anyway
 
 
-def solve(scenario: Scenario, *, tolerance: float = TOLERANCE, leave_empty: int = 0) -> Solution:
+def solve(
+    scenario: Scenario, *, tolerance: Tolerance = TOLERANCE, leave_empty: LeaveEmpty = 0
+) -> Solution:
     """The design with the best worst case by the formula."""
     return optimal.optimise(search, scenario, Formula.of(scenario), bool(leave_empty), tolerance)
 

@@ -11,6 +11,10 @@ from numpy.typing import ArrayLike
 from optim.bounds.worst_case import error_bounds, least
 from optim.formula import Formula
 from optim.steps.interrupts import ctrl_c_kept
+from optim.steps.options import (
+    Iterations,
+    Tolerance,
+)
 from optim.steps.solution import Solution, finished, starting_point
 from optim.steps.surrogate import Surrogate
 from simulator.arrays import Floats, Ints
@@ -40,8 +44,8 @@ class Iterate(NamedTuple):
 def solve(
     scenario: Scenario,
     *,
-    iterations: int = 30,
-    tolerance: float = 1e-6,
+    iterations: Iterations = 30,
+    tolerance: Tolerance = 1e-6,
     start: ArrayLike | None = None,
 ) -> Solution:
     """The history is the objective y, which is that of an iterate before its caches are filled."""

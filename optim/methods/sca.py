@@ -1,22 +1,31 @@
 """Algorithm 1 of the paper: parallel successive convex approximation."""
 
+from typing import Annotated
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from optim.formula import Formula
+from optim.steps.options import (
+    Iterations,
+    Step,
+    StepPower,
+    Tolerance,
+)
 from optim.steps.solution import Solution, finished, starting_point
 from optim.steps.surrogate import Surrogate
 from simulator.model.scenario import Scenario
+from simulator.options import number
 
 
 def solve(
     scenario: Scenario,
     *,
-    iterations: int = 1000,
-    tolerance: float = 1e-8,
-    step: float = 1.0,
-    step_decay: float = 0.02,
-    step_power: float = 0.6,
+    iterations: Iterations = 1000,
+    tolerance: Tolerance = 1e-8,
+    step: Step = 1.0,
+    step_decay: Annotated[float, number("how soon the step size starts to fall", 0, 100)] = 0.02,
+    step_power: StepPower = 0.6,
     start: ArrayLike | None = None,
 ) -> Solution:
     """Move every tier at once towards the maximum of its surrogate.

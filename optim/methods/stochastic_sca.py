@@ -8,7 +8,14 @@ from numpy.typing import ArrayLike
 
 from optim.formula import Formula
 from optim.steps import requests as stream
-from optim.steps.options import checked
+from optim.steps.options import (
+    AveragingPower,
+    RequestProbability,
+    Slots,
+    Step,
+    StepPower,
+    Users,
+)
 from optim.steps.solution import Solution, finished, starting_point
 from optim.steps.surrogate import Surrogate
 from simulator.arrays import finite_array
@@ -17,6 +24,7 @@ from simulator.model.design import Design
 from simulator.model.geography import Area
 from simulator.model.popularity import MAX_FILES, Popularity
 from simulator.model.scenario import Channel, Scenario, Tier
+from simulator.options import options_in
 
 STEP, STEP_POWER, AVERAGING_POWER = 0.7, 1.0, 0.95
 
@@ -55,9 +63,9 @@ class Learner:
         files: Sequence[str] | int,
         *,
         area: Area | None = None,
-        step: float = STEP,
-        step_power: float = STEP_POWER,
-        averaging_power: float = AVERAGING_POWER,
+        step: Step = STEP,
+        step_power: StepPower = STEP_POWER,
+        averaging_power: AveragingPower = AVERAGING_POWER,
         start: ArrayLike | None = None,
     ) -> None:
         if np.isscalar(files) or isinstance(files, int):
@@ -66,11 +74,9 @@ class Learner:
             library = Popularity(np.ones(check_integer("files", len(files), 1, MAX_FILES)), files)
         self._network = Scenario(tiers=tiers, channel=channel, popularity=library, area=area)
         self._formula = Formula.of(self._network).noiseless()
-        self._steps = {
-            "step": checked("step", step),
-            "step_power": checked("step_power", step_power),
-            "averaging_power": checked("averaging_power", averaging_power),
-        }
+        steps = {"step": step, "step_power": step_power, "averaging_power": averaging_power}
+        options = options_in(Learner.__init__)
+        self._steps = {name: options[name].checked(name, value) for name, value in steps.items()}
         self._placement = starting_point(self._network, start)
         self._gradient = np.zeros_like(self._placement)
         self._prices = np.zeros(len(self._placement))
@@ -138,12 +144,12 @@ def solve(
     scenario: Scenario,
     *,
     seed: int = 0,
-    slots: int = stream.SLOTS,
-    users: int = stream.USERS,
-    request_probability: float = stream.REQUEST_PROBABILITY,
-    step: float = STEP,
-    step_power: float = STEP_POWER,
-    averaging_power: float = AVERAGING_POWER,
+    slots: Slots = stream.SLOTS,
+    users: Users = stream.USERS,
+    request_probability: RequestProbability = stream.REQUEST_PROBABILITY,
+    step: Step = STEP,
+    step_power: StepPower = STEP_POWER,
+    averaging_power: AveragingPower = AVERAGING_POWER,
     start: ArrayLike | None = None,
 ) -> Solution:
     """Feed a learner the scenario's requests. The history is its true STP after each slot."""

@@ -1,11 +1,16 @@
 """The best placement for the network as it is: `optimal`'s search, on a measured f."""
 
 from dataclasses import replace
+from typing import Annotated
 
 import numpy as np
 
 from optim.bounds.worst_case import least
 from optim.methods import optimal, robust
+from optim.steps.options import (
+    LeaveEmpty,
+    Tolerance,
+)
 from optim.steps.scoring import score
 from optim.steps.solution import Run, Solution
 from optim.success import Success
@@ -15,11 +20,15 @@ from simulator.engines.ranking.polynomial import Polynomial
 from simulator.model.design import Design
 from simulator.model.popularity import Popularity
 from simulator.model.scenario import Scenario
+from simulator.options import whole
 from simulator.runtime.runner import Runner
 from simulator.runtime.seeds import DESIGN, resolve_seed, stream
 
 MARGIN = 3  # standard errors
 _FRESH = 13  # the stream
+
+FitUsers = Annotated[int, whole("the users to fit to; as many others score the design", 32, 10**10)]
+AimAtWorst = Annotated[int, whole("1 to maximise the worst-case STP, 0 the STP", 0, 1)]
 
 
 class Sampled(Success):
@@ -41,10 +50,10 @@ def solve(
     run: Run,
     *,
     seed: int = 0,
-    fit_users: int = 1_000_000,
-    tolerance: float = 1e-5,
-    leave_empty: int = 1,
-    worst_case: int = 0,
+    fit_users: FitUsers = 1_000_000,
+    tolerance: Tolerance = 1e-5,
+    leave_empty: LeaveEmpty = 1,
+    worst_case: AimAtWorst = 0,
 ) -> Solution:
     """Fit the design to `fit_users` users, and score it on as many others.
 

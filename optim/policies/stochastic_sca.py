@@ -9,6 +9,12 @@ import math
 import numpy as np
 
 from optim.methods.stochastic_sca import AVERAGING_POWER, STEP, STEP_POWER, Learner
+from optim.steps.options import (
+    AveragingPower,
+    Slots,
+    Step,
+    StepPower,
+)
 from optim.steps.requests import SLOTS
 from simulator.arrays import Ints
 from simulator.engines.replay import Play
@@ -23,10 +29,10 @@ def start(
     caches: Caches,
     rng: np.random.Generator,
     *,
-    slots: int = SLOTS,
-    step: float = STEP,
-    step_power: float = STEP_POWER,
-    averaging_power: float = AVERAGING_POWER,
+    slots: Slots = SLOTS,
+    step: Step = STEP,
+    step_power: StepPower = STEP_POWER,
+    averaging_power: AveragingPower = AVERAGING_POWER,
 ) -> Play:
     scenario, counts = network.scenario, np.zeros(len(network.labels))
     learner = Learner(
