@@ -1,5 +1,6 @@
 """`hetcache inspect sites` and `hetcache inspect requests`."""
 
+import operator
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -91,6 +92,7 @@ def sites(
     power_unit: Annotated[
         str | None, flag("--power-unit", "UNIT", "The unit of --power: dBm, dBW or W.")
     ] = None,
+    cache: Annotated[str | None, _column("--cache", "each station's own capacity")] = None,
     rules: Annotated[
         int | None, flag("--rules", "N", "1 reads the list as release 0.1 did. Default: 2.")
     ] = None,
@@ -124,6 +126,10 @@ def sites(
     if found.sectors is not None:
         more, notes = _sectors(found.sectors, found.stations)
         data |= more
+    if found.cache is not None:
+        own = found.cache[found.cache >= 0]
+        data["cache"] = {"stations": len(own), "min": int(own.min()), "max": int(own.max())}
+        notes.append(f"Own caches: at {len(own):,} stations, {own.min():,.0f} to {own.max():,.0f}.")
     table = Report(title, ("bound", "metres" if found.degrees is None else "degrees"), rows, notes)
     _report("sites", file, keys, found, {**data, "crs": found.crs}, table, as_json)
     if figure is not None:
@@ -143,6 +149,7 @@ def requests(
     item: Annotated[str | None, _column("--item", "file ids")] = None,
     count: Annotated[str | None, _column("--count", "counts", "; 0 for one a row")] = None,
     time: Annotated[str | None, _column("--time", "times", "; 0 for the lines' order")] = None,
+    size: Annotated[str | None, _column("--size", "each file's bytes")] = None,
     date_format: Annotated[
         str | None,
         flag(
@@ -178,23 +185,37 @@ def requests(
     keys = _given({**context.params, "where": _conditions(where)}, RequestOptions.model_fields)
     found = read_requests(file, in_order=True, **keys)  # as a scenario reads it
     fit = fit_zipf(found.counts.astype(float))
-    most = list(zip(found.files[:top], found.counts[:top].tolist(), strict=True))
-    data = {
+    most = zip(found.files[:top], found.counts[:top].tolist(), strict=True)
+    data: dict[str, Any] = {
         "requests": found.requests,
         "files": len(found.files),
         "top": [{"file": name, "count": number} for name, number in most],
         "zipf": {"exponent": fit.exponent, "distance": fit.distance},
     }
+    header = ["file", "count", "share"]
+    rows = [
+        [own["file"], f"{own['count']:,.15g}", f"{own['count'] / found.requests:.2%}"]
+        for own in data["top"]
+    ]
+    notes = [
+        f"Zipf fit: exponent {fit.exponent:.3f}. It gives the share of the top k files, "
+        f"for any k, to within {100 * fit.distance:.1f} percentage points."
+    ]
+    if found.sizes is not None:
+        sizes = found.sizes.tolist()
+        data["bytes"] = sum(map(operator.mul, found.counts.tolist(), sizes))
+        data["library_bytes"] = sum(sizes)
+        data["unsized_files"] = found.unsized
+        header.append("bytes")
+        for own, row, file_bytes in zip(data["top"], rows, sizes, strict=False):
+            own["bytes"] = file_bytes
+            row.append(f"{file_bytes:,}")
+        notes.append(
+            f"Bytes: {data['bytes']:,.0f} requested, and {sum(sizes):,} in the library. Files have "
+            f"{min(sizes):,} to {max(sizes):,}. Files left out with no size: {found.unsized:,}."
+        )
     total = f"{found.requests:,} requests" if isinstance(found.requests, int) else "weights"
-    table = Report(
-        f"{file}: {total} for {len(found.files):,} files",
-        ("file", "count", "share"),
-        [(name, f"{number:,.15g}", f"{number / found.requests:.2%}") for name, number in most],
-        [
-            f"Zipf fit: exponent {fit.exponent:.3f}. It gives the share of the top k files, "
-            f"for any k, to within {100 * fit.distance:.1f} percentage points."
-        ],
-    )
+    table = Report(f"{file}: {total} for {len(found.files):,} files", header, rows, notes)
     _report("requests", file, keys, found, data, table, as_json)
     if figure is not None:
         from hetcache.figures.inspection import draw_popularity

@@ -138,9 +138,8 @@ def _placed(sites: Sites, plane: str | None) -> Sites:
             north = inward * (transform(degrees + inward * (0, 1e-4), WGS84, plane) - positions)
             turn = np.degrees(np.arctan2(*north.T))[sectors.station]
             sectors = replace(sectors, azimuth_deg=(sectors.azimuth_deg + turn) % 360)
-    return Sites(
-        positions, sites.ids, coordinates=sites.coordinates, degrees=degrees, sectors=sectors
-    )
+    kept = {"coordinates": sites.coordinates, "degrees": degrees, "cache": sites.cache}
+    return Sites(positions, sites.ids, sectors=sectors, **kept)
 
 
 def _on_plane(places: Places, plane: str | None, whole: bool) -> Shapes:

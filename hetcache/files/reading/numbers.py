@@ -1,11 +1,21 @@
 """Numbers as people write them: decimal commas, grouped thousands, typographic signs."""
 
+import re
+
 import polars as pl
 
 from hetcache.files.reading.columns import shown
 from simulator.errors import InputError
+from simulator.units import BYTES_PER
+
+NO_VALUE = r"(?i)^(-*|#?n/?a|nan|null|none)$"  # how a cell says that it has nothing
 
 _OTHER = {".": ",", ",": "."}
+_BYTES_PER = {unit.lower(): size for unit, size in BYTES_PER.items()}
+_UNIT_IN_CELL = r"(?i)(\d)\s*((?:[kmgtp]i?)?b)(?:ytes?)?$"
+_UNIT_IN_NAME = re.compile(
+    r"(?:^|[\W_]|(?<=[a-z])(?=[A-Z]))(?i:([kmgtp])(?:(i)|ilo|ega|iga|era|eta)?b(?:ytes?)?)\W*$"
+)
 
 
 class Numbers:
@@ -51,6 +61,14 @@ class Numbers:
             pl.when(valid & percent).then(numbers / 100).when(valid).then(numbers)
         ).to_series()
 
+    def read_bytes(self, texts: pl.Series, lines: pl.Series, unit: str) -> pl.Series:
+        """`texts` in bytes. They are in `unit`, unless a cell states its own, as 1.5 GB does."""
+        if texts.dtype != pl.String or not texts.str.contains("[bB]").any():
+            return self.read(texts, lines) * _BYTES_PER[unit.lower()]
+        units = texts.str.extract(_UNIT_IN_CELL, 2).fill_null(unit).str.to_lowercase()
+        numbers = self.read(texts.str.replace(_UNIT_IN_CELL, "${1}"), lines)
+        return numbers * units.replace_strict(_BYTES_PER, return_dtype=pl.Float64)
+
     def notes(self) -> list[str]:
         return ["Decimal mark: comma. A point groups thousands."] if self.decimal == "," else []
 
@@ -92,6 +110,12 @@ class Numbers:
                 'thousands; say which is the decimal mark, with decimal = "." or decimal = ","'
             )
         self._proof = example(unsure)
+
+
+def unit_of_bytes(name: str) -> str:
+    """The unit that a column's name states, as size_mb and Size (KiB) do, or else "B"."""
+    found = _UNIT_IN_NAME.search(name)
+    return f"{found[1].upper()}{'i' if found[2] else ''}B" if found else "B"
 
 
 def _tidy(texts: pl.Series) -> pl.Series:

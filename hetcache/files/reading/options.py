@@ -54,6 +54,9 @@ class RequestOptions(TableOptions):
     time: Column | None = Field(
         None, description="The column of request times, or 0 to keep the lines' order."
     )
+    size: Column | None = Field(
+        None, description="The column of each file's bytes, which is `bytes` in any web log."
+    )
     date_format: str | None = Field(
         None, description="How times are spelt: day-first, month-first, or like %d/%m/%Y %H:%M."
     )
@@ -97,6 +100,7 @@ class SiteOptions(PlaceOptions):
     power_unit: Literal["dBm", "dBW", "W"] | None = Field(
         None, description='The unit of `power`: "dBm", "dBW" or "W".'
     )
+    cache: Column | None = _column("each station's own capacity, in its tier's unit")
     rules: Literal[1, 2] | None = Field(
         None, description="1 reads the stations as release 0.1 did; 2 is the default."
     )

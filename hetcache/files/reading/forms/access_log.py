@@ -9,9 +9,9 @@ from hetcache.files.reading.document import Document
 from hetcache.files.reading.skips import Skips
 from hetcache.files.reading.table import Table, numbered
 
-_NAMES = ["time", "method", "path", "status"]
+_NAMES = ["time", "method", "path", "status", "bytes"]
 _STAMP = r"\[[0-9]{1,2}/[^/ ]+/[0-9]{4}:[0-9:.]+[^\]]*\]|\[[0-9]{4}-[0-9]{2}-[0-9]{2}T[^\]]*\]"
-_ENTRY = rf'(?:{_STAMP}) [^"]*"[A-Z-]+ +[^" ](?:[^"\\]|\\.)*"(?: +[0-9]{{3}}\b)?'
+_ENTRY = rf'(?:{_STAMP}) [^"]*"[A-Z-]+ +[^" ](?:[^"\\]|\\.)*"(?: +[0-9]{{3}}\b(?: +[^\s"]+)?)?'
 # Before the time, commas and quotes may only be those of a list of proxies. Others show a table.
 _LINE = re.compile(rf'(?:[^",;]|, *[\w:\[-]|"[\w.:, -]*")*? (?:{_STAMP}) [^",;\t]*"')
 
@@ -26,15 +26,18 @@ def read(document: Document) -> Table | None:
 
 def _entries(document: Document, skips: Skips) -> Iterator[pl.DataFrame]:
     """The path is the request's second word: old clients omit the protocol, or add words."""
-    entry = pl.col("entry")
+    entry, ending = pl.col("entry"), pl.col("ending")  # which is what follows the request
     stamp = entry.str.splitn("]", 2).struct[0].str.strip_prefix("[")
-    request = entry.str.splitn('"', 2).struct[1].str.strip_chars_end(" 0123456789").str.head(-1)
-    status = pl.when(~entry.str.ends_with('"')).then(entry.str.tail(3))
-    words = request.str.splitn(" ", 2)
-    path = words.struct[1].str.strip_chars_start().str.splitn(" ", 2).struct[0]
+    request = entry.str.splitn('"', 2).struct[1].str.strip_suffix(ending).str.head(-1)
+    method, rest = (pl.col("request").struct[n] for n in (0, 1))
+    path = rest.str.strip_chars_start().str.splitn(" ", 2).struct[0]
+    status = ending.str.strip_chars_start().str.head(3)
+    size = ending.str.strip_chars_start().str.slice(4)
     for block in document.lines():
         block = block.filter(pl.col("text").str.contains(r"\S"))
         block = block.select("line", entry=pl.col("text").str.extract(_ENTRY, 0))
         block = skips.drop(block, entry.is_null(), "not a log entry with a method and a path")
         if len(block):
-            yield block.select("line", *numbered(stamp, words.struct[0], path, status))
+            block = block.with_columns(ending=entry.str.split('"').list.last())
+            block = block.with_columns(request=request.str.splitn(" ", 2))
+            yield block.select("line", *numbered(stamp, method, path, status, size))

@@ -1,7 +1,9 @@
 """Request logs and count tables, read into each file's number of requests."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
+import numpy as np
 import polars as pl
 
 from hetcache.files.reading.columns import Vocabulary
@@ -13,6 +15,7 @@ from hetcache.files.reading.numbers import Numbers
 from hetcache.files.reading.options import RequestOptions
 from hetcache.files.reading.requests import checks
 from hetcache.files.reading.requests.columns import ROLES, RequestColumns, find_columns
+from hetcache.files.reading.requests.sizes import SizeReader
 from hetcache.files.reading.requests.tally import Tally
 from hetcache.files.reading.requests.times import Times
 from hetcache.files.reading.skips import SkippedLine, unreadable
@@ -36,6 +39,8 @@ class RequestCounts:
         Each file's requests: integers, unless a count table gives fractions.
     requests : int or float
         The sum of `counts`.
+    sizes : array of int64, or None
+        With `size`, each file's bytes. The `unsized` files that have none are left out.
     log : array of int32, or None
         The requests in time order, as positions in `files`.
     times : array of float, or None
@@ -60,6 +65,8 @@ class RequestCounts:
     doubts: tuple[str, ...] = field(repr=False)
     times: Floats | None = field(default=None, repr=False)
     periods: Periods | None = field(default=None, repr=False)
+    sizes: Ints | None = field(default=None, repr=False)
+    unsized: int = field(default=0, repr=False)
 
 
 def read_requests(path: FileOrFrame, *, in_order: bool = False, **options: object) -> RequestCounts:
@@ -72,8 +79,8 @@ def read_requests(path: FileOrFrame, *, in_order: bool = False, **options: objec
         Also keep the requests in time order, with their times. Without a column of times, a
         log has the order of its lines, and a count table has none.
     **options
-        `item`, `count`, `time`, `date_format`, `where` and `combine`, and the keys of
-        `read_sites` for an unclear table. `docs/requests.md` explains them.
+        `item`, `count`, `time`, `size`, `date_format`, `where` and `combine`, and the keys of
+        `read_sites` for an unclear table. `docs/reference/requests.md` explains them.
 
     Examples
     --------
@@ -91,7 +98,7 @@ def read_requests(path: FileOrFrame, *, in_order: bool = False, **options: objec
 @fork_safe
 def scan_requests(path: FileOrFrame, keys: RequestOptions, in_order: bool) -> RequestCounts:
     """`read_requests` without its warnings."""
-    asked = [keys.item, keys.count, keys.time, *(keys.where or ())]
+    asked = [keys.item, keys.count, keys.time, keys.size, *(keys.where or ())]
     with open_table(path, keys, Vocabulary(ROLES, asked)) as table:
         columns = find_columns(table, keys, in_order)
         is_log, latest = columns.count is None, keys.combine == "latest"
@@ -99,28 +106,36 @@ def scan_requests(path: FileOrFrame, keys: RequestOptions, in_order: bool) -> Re
         if ordered and columns.time is None and keys.time is None:
             checks.check_unused_times(table, columns)
         tally = Tally(keep=ordered or (not is_log and columns.time is not None))
-        times = _read_rows(table, columns, keys, tally, ordered)
+        sizer = None if columns.size is None else SizeReader(table, columns.size, keys.decimal)
+        times = _read_rows(table, columns, keys, tally, ordered, sizer)
         seconds, order = _sorted(table, times, ordered) if times and tally.keep else (None, None)
         steps = tally.rises_and_falls(order) if tally.keep and not is_log else None
         if latest:
             tally.keep_latest(order)
         if not tally.counts.any():
             raise InputError("every count is 0")
-        files, counts, position = tally.ranked()
+        files, counts, codes = tally.ranked()
         if is_log:
             checks.check_log(table, columns, keys, tally.rows, len(files))
         else:
             checks.check_repeats(table, columns, keys, tally.rows, len(files), steps)
             if keys.totals is not False:
                 checks.check_top(table, files, counts)
-        log = periods = None
         # Where no id repeats, a date that nobody named is more likely that of publishing.
         by_period = not latest and (keys.time is not None or tally.rows > len(files))
+        sizes, unsized = None, 0
+        if sizer is not None:
+            sized = sizer.sized(files, counts, tally.sizes[codes])
+            files, counts, codes = files.filter(sized), counts[sized], codes[sized]
+            sizes = read_only(tally.sizes[codes].astype(np.int64))
+            unsized = int((~sized).sum())
+        log = periods = None
         if in_order and is_log:
-            log = tally.log(position, order)
+            log, seconds = _of_kept_files(tally.log(codes, order), seconds)
         elif in_order and by_period and seconds is not None:
             weights = tally.weights(order)
-            periods = Periods(seconds, tally.log(position, order), weights)
+            rows, seconds, weights = _of_kept_files(tally.log(codes, order), seconds, weights)
+            periods = Periods(seconds, rows, weights)
         del order, tally  # before the ids become Python strings
         checks.check_unused_numbers(table, columns, keys)
         checks.check_ids(table, files)
@@ -135,11 +150,26 @@ def scan_requests(path: FileOrFrame, keys: RequestOptions, in_order: bool) -> Re
         doubts=(*table.doubts, *table.skips.doubts()),
         times=seconds if is_log else None,
         periods=periods,
+        sizes=sizes,
+        unsized=unsized,
     )
 
 
+def _of_kept_files(positions: Ints, *columns: Floats | None) -> list[Any]:
+    """The rows' `positions` among the files and their other `columns`, less those at -1."""
+    if positions.min() >= 0:
+        return [positions, *columns]
+    kept = positions >= 0
+    return [None if own is None else read_only(own[kept]) for own in (positions, *columns)]
+
+
 def _read_rows(
-    table: Table, columns: RequestColumns, keys: RequestOptions, tally: Tally, ordered: bool
+    table: Table,
+    columns: RequestColumns,
+    keys: RequestOptions,
+    tally: Tally,
+    ordered: bool,
+    sizer: SizeReader | None,
 ) -> Times | None:
     """Add the table's rows to `tally`, and return their times."""
     skips, web = table.skips, columns.web
@@ -151,12 +181,13 @@ def _read_rows(
         table.notes.append("Each row is one request.")
     where = web.where(table, keys.where or {})
     wanted |= where.columns | ({} if web.status is None else {"status": web.status})
+    wanted |= {} if columns.size is None else {"size": columns.size}
     fractions = "." if table.decimal_point else ""
     numbers = Numbers(keys.decimal, skips.unit, fractions=fractions, whole=columns.whole)
     times = None
     if columns.time is not None:
         times = Times(keys.date_format, keys.decimal, skips.unit, tally.keep)
-    typed = ("count", "status", "time") if columns.date is None else ("count", "status")
+    typed = ["count", "status", "size", *(["time"] if columns.date is None else [])]
     last, total = None, 0
     for rows in table.read(wanted, keys.totals, typed):
         total += len(rows)
@@ -177,7 +208,8 @@ def _read_rows(
         elif times and not times.add_all(rows["time"], rows["line"]):
             times = None
             table.notes.append("Periods are not kept: some times cannot be read.")
-        tally.add(rows["item"], 1.0 if columns.count is None else rows["weight"].to_numpy())
+        weights = 1.0 if columns.count is None else rows["weight"].to_numpy()
+        tally.add(rows["item"], weights, sizer.read(rows) if sizer else None)
         if tally.files > MAX_FILES:
             raise InputError(
                 f"there are more than the limit of {MAX_FILES:,} different ids; "

@@ -10,13 +10,9 @@ import polars as pl
 from hetcache.files.reading.columns import listed, shown
 from hetcache.files.reading.numbers import Numbers
 from hetcache.files.reading.options import RequestOptions
-from hetcache.files.reading.requests.columns import (
-    SIZE,
-    RequestColumns,
-    maybe_counts,
-    stamp_columns,
-)
+from hetcache.files.reading.requests.columns import RequestColumns, maybe_counts, stamp_columns
 from hetcache.files.reading.requests.tally import Tally
+from hetcache.files.reading.requests.web import size_column
 from hetcache.files.reading.table import Table, is_total
 from simulator.arrays import Floats, Ints
 from simulator.errors import InputError
@@ -29,7 +25,8 @@ _SUBTOTAL = r"(?i)^(sub|sous)[- ]?totals?$|^zwischensumme$"
 
 def check_unused_times(table: Table, columns: RequestColumns) -> None:
     """The order of the lines stands for time, which is wrong if a column of times differs."""
-    if unused := [n for n in stamp_columns(table) if n not in (columns.item, columns.count)]:
+    used = (columns.item, columns.count, columns.size)
+    if unused := [n for n in stamp_columns(table) if n not in used]:
         table.doubts.append(
             f"{table.label(unused[0])} looks like times, but the order of the lines is used; "
             f"set time = {unused[0] + 1} to use it, or time = 0 to ignore it"
@@ -37,23 +34,25 @@ def check_unused_times(table: Table, columns: RequestColumns) -> None:
 
 
 def check_unused_numbers(table: Table, columns: RequestColumns, keys: RequestOptions) -> None:
-    """Point out columns that look like counts, or like the sizes that the model does not have."""
-    sizes = [n for n in SIZE.candidates(table.names) if n not in (columns.item, columns.count)]
+    """Point out columns that look like counts, or like sizes that are not used."""
+    size = size_column(table) if keys.size is None else None
+    sizes = [] if size is None or size in (columns.item, columns.count) else [size]
     if sizes:
-        table.notes.append(f"Sizes are not used: {table.label(sizes[0])}. All files have one size.")
+        table.notes.append(f"Sizes are not used, unless `size` names {table.label(sizes[0])}.")
     if keys.count is not None or columns.count is not None or columns.is_web_log:
         return
-    for n in sorted({*columns.spare, *sizes[:1]}):
+    for n in sorted({*columns.spare, *sizes}):
         cells = table.filled(n)
         if not cells or not all(cell.isdecimal() and len(cell) < 13 for cell in cells):
             continue
         values = list(map(int, cells))
         start = f"{table.label(n)}, which starts {listed(cells, 3)},"
         if n in sizes or (_follows_id(table, columns.item, n) and statistics.median(values) >= 100):
-            if max(values) > 2 * min(values):
+            if keys.size is None and max(values) > 2 * min(values):
                 table.doubts.append(
                     f"{start} looks like sizes, but every file takes one place in a cache; set "
-                    f"count = 0 to accept that, or count = {n + 1} if it holds counts"
+                    f"size = {n + 1} to use them, size = 0 not to, or count = {n + 1} if it holds "
+                    "counts"
                 )
         elif _like_counts(values):
             table.doubts.append(

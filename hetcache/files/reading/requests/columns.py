@@ -8,7 +8,7 @@ from hetcache.files.reading.columns import Role, is_none, listed, plain
 from hetcache.files.reading.header import value_columns
 from hetcache.files.reading.options import RequestOptions
 from hetcache.files.reading.requests.times import CLOCK
-from hetcache.files.reading.requests.web import WebFields, address_columns
+from hetcache.files.reading.requests.web import SIZE, WebFields, address_columns, size_column
 from hetcache.files.reading.table import Table
 from simulator.errors import InputError
 
@@ -50,11 +50,6 @@ TIME = Role(
 )
 _DATE = Role("time", "dates", "date|day|datum", "date(utc|local)")
 _WEIGHT = Role("count", "weights", "weight|popularity|probability|prob|share")
-SIZE = Role(
-    "",
-    "",
-    "(file|object|obj|content|response|body)?size(bytes)?|(sc|body)?bytes(sent)?|contentlength",
-)
 # Columns that logs often have, and that are never counts.
 OTHER = Role(
     "",
@@ -76,6 +71,7 @@ class RequestColumns:
     count: int | None
     time: int | None
     date: int | None
+    size: int | None
     whole: bool
     spare: tuple[int, ...]
     web: WebFields
@@ -118,9 +114,12 @@ def find_columns(table: Table, options: RequestOptions, in_order: bool) -> Reque
         for role, choice in [(ITEM, options.item), (COUNT, options.count), (TIME, options.time)]
         if choice is not None
     }
-    taken = [n for n in chosen.values() if n is not None]
+    size = size_column(table) if plain(str(options.size)) == "bytes" else None
+    if size is None and options.size is not None:
+        size = table.column(SIZE, options.size)
+    taken = [n for n in (*chosen.values(), size) if n is not None]
     if len(set(taken)) < len(taken):
-        raise InputError("`item`, `count` and `time` must be different columns")
+        raise InputError("`item`, `count`, `time` and `size` must be different columns")
     free = _Free(table, taken)
     item, count = chosen.get("item"), chosen.get("count")
     if item in free.records:
@@ -135,7 +134,7 @@ def find_columns(table: Table, options: RequestOptions, in_order: bool) -> Reque
     if item is None:
         item = _only_item(table, {*taken, count, *TIME.candidates(free.flat), *free.records})
     web = WebFields.of(table, item)
-    stamps = [n for n in stamp_columns(table) if n not in (item, count)]
+    stamps = [n for n in stamp_columns(table) if n not in (item, count, size)]
     timed = chosen.get("time") is not None or bool(stamps or TIME.candidates(table.names))
     is_web_log = web.method is not None and timed
     if "count" not in chosen and is_web_log and _is_serial(table, count):
@@ -169,7 +168,7 @@ def find_columns(table: Table, options: RequestOptions, in_order: bool) -> Reque
     whole = count is not None and not _WEIGHT.fits(table.names[count])
     unsettled = count is None and options.count is None and not is_web_log
     columns = RequestColumns(
-        item, count, time, date, whole, tuple(spare) if unsettled else (), web, is_web_log
+        item, count, time, date, size, whole, tuple(spare) if unsettled else (), web, is_web_log
     )
     if columns.spare and _repeats_by_period(table, item, time, free.flat):
         raise maybe_counts(table, columns, "each id comes once for each date")

@@ -21,6 +21,7 @@ class Tally:
         self.keep = keep
         self.rows = 0
         self.counts = np.zeros(0)
+        self.sizes = np.zeros(0)  # each id's largest, if sizes are given
         self.files = 0
         # Polars forgets the numbering when no series uses it.
         self._anchor = pl.Series(dtype=pl.Categorical(pl.Categories.random()))
@@ -28,12 +29,15 @@ class Tally:
         self._codes = array("i")
         self._weights = array("d")
 
-    def add(self, ids: pl.Series, weights: Floats | float) -> None:
+    def add(self, ids: pl.Series, weights: Floats | float, sizes: Floats | None) -> None:
         codes = self._numbered(ids)
         size = self.files = max(self.files, int(codes.max()) + 1 if len(codes) else 0)
         if size > len(self.counts):
             self.counts.resize(size + size // 8, refcheck=False)
         np.add.at(self.counts, codes, weights)
+        if sizes is not None:
+            self.sizes.resize(len(self.counts), refcheck=False)
+            np.maximum.at(self.sizes, codes, sizes)
         self.rows += len(codes)
         if self.keep:
             self._codes.frombytes(codes.tobytes())
@@ -75,7 +79,7 @@ class Tally:
         return codes if order is None else codes[order]
 
     def ranked(self) -> tuple[pl.Series, Ints | Floats, Ints]:
-        """The ids and their counts, most requested first, and where each code stands there.
+        """The ids and their counts, most requested first, and their codes.
 
         No ids can be added afterwards.
         """
@@ -91,18 +95,18 @@ class Tally:
         del self._anchor
         codes = ids.arg_sort(nulls_last=True).head(ids.count()).to_numpy()
         codes = codes[np.argsort(-self.counts[codes], kind="stable")]
-        position = np.zeros(len(ids), dtype=np.int32)
-        position[codes] = np.arange(len(codes), dtype=np.int32)
         counts = self.counts[codes]
         whole = (counts == np.rint(counts)).all() and counts.sum() < 2**62
-        return ids.gather(codes), counts.astype(np.int64) if whole else counts, position
+        return ids.gather(codes), counts.astype(np.int64) if whole else counts, codes
 
     def weights(self, order: Ints | None) -> Floats:
         weights = np.frombuffer(self._weights)
         return read_only(weights[order] if order is not None and len(weights) else weights)
 
-    def log(self, position: Ints, order: Ints | None) -> Ints:
-        """Each row's position among the files. To save memory, this overwrites `order`."""
+    def log(self, ranked: Ints, order: Ints | None) -> Ints:
+        """Each row's position among the codes `ranked`, or -1. This overwrites `order`."""
+        position = np.full(self.files, -1, dtype=np.int32)
+        position[ranked] = np.arange(len(ranked), dtype=np.int32)
         codes, self._codes = np.frombuffer(self._codes, np.intc), array("i")
         log = codes if order is None else order
         for part in np.array_split(log, 1 + len(log) // 1_000_000):

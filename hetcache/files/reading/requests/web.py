@@ -21,6 +21,20 @@ _STATUS = Role(
     "(sc|c|http|(edge)?response|downstream|elb)?status(code)?",
     "(http)?response(code)?|(http)?code",
 )
+SIZE = Role(
+    "size",
+    "sizes",
+    "bytes",
+    "(response)?bodybytes(sent)?|(file|object|obj|content|body)size(bytes)?",
+    "(sc|(edge)?response|sent|downstreamcontent)?(bytes|size)(sent|bytes)?",
+    "(sc|response)?contentlen(gth)?",
+)
+
+
+def size_column(table: Table) -> int | None:
+    """The column that `bytes` stands for: what was sent, whatever the log calls it."""
+    last_parts = [name.rpartition(".")[2] for name in table.names]
+    return next(iter(SIZE.candidates(table.names) or SIZE.candidates(last_parts)), None)
 
 
 def address_columns(table: Table, *, paths: bool) -> list[int]:
@@ -59,9 +73,10 @@ class WebFields:
         return self.method is not None or self.status is not None
 
     def where(self, table: Table, conditions: Conditions) -> Where:
-        """The filter, in which `method`, `status` and `file` stand for the log's own names."""
+        """The filter, in which `method`, `status`, `file` and `bytes` stand for the log's own."""
         own = set(map(plain, table.names))
         offered = {"file": self.item, "method": self.method, "status": self.status}
+        offered["bytes"] = size_column(table)
         columns = {key: offered.get(plain(key)) for key in conditions if plain(key) not in own}
         return Where(conditions, table.names, {k: n for k, n in columns.items() if n is not None})
 

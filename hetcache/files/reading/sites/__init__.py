@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from hetcache.files.reading.columns import Vocabulary, named
+from hetcache.files.reading.columns import Vocabulary, is_none, named
 from hetcache.files.reading.doubts import warn_of
 from hetcache.files.reading.forks import fork_safe
 from hetcache.files.reading.forms import checked_options, open_table
@@ -46,6 +46,8 @@ class SiteList(UnplacedSites):
         Metres east and north of the middle of `bounds`, or `coordinates` when `crs` is "local".
     sectors : Sectors or None
         What the columns `azimuth`, `height`, `tilt` and `power` give, if any is named.
+    cache : array of shape (S,), or None
+        Each station's capacity from the column `cache`, or NaN where it has none of its own.
     colour : (str, tuple of str) or None
         The name of the column `colour`, and each station's cell in it. Where a station's rows
         differ, their cells are joined by " + ".
@@ -97,8 +99,8 @@ def read_sites(
     """Read the stations of a site list or a data frame, to look at or to give to a `Tier`.
 
     `options` are the keys of `sites` in a scenario, such as `where`, `x`, `y`, `id`, `crs`,
-    `merge_m` and `azimuth`. `docs/sites.md` explains them. `colour` names a column for `draw_sites`
-    to colour the stations by.
+    `merge_m` and `azimuth`. `docs/reference/sites.md` explains them. `colour` names a column for
+    `draw_sites` to colour the stations by.
 
     Examples
     --------
@@ -122,7 +124,7 @@ def scan_sites(
     colour: str | int | None = None,
 ) -> list[SiteList]:
     """A site list for each of `filters`, in place of `where`, in one pass and without warnings."""
-    asked = [getattr(keys, key) for key in ("x", "y", "coordinates", "id", *FIELDS)]
+    asked = [getattr(keys, key) for key in ("x", "y", "coordinates", "id", "cache", *FIELDS)]
     asked += [colour, *(name for conditions in filters for name in conditions)]
     with open_table(path, keys, Vocabulary(ROLES, asked)) as table:
         cells = opencellid.cell_columns(table)
@@ -131,6 +133,8 @@ def scan_sites(
         if keys.id is not None or not cells:
             wanted |= find_id(table, keys)
         wanted |= sector_columns(table, keys)
+        if keys.cache is not None and not is_none(keys.cache):
+            wanted["cache"] = named("cache", keys.cache, table.names)
         if colour is not None:
             wanted["colour"] = named("colour", colour, table.names)
         table.notes += [f"{key}: {table.label(n)}." for key, n in wanted.items()]
@@ -181,6 +185,7 @@ def _site_list(
         coordinates=given,
         degrees=degrees,
         sectors=reader.sectors(),
+        cache=reader.capacities(),
     )
     del vars(sites)["positions_m"]  # worked out when asked for: a scenario has its own plane
     assign(

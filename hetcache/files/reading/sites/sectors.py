@@ -1,4 +1,4 @@
-"""Each sector's azimuth, height, tilt and power, from the columns that the keys name."""
+"""Each sector's azimuth, height, tilt and power, and each station's cache, from named columns."""
 
 import re
 from collections.abc import Callable
@@ -8,11 +8,13 @@ import numpy as np
 import polars as pl
 
 from hetcache.files.reading.columns import is_none, named, shown
-from hetcache.files.reading.numbers import Numbers
+from hetcache.files.reading.numbers import NO_VALUE, Numbers, unit_of_bytes
 from hetcache.files.reading.options import SiteOptions
 from hetcache.files.reading.table import Table
+from simulator.arrays import Floats
 from simulator.errors import InputError, located
 from simulator.model.geography import SECTOR_RANGES, Sectors
+from simulator.units import MAX_BYTES
 
 FIELDS = {"azimuth": "azimuth_deg", "height": "height_m", "tilt": "tilt_deg", "power": "power_dbm"}
 
@@ -73,6 +75,7 @@ class SectorReader:
     def __init__(self, table: Table, keys: SiteOptions, rows: pl.DataFrame, decimal: str | None):
         self._names = {key: table.names[n] for key, n in sector_columns(table, keys).items()}
         self._unit, self._keys, self._rows, self._decimal = table.skips.unit, keys, rows, decimal
+        self._table = table
         self.doubts: list[str] = []
         self.notes: list[str] = []
 
@@ -96,6 +99,36 @@ class SectorReader:
         sectors = rows.group_by(by, maintain_order=True).agg(pl.col(others).median())
         arrays = {FIELDS[key]: sectors[key].fill_null(np.nan).to_numpy() for key in values}
         return Sectors(sectors["station"].to_numpy(), **arrays)
+
+    def capacities(self) -> Floats | None:
+        """Each station's own capacity, or NaN. A station has one cache, whatever its rows."""
+        if self._keys.cache is None or "cache" not in self._rows.columns:
+            return None
+        name = self._table.names[named("cache", self._keys.cache, self._table.names)]
+        unit = unit_of_bytes(name)
+        fractions = f"{'.' * self._table.decimal_point}{self._decimal or ''}"
+        numbers = Numbers(self._keys.decimal, self._unit, fractions=fractions, whole=unit == "B")
+        cells = self._rows["cache"]
+        with located("`cache`"):
+            values = numbers.read_bytes(cells, self._rows["line"], unit)
+        if unit != "B" or cells.str.contains("[bB]").any():
+            values = values.round()
+            self.notes.append(f"Caches: in {unit}, unless a cell states its unit.")
+        empty = cells.str.contains(NO_VALUE)
+        usable = (values.is_between(0, MAX_BYTES) & (values % 1 == 0)).fill_null(False)
+        if not (usable | empty).all() or empty.all():
+            row = self._rows.filter(empty.all() | ~(usable | empty)).row(0, named=True)
+            raise InputError(
+                f"`cache`: {self._unit} {row['line']:,} has {shown(row['cache'])} under {name!r}; "
+                "give a whole number of files or bytes, a size such as 10 GB, or 0 for no cache",
+                key="cache",
+            )
+        rows = self._rows.select("station", value=values)
+        largest = rows.select(pl.col("value").max().over("station")).to_series()
+        self._doubt("cache", largest.is_null(), "are empty, so the tier's capacity stands in")
+        smaller = (values < largest).fill_null(False)
+        self._doubt("cache", smaller, "are below another row of their station, which has the most")
+        return rows.group_by("station").max().sort("station")["value"].fill_null(np.nan).to_numpy()
 
     def _by_azimuth(self, rows: pl.DataFrame, others: list[str]) -> pl.DataFrame:
         """A row for each azimuth, which is null for an omnidirectional antenna."""
