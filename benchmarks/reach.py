@@ -21,7 +21,7 @@ from simulator.engines.links.truncation import NEAR_COUNT, truncation_of
 from simulator.engines.network.plan import Plan
 from simulator.model.design import Design
 from simulator.model.scenario import Scenario
-from simulator.runtime.seeds import STUDY, stream
+from simulator.runtime.seeds import Stream
 from simulator.runtime.simd.vectors import WIDTH
 
 WIDER = 16
@@ -101,9 +101,9 @@ def reach_bias(
     )
     plans, differences = [Plan.of(scenario, [design], geometry) for geometry in (usual, wide)], []
     for drop in range(drops):
-        rng = stream(1, STUDY, drop)
-        scene = plans[not scenario.on_map].draw(USERS, stream(2, STUDY, drop), rng)
-        scenes = scene, scene._replace(stations=wide.draw_stations(stream(2, STUDY, drop)))
+        rng = Stream.STUDY.generator(1, drop)
+        scene = plans[not scenario.on_map].draw(USERS, Stream.STUDY.generator(2, drop), rng)
+        scenes = scene, scene._replace(stations=wide.draw_stations(Stream.STUDY.generator(2, drop)))
         links = [
             [
                 part._replace(power_log2=part.power_log2.copy())

@@ -18,12 +18,11 @@ from simulator.model.design import Design
 from simulator.model.geography import Area
 from simulator.model.scenario import Scenario
 from simulator.runtime.runner import Runner, Task
-from simulator.runtime.seeds import EXPORT, stream
+from simulator.runtime.seeds import Stream
 
 PIXELS = 2**14  # in the area's bounding box
 USERS_PER_PIXEL = 16
 USERS_PER_STATION = 128
-MAPPING, SHARING = 100, 101  # the streams of their users
 
 
 class StpMap(NamedTuple):
@@ -43,7 +42,7 @@ class _Pixels(NamedTuple):
     seed: int
 
     def run(self, batch: int) -> Tally:
-        rng = stream(self.seed, EXPORT, MAPPING, batch)
+        rng = Stream.MAP_USERS.generator(self.seed, batch)
         users = self.corners_m + self.sides_m * rng.random(self.corners_m.shape)
         ranked = self.ranker.draw(len(users), rng, NEGLIGIBLE, users)
         stps = np.empty((len(self.holdings), len(users)))
@@ -60,7 +59,7 @@ class _Sharing(NamedTuple):
     holdings: Holdings
 
     def run(self, batch: int) -> Tally:
-        ranked, shares = self.crowd.draw(stream(self.crowd.seed, EXPORT, SHARING, batch))
+        ranked, shares = self.crowd.draw(Stream.STATION_USERS.generator(self.crowd.seed, batch))
         requests = self.holdings.requests(ranked) * np.repeat(shares, np.diff(ranked.ends))
         first = len(self.holdings.placement)
         last = first + len(self.crowd.positions_m)

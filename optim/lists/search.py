@@ -21,11 +21,10 @@ from optim.lists.cells import Cells
 from optim.lists.kernels import BLOCK
 from simulator.arrays import Bools, Floats, Ints
 from simulator.engines.links.powers import vectors
-from simulator.runtime.seeds import DESIGN, stream
+from simulator.runtime.seeds import Stream
 from simulator.runtime.simd.vectors import WIDTH
 
 GROUPS = 32
-NOISE = 12  # the key of the noise's streams
 NOISE_TABLE = 2**18
 TASK = 2**13  # cells in a task for a thread: about a third of a millisecond
 
@@ -129,9 +128,9 @@ class Search:
     def cool(self, heats: Floats, seed: int, done: int = 0) -> Iterator[int]:
         """Make a noisy round at each of the `heats` after those `done`, and yield their count."""
         size = NOISE_TABLE + len(self._problem.popularity)
-        noise = stream(seed, DESIGN, NOISE).gumbel(size=size).astype(np.float32)
+        noise = Stream.SAMPLED_USERS.generator(seed).gumbel(size=size).astype(np.float32)
         for number in range(done, len(heats)):
-            rng = stream(seed, DESIGN, NOISE, number)
+            rng = Stream.SAMPLED_USERS.generator(seed, number)
             self._round(heats[number], noise, rng.integers(NOISE_TABLE, size=self._held.shape[1]))
             yield number + 1
 

@@ -15,10 +15,9 @@ from simulator.engines.ranking.rankings import Ranker, Rankings
 from simulator.model.geography import Area
 from simulator.model.scenario import Scenario
 from simulator.runtime.runner import Runner, Task
-from simulator.runtime.seeds import DESIGN, stream
+from simulator.runtime.seeds import Stream
 
 NEGLIGIBLE = 1e-4  # a ranking ends where no later station has a better chance
-FITTING, BOUNDING = 10, 13  # the streams of the users who choose the lists, and who bound them
 FEWEST = 2**10  # strata
 PER_STATION = 4  # strata at least, among the users nearest to a station
 MOST_HALVINGS = 12  # after those that every stratum gets
@@ -91,14 +90,15 @@ class Crowd(NamedTuple):
         ranked = self.ranker.draw(len(users), rng, NEGLIGIBLE, users)
         return ranked, self.strata.shares[ranked.order]
 
-    def run(self, purpose: int, batch: int) -> Tally:
-        rng = stream(self.seed, DESIGN, purpose, batch)
-        (ranked, shares), sites = self.draw(rng), len(self.positions_m)
-        return sets_of(ranked, sites, rng, shares, best_serves=purpose == BOUNDING)._asdict()
+    def run(self, purpose: Stream, batch: int) -> Tally:
+        rng = purpose.generator(self.seed, batch)
+        ranked, shares = self.draw(rng)
+        bounding = purpose is Stream.BOUNDING_USERS
+        return sets_of(ranked, len(self.positions_m), rng, shares, best_serves=bounding)._asdict()
 
-    def sets(self, purpose: int, runner: Runner) -> Iterator[Sets]:
+    def sets(self, purpose: Stream, runner: Runner) -> Iterator[Sets]:
         """Each batch's sets in turn, drawn on the runner's threads."""
-        name = "fitting users" if purpose == FITTING else "bounding users"
+        name = purpose.name.lower().replace("_", " ")
         tasks = [Task(self, (purpose, batch)) for batch in range(self.batches)]
         for arrays in runner.each(name, tasks, len(self.strata.sides)):
             yield Sets(**arrays)

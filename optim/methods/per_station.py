@@ -25,6 +25,7 @@ from simulator.model.design import CacheLists, Design, shares_held
 from simulator.model.scenario import Scenario
 from simulator.options import whole
 from simulator.runtime.runner import Runner, Threads
+from simulator.runtime.seeds import Stream
 
 if TYPE_CHECKING:
     from optim.lists.users import Crowd
@@ -109,10 +110,9 @@ def _fit(
     """Each site's files, and the fitting users' STP at the start and after each plain round."""
     from optim.lists.cells import Cells
     from optim.lists.search import Search, sharing
-    from optim.lists.users import FITTING
 
     popularity, sizes = scenario.popularity.probabilities, _cache_sizes(scenario)
-    cells = Cells.joined(crowd.sets(FITTING, runner), sizes, len(placement))
+    cells = Cells.joined(crowd.sets(Stream.FITTING_USERS, runner), sizes, len(placement))
     top = np.argsort(-popularity, kind="stable")[: sizes.max()].astype(np.int32)
     start = np.where(np.arange(len(top)) < sizes[:, None], top, -1)
     assert isinstance(runner.workers, Threads)
@@ -146,10 +146,10 @@ def _bound(
     from optim.bounds.lists import upper_bound
     from optim.lists.cells import Cells
     from optim.lists.search import Search
-    from optim.lists.users import BOUNDING, NEGLIGIBLE
+    from optim.lists.users import NEGLIGIBLE
 
     popularity, shape = scenario.popularity.probabilities, (_cache_sizes(scenario), len(placement))
-    sets = crowd.sets(BOUNDING, runner)
+    sets = crowd.sets(Stream.BOUNDING_USERS, runner)
     first = list(islice(sets, SPREAD_BATCHES))
     stps = [
         Search(Cells.joined([batch], *shape), popularity, caches, placement=placement).value()

@@ -22,10 +22,9 @@ from simulator.model.popularity import Popularity
 from simulator.model.scenario import Scenario
 from simulator.options import whole
 from simulator.runtime.runner import Runner
-from simulator.runtime.seeds import DESIGN, resolve_seed, stream
+from simulator.runtime.seeds import Stream
 
 MARGIN = 3  # standard errors
-_FRESH = 13  # the stream
 
 FitUsers = Annotated[int, whole("the users to fit to; as many others score the design", 32, 10**10)]
 AimAtWorst = Annotated[int, whole("1 to maximise the worst-case STP, 0 the STP", 0, 1)]
@@ -73,7 +72,7 @@ def solve(
     if solution.upper_bound is None:
         return _counted(scenario, solution, fitted, seed, fit_users, run.runner)
 
-    fresh = measure(scenario, fit_users, resolve_seed(stream(seed, DESIGN, _FRESH)), run.runner)
+    fresh = measure(scenario, fit_users, Stream.BOUNDING_USERS.seed(seed), run.runner)
     stp, worst = fresh.stp(popularity.probabilities, placement), None
     reached, bounded_at = float(stp.value), popularity.probabilities
     if popularity.lower is not None and popularity.upper is not None:

@@ -7,10 +7,9 @@ import numpy as np
 from simulator.arrays import Ints
 from simulator.errors import InputError
 from simulator.model.popularity import Popularity
-from simulator.runtime.seeds import DESIGN, stream
+from simulator.runtime.seeds import Stream
 
 SLOTS, USERS, REQUEST_PROBABILITY = 200, 200, 0.9  # as in the paper's numerical section
-_REQUESTS, _SHUFFLE = range(2)
 
 
 def slot_counts(
@@ -33,7 +32,7 @@ def slot_counts(
         return
     ends = np.cumsum(popularity.probabilities)
     ends /= ends[-1]
-    generator = stream(seed, DESIGN, _REQUESTS)
+    generator = Stream.LEARNT_REQUESTS.generator(seed)
     for _ in range(slots):
         draws = generator.random(generator.binomial(users, request_probability))
         yield np.bincount(np.searchsorted(ends, draws, side="right"), minlength=files)
@@ -57,7 +56,7 @@ def counted(
         counts += slot
     require_requests(counts.sum())
     if popularity.log is None:
-        order = stream(seed, DESIGN, _SHUFFLE).permutation(len(counts))
+        order = Stream.FILE_ORDER.generator(seed).permutation(len(counts))
     else:
         first = np.full(len(counts), len(popularity.log))
         np.minimum.at(first, popularity.log, np.arange(len(popularity.log)))

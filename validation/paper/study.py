@@ -17,7 +17,7 @@ from simulator.model.popularity import Popularity
 from simulator.model.scenario import Scenario
 from simulator.runtime.intervals import Proportion
 from simulator.runtime.runner import Runner, Stop
-from simulator.runtime.seeds import STUDY, stream
+from simulator.runtime.seeds import Stream
 from validation.paper.panels import PANELS, Effort, Panel
 from validation.paper.recipes import Batch, Recipe, Setting
 
@@ -103,7 +103,7 @@ def _designs(
     recipes: Iterable[Recipe], streams: int, seed: int, runner: Runner
 ) -> dict[Recipe, Floats]:
     """Each recipe's placements, shape (designs, M, N). All learn from the same streams."""
-    seeds = tuple(stream(seed, STUDY, _REQUESTS).integers(2**48, size=streams).tolist())
+    seeds = tuple(Stream.STUDY.generator(seed, _REQUESTS).integers(2**48, size=streams).tolist())
     families: dict[Recipe, list[Recipe]] = {}
     for recipe in dict.fromkeys(recipes):
         families.setdefault(recipe._replace(iterations=None), []).append(recipe)
@@ -121,7 +121,7 @@ def _measure(
     cases: Sequence[_Case], placements: dict[Recipe, Floats], trials: int, seed: int, runner: Runner
 ) -> dict[_Case, tuple[list[float], Proportion]]:
     """For each case, its designs' values by the formula, and their pooled simulation."""
-    scenario_of, seeds = cache(Setting.scenario), stream(seed, STUDY, _TRIALS)
+    scenario_of, seeds = cache(Setting.scenario), Stream.STUDY.generator(seed, _TRIALS)
     values: dict[_Case, list[float]] = {case: [] for case in cases}
     jobs = []
     for case in cases:

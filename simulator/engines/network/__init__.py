@@ -15,7 +15,7 @@ from simulator.engines.network.plan import Plan
 from simulator.model.design import Design
 from simulator.model.scenario import Scenario
 from simulator.runtime.intervals import Proportion, cluster_sums
-from simulator.runtime.seeds import NETWORK, stream
+from simulator.runtime.seeds import Stream
 
 if TYPE_CHECKING:
     from simulator.engines.network.load import Loading
@@ -98,7 +98,7 @@ class NetworkJob:
         counts: dict[str, list[tuple[Any, Any]]] = {name: [] for name in self.metrics}
         both = {name: np.array(0) for name in self.metrics if METRICS[name].hits}
         by_file = np.zeros((5, len(self.plan.cumulative_popularity) * (self.tracked is not None)))
-        for drop in self._drops(trials, stream(self.seed, NETWORK, chunk)):
+        for drop in self._drops(trials, Stream.NETWORK.generator(self.seed, chunk)):
             for name, found in counts.items():
                 metric = METRICS[name]
                 found.append((metric.part(drop), metric.whole(drop)))

@@ -16,7 +16,7 @@ from simulator.model.placement import KERNEL_TICKS, Tape
 from simulator.model.plain import exponent_of
 from simulator.model.scenario import Channel, Scenario
 from simulator.runtime.intervals import Proportion
-from simulator.runtime.seeds import TYPICAL_USER, stream
+from simulator.runtime.seeds import Stream
 from simulator.runtime.simd.random import new_state
 from simulator.units import db_to_linear
 
@@ -79,7 +79,7 @@ class TypicalUserJob:
 
         A request for a file that is cached nowhere fails with no station drawn.
         """
-        rng = stream(self.seed, TYPICAL_USER, chunk)
+        rng = Stream.TYPICAL_USER.generator(self.seed, chunk)
         requests = rng.multinomial(trials, self.popularity)[:-1]
         state = new_state(rng)
         by_file = np.zeros((len(requests), 3), dtype=np.int32)
