@@ -128,9 +128,9 @@ class Search:
     def cool(self, heats: Floats, seed: int, done: int = 0) -> Iterator[int]:
         """Make a noisy round at each of the `heats` after those `done`, and yield their count."""
         size = NOISE_TABLE + len(self._problem.popularity)
-        noise = Stream.SAMPLED_USERS.generator(seed).gumbel(size=size).astype(np.float32)
+        noise = Stream.ANNEALING.generator(seed).gumbel(size=size).astype(np.float32)
         for number in range(done, len(heats)):
-            rng = Stream.SAMPLED_USERS.generator(seed, number)
+            rng = Stream.ANNEALING.generator(seed, number)
             self._round(heats[number], noise, rng.integers(NOISE_TABLE, size=self._held.shape[1]))
             yield number + 1
 

@@ -25,6 +25,7 @@ class Stream(Enum):
     SCORING_USERS = (2, 11)
     SAMPLED_USERS = (2, 12)
     BOUNDING_USERS = (2, 13)  # for `tuned`, those who check its bound
+    ANNEALING = (2, 14)
     SNAPSHOT_STATIONS = (3, 0)
     SNAPSHOT_USERS = (3, 1)
     EXPORTED_CACHES = (4,)  # numbered by tier, so below 100
