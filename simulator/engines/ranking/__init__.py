@@ -15,7 +15,7 @@ from simulator.arrays import Ints, Tally
 from simulator.engines.links.truncation import MOST_RANKED, truncation_of
 from simulator.engines.ranking.batches import LEAST_BATCHES, Batches, mean_of
 from simulator.engines.ranking.lists import Holdings
-from simulator.engines.ranking.measuring import measure
+from simulator.engines.ranking.sampling import measure
 from simulator.engines.ranking.placements import Placements
 from simulator.engines.ranking.polynomial import Terms
 from simulator.engines.ranking.rankings import Extra
