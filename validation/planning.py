@@ -11,7 +11,7 @@ import shapely
 from optim.lists.users import NEGLIGIBLE, Crowd
 from simulator.arrays import Floats, Tally
 from simulator.engines.ranking import refusal
-from simulator.engines.ranking.lists import Holdings
+from simulator.engines.ranking.lists import ListedCaches
 from simulator.engines.ranking.rankings import Ranker
 from simulator.errors import InputError, InputWarning
 from simulator.model.design import Design
@@ -38,7 +38,7 @@ class _Pixels(NamedTuple):
     corners_m: Floats
     sides_m: Floats
     ranker: Ranker
-    holdings: Sequence[Holdings]
+    holdings: Sequence[ListedCaches]
     seed: int
 
     def run(self, batch: int) -> Tally:
@@ -56,7 +56,7 @@ class _Sharing(NamedTuple):
     """The work of sharing out one batch of users' requests among the sites."""
 
     crowd: Crowd
-    holdings: Holdings
+    holdings: ListedCaches
 
     def run(self, batch: int) -> Tally:
         ranked, shares = self.crowd.draw(Stream.STATION_USERS.generator(self.crowd.seed, batch))
@@ -78,7 +78,7 @@ def stp_map(scenario: Scenario, designs: Sequence[Design], seed: int, runner: Ru
     sides, (columns, rows) = (high - low) / counts, counts.astype(int)
     corners = low + sides * np.stack(np.meshgrid(range(columns), range(rows)), axis=-1)
     inside = shapely.intersects(area.shape, shapely.box(*corners.T, *(corners + sides).T).T)
-    holdings = [Holdings.of(scenario, design) for design in designs]
+    holdings = [ListedCaches.of(scenario, design) for design in designs]
     work = _Pixels(corners[inside], sides, Ranker.of(scenario, inside.sum()), holdings, seed)
     stps = np.full((len(designs), rows, columns), np.nan)
     stps[:, inside] = _mean(work, "stps", USERS_PER_PIXEL, runner)
@@ -91,7 +91,9 @@ def site_shares(scenario: Scenario, design: Design, seed: int, runner: Runner) -
     The sites are those of the tiers in turn. The second row is NaN where rankings cannot give it.
     """
     crowd = Crowd.of(scenario, USERS_PER_STATION, seed)
-    shares = _mean(_Sharing(crowd, Holdings.of(scenario, design)), "shares", crowd.batches, runner)
+    shares = _mean(
+        _Sharing(crowd, ListedCaches.of(scenario, design)), "shares", crowd.batches, runner
+    )
     if refusal(scenario):
         shares[1] = np.nan
     return shares

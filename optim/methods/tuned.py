@@ -15,7 +15,7 @@ from optim.steps.scoring import score
 from optim.steps.solution import Run, Solution
 from optim.success import Success
 from simulator.arrays import Floats
-from simulator.engines.ranking import measure, refusal
+from simulator.engines.ranking import refusal, sample_polynomial
 from simulator.engines.ranking.polynomial import Polynomial
 from simulator.model.design import Design
 from simulator.model.popularity import Popularity
@@ -59,7 +59,10 @@ def solve(
     The true optimum's STP on the sample is at most the sample's bound, and differs from its true
     STP by sampling error. The design found stands in for that optimum in sizing the error.
     """
-    popularity, measured = scenario.popularity, measure(scenario, fit_users, seed, run.runner)
+    popularity, measured = (
+        scenario.popularity,
+        sample_polynomial(scenario, fit_users, seed, run.runner),
+    )
     fitted, search = Sampled(measured.mean), robust.search if worst_case else optimal.search
     solution = optimal.optimise(search, scenario, fitted, bool(leave_empty), tolerance)
     placement = solution.placement
@@ -72,7 +75,7 @@ def solve(
     if solution.upper_bound is None:
         return _counted(scenario, solution, fitted, seed, fit_users, run.runner)
 
-    fresh = measure(scenario, fit_users, Stream.BOUNDING_USERS.seed(seed), run.runner)
+    fresh = sample_polynomial(scenario, fit_users, Stream.BOUNDING_USERS.seed(seed), run.runner)
     stp, worst = fresh.stp(popularity.probabilities, placement), None
     reached, bounded_at = float(stp.value), popularity.probabilities
     if popularity.lower is not None and popularity.upper is not None:

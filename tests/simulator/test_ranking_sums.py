@@ -1,13 +1,11 @@
 """Rankings and the sums over them, against the same in plain NumPy."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 
-from simulator.engines.ranking.lists import Holdings
+from simulator.engines.ranking.lists import ListedCaches
 from simulator.engines.ranking.polynomial import Polynomial, Terms
-from simulator.engines.ranking.rankings import Ranker
+from simulator.engines.ranking.rankings import Ranker, Rankings
 from simulator.model.design import CacheLists, Design, fit
 from simulator.model.geography import Area, Sites
 from simulator.model.popularity import Popularity
@@ -17,11 +15,13 @@ from simulator.model.scenario import Channel, Scenario, Tier
 def made_up(row_tiers, rng, users=300, depth=40):
     lengths = rng.integers(1, depth, users)
     rows = np.concatenate([rng.permutation(len(row_tiers))[:length] for length in lengths])
-    return SimpleNamespace(
+    return Rankings(
         ends=np.append(0, np.cumsum(lengths)),
         rows=rows.astype(np.int32),
         chances=rng.random(len(rows), dtype=np.float32),
         row_tiers=row_tiers,
+        user_positions_m=np.zeros((users, 2)),
+        order=np.arange(users),
     )
 
 
@@ -37,7 +37,7 @@ def plain_sum(ranked, held):
 
 def polynomial_of(ranked):
     terms = Terms(ranked.row_tiers.max() + 1)
-    terms.add(ranked.ends, ranked.rows, ranked.chances, ranked.row_tiers)
+    terms.add(ranked)
     return terms.polynomial()
 
 
@@ -89,7 +89,7 @@ def test_cache_lists_beside_random_caches():
     held[1], held[3:23] = 0, (lists[:, :, None] == np.arange(files)).any(axis=1)
     ranked = made_up(row_tiers, rng)
     expected = plain_sum(ranked, held) @ scenario.popularity.probabilities
-    holdings = Holdings.of(scenario, fit(design, scenario))
+    holdings = ListedCaches.of(scenario, fit(design, scenario))
     assert holdings.successes(ranked) == pytest.approx(expected, rel=1e-9)
 
 

@@ -11,7 +11,7 @@ from scipy import stats
 import hetcache
 from hetcache.figures.evaluation import PANELS
 from hetcache.figures.panels import compose
-from simulator.engines.ranking import RankingJob, measure
+from simulator.engines.ranking import RankingJob, sample_polynomial
 from simulator.engines.ranking.placements import Placements
 from simulator.engines.ranking.polynomial import Polynomial
 from simulator.runtime.runner import Stop
@@ -113,7 +113,7 @@ def test_terms_that_are_scored_early_are_not_lost(monkeypatch):
 
 def test_a_measured_polynomial_scores_any_placement():
     scenario = paper()
-    measured, popularity = measure(scenario, 20_000, 1), scenario.popularity.probabilities
+    measured, popularity = sample_polynomial(scenario, 20_000, 1), scenario.popularity.probabilities
     for method, expected in (("optimal", OPTIMAL), ("most-popular", MOST_POPULAR)):
         placement = hetcache.design(scenario, method).placement
         share = measured.stp(popularity, placement)

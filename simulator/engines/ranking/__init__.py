@@ -14,18 +14,18 @@ import numpy as np
 from simulator.arrays import Ints, Tally
 from simulator.engines.links.truncation import MOST_RANKED, truncation_of
 from simulator.engines.ranking.batches import LEAST_BATCHES, Batches, mean_of
-from simulator.engines.ranking.lists import Holdings
-from simulator.engines.ranking.sampling import measure
+from simulator.engines.ranking.lists import ListedCaches
 from simulator.engines.ranking.placements import Placements
 from simulator.engines.ranking.polynomial import Terms
 from simulator.engines.ranking.rankings import Extra
+from simulator.engines.ranking.sampling import sample_polynomial
 from simulator.model.design import Design
 from simulator.model.scenario import Scenario
 from simulator.runtime.intervals import Proportion, cluster_sums
 from simulator.runtime.runner import Stop
 from simulator.runtime.seeds import RANKING, stream
 
-__all__ = ["RankingJob", "measure", "refusal", "stps"]
+__all__ = ["RankingJob", "refusal", "sample_polynomial", "stps"]
 
 USUAL_VARIANCE = 0.0025  # of one user's STP
 WORK = 200  # terms times columns that scoring may take for each user, before it thins the terms
@@ -66,7 +66,7 @@ class RankingJob:
     least_batch: int
     drawn: Ints
     placements: Placements | None
-    listed: dict[int, Holdings]
+    listed: dict[int, ListedCaches]
 
     @classmethod
     def of(cls, cases: Iterable[tuple[Scenario, Design]], seed: int, stop: Stop) -> Self:
@@ -74,7 +74,7 @@ class RankingJob:
         placements, listed = {}, {}
         for d, (scenario, design) in enumerate(cases):
             if design.cache_lists:
-                listed[d] = Holdings.of(scenario, design)
+                listed[d] = ListedCaches.of(scenario, design)
             else:
                 placements[d] = Placements.of(scenario.popularity.probabilities, design.placement)
         expected = stop.trials or np.clip(4 * USUAL_VARIANCE * stop.rough_trials, 2**13, 2**17)
@@ -107,7 +107,7 @@ class RankingJob:
                 continue
             tiers, columns = self.placements.columns.shape
             terms = terms or Terms(tiers)
-            terms.add(ranked.ends, ranked.rows, ranked.chances, ranked.row_tiers)
+            terms.add(ranked)
             if terms.count > MOST_TERMS or not left:
                 polynomial = terms.polynomial().thinned(max(WORK * waiting // columns, 512), rng)
                 successes[self.drawn] += self.placements.successes(polynomial)

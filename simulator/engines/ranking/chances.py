@@ -17,65 +17,71 @@ from simulator.runtime.simd.functions import Lanes, maximum, minimum
 from simulator.runtime.simd.vectors import WIDTH, floats, fma, load, store, where
 
 DEGREE = 16
-REST = 64.0  # powers are scaled until all but the strongest add up to this, which suits float32
+SCALED_REST = 64.0  # powers are scaled until all but the strongest add up to this, for float32
 TINY = 1e-30  # the least coefficient, since subnormal numbers are slow
 
 
-class Heard(NamedTuple):
-    """Scratch for one batch, with a vector for each station, but for `rows`."""
+class Candidates(NamedTuple):
+    """Scratch for the S stations that one batch hears, in no order. A vector has its 16 users."""
 
-    rows: Ints  # as in Rankings
-    standings: Floats  # the level of its best sector, with its tier's bias
-    chances: Floats
-    series: Floats  # the coefficients of L
+    rows: Ints  # (S,): each one's row in `Rankings`
+    biased_log2: Floats  # S vectors: the mean power of its best sector, with its tier's bias
+    chances: Floats  # S vectors: the probability that this sector reaches its tier's threshold
+    series: Floats  # DEGREE + 1 vectors: the coefficients of L on one frequency
 
 
 @inline
-def hear(
-    constants: TierConstants, links: Links, batch: int, powers: Powers, renumber: Ints, heard: Heard
+def success_probabilities(
+    constants: TierConstants,
+    links: Links,
+    batch: int,
+    powers: Powers,
+    row_offsets: Ints,
+    candidates: Candidates,
 ) -> int:
-    """Fill `heard`, and return the number of stations."""
+    """Fill `candidates`, and return their number. `row_offsets` is as in `rank_links`."""
     count, band = 0, -1
     strongest = rest = floats(0)
     for m in range(len(constants.bands)):
         if constants.bands[m] != band:
             band = constants.bands[m]
-            strongest, rest = _totals(constants, links, batch, powers, m)
+            strongest, rest = _band_totals(constants, links, batch, powers, m)
             if constants.fades:
-                _expand(constants, links, batch, powers, m, REST / rest, heard.series)
-        row, end, shift = links.starts[m, batch], links.starts[m, batch + 1], powers.row_offsets[m]
-        threshold, bias = constants.thresholds[m], constants.bias_log2[m]
-        rate = REST / rest
-        while row < end:
-            station, level, gain = links.stations[row], floats(ABSENT), floats(0)
-            while row < end and links.stations[row] == station:
-                level = maximum(load(links.power_log2, row * WIDTH), level)
-                gain = maximum(load(powers.linear, (row + shift) * WIDTH), gain)
-                row += 1
+                _expand(constants, links, batch, powers, m, SCALED_REST / rest, candidates.series)
+        threshold = constants.thresholds[m]
+        scale = SCALED_REST / rest
+        link, end = links.starts[m, batch], links.starts[m, batch + 1]
+        while link < end:
+            station = links.stations[link]
+            best_log2, best = floats(ABSENT), floats(0)
+            while link < end and links.stations[link] == station:
+                best_log2 = maximum(load(links.power_log2, link * WIDTH), best_log2)
+                best = maximum(load(powers.linear, (link + powers.row_offsets[m]) * WIDTH), best)
+                link += 1
             if constants.fades:
-                chance = (threshold + 1.0) / _sum(heard.series, threshold / (gain * rate))
+                chance = (threshold + 1.0) / _sum(candidates.series, threshold / (best * scale))
             else:
-                chance = where((strongest - gain + rest) * threshold <= gain, floats(1), 0.0)
-            heard.rows[count] = station + renumber[m] if station >= 0 else m
-            store(heard.standings, count * WIDTH, level + bias)
-            store(
-                heard.chances, count * WIDTH, where(level > ABSENT / 2, minimum(chance, 1.0), 0.0)
-            )
+                chance = where((strongest - best + rest) * threshold <= best, floats(1), 0.0)
+            chance = where(best_log2 > ABSENT / 2, minimum(chance, 1.0), 0.0)
+            candidates.rows[count] = station + row_offsets[m] if station >= 0 else m
+            store(candidates.biased_log2, count * WIDTH, best_log2 + constants.bias_log2[m])
+            store(candidates.chances, count * WIDTH, chance)
             count += 1
     return count
 
 
 @inline
-def _totals(
+def _band_totals(
     constants: TierConstants, links: Links, batch: int, powers: Powers, tier: int
 ) -> tuple[Lanes, Lanes]:
     """The strongest power on a tier's frequency, and the sum of all else that is heard there."""
     strongest, rest = floats(0), load(powers.backgrounds, tier * WIDTH)
     for m in range(len(constants.bands)):
         if constants.bands[m] == constants.bands[tier]:
-            for row in range(links.starts[m, batch], links.starts[m, batch + 1]):
-                gain = load(powers.linear, (row + powers.row_offsets[m]) * WIDTH)
-                strongest, rest = maximum(gain, strongest), rest + minimum(gain, strongest)
+            for link in range(links.starts[m, batch], links.starts[m, batch + 1]):
+                power = load(powers.linear, (link + powers.row_offsets[m]) * WIDTH)
+                rest += minimum(power, strongest)
+                strongest = maximum(power, strongest)
     return strongest, rest
 
 
@@ -89,7 +95,11 @@ def _expand(
     scale: Lanes,
     series: Floats,
 ) -> None:
-    """Find the coefficients of L on a tier's frequency, multiplying in two sectors at a time."""
+    """Find the coefficients of L on a tier's frequency, with all powers times `scale`.
+
+    They start as those of the background's exponential. Sectors of powers a and b are then
+    multiplied in two at a time, as 1 + (a + b) s + a b s².
+    """
     background, term = load(powers.backgrounds, tier * WIDTH) * scale, floats(1)
     for i in range(DEGREE + 1):
         store(series, i * WIDTH, term)
@@ -99,20 +109,20 @@ def _expand(
             continue
         end = links.starts[m, batch + 1] + powers.row_offsets[m]
         for row in range(links.starts[m, batch] + powers.row_offsets[m], end, 2):
-            one, other = load(powers.linear, row * WIDTH) * scale, floats(0)
-            if row + 1 < end:
-                other = load(powers.linear, (row + 1) * WIDTH) * scale
-            linear, square, last, before = one + other, one * other, floats(1), floats(0)
+            a = load(powers.linear, row * WIDTH) * scale
+            b = load(powers.linear, (row + 1) * WIDTH) * scale if row + 1 < end else floats(0)
+            one_back, two_back = floats(1), floats(0)  # the old coefficients i - 1 and i - 2
             for i in range(1, DEGREE + 1):
                 old = load(series, i * WIDTH)
-                store(series, i * WIDTH, fma(last, linear, fma(before, square, old)))
-                last, before = old, last
+                store(series, i * WIDTH, fma(one_back, a + b, fma(two_back, a * b, old)))
+                one_back, two_back = old, one_back
 
 
 @inline
 def _sum(series: Floats, s: Lanes) -> Lanes:
     """L(s). Its even and odd terms are summed apart, so that neither waits for the other."""
-    square, even, odd = minimum(s * s, 1e30), load(series, DEGREE * WIDTH), floats(0)
+    square = minimum(s * s, 1e30)
+    even, odd = load(series, DEGREE * WIDTH), floats(0)
     for i in range(DEGREE - 2, -1, -2):
         even = fma(even, square, load(series, i * WIDTH))
         odd = fma(odd, square, load(series, (i + 1) * WIDTH))

@@ -1,11 +1,13 @@
 """The compiled loop of the ranking engine: from links to rankings, 16 users at a time."""
 
+from typing import NamedTuple
+
 from numpy import uint64 as unsigned
 
 from simulator.arrays import Floats, Ints
 from simulator.engines.links.arrays import ABSENT, Links, TierConstants
 from simulator.engines.links.powers import Powers, find_powers
-from simulator.engines.ranking.chances import Heard, hear
+from simulator.engines.ranking.chances import Candidates, success_probabilities
 from simulator.runtime.jit import inline, kernel
 from simulator.runtime.simd.functions import Lanes, maximum, minimum
 from simulator.runtime.simd.vectors import (
@@ -19,86 +21,110 @@ from simulator.runtime.simd.vectors import (
     where,
 )
 
-_LAST = 2**31 - 1  # the key of a station that is not in a user's ranking
+_UNRANKED = 2**31 - 1  # the sort key of a station that is not in a user's ranking
+
+
+class RankingRules(NamedTuple):
+    """Where a ranking ends: at the last station whose chance is above `negligible`.
+
+    Before that, a chance under `faint` times the user's best is rounded at random, up to that or
+    down to 0. This keeps its mean, and shortens the rankings.
+    """
+
+    negligible: float
+    faint: float
+
+
+class Entries(NamedTuple):
+    """The rankings of U users, laid end to end in E entries."""
+
+    lengths: Ints  # (U,)
+    rows: Ints  # (E,), as in `Rankings`
+    chances: Floats  # (E,)
 
 
 @kernel
 def rank_users(
     constants: TierConstants,
     links: Links,
+    row_offsets: Ints,
+    rules: RankingRules,
+    uniforms: Floats,
     powers: Powers,
-    renumber: Ints,
-    negligible: float,
-    faint: float,
-    draws: Floats,
-    heard: Heard,
-    keys: Ints,
-    lengths: Ints,
-    rows: Ints,
-    chances: Floats,
+    candidates: Candidates,
+    sort_keys: Ints,
+    entries: Entries,
 ) -> int:
-    """Fill the users' `lengths`, `rows` and `chances`, and return how many of the last two."""
+    """Fill `entries`, and return E. `uniforms` has a draw for each batch, to round chances with.
+
+    `powers`, `candidates` and `sort_keys`, which has a vector for each candidate, are scratch.
+    """
     size = 0
-    for batch in range(len(draws)):
+    for batch in range(len(uniforms)):
         find_powers(constants, links, batch, powers)
-        count = hear(constants, links, batch, powers, renumber, heard)
-        first, last = _span(heard, count, negligible, faint, draws[batch])
-        count, length, places = _keep(heard, count, first, last, keys)
-        _sort(keys, count)
-        store(lengths, batch * WIDTH, length)
+        count = success_probabilities(constants, links, batch, powers, row_offsets, candidates)
+        first_log2, last_log2 = _ends(candidates, count, rules, uniforms[batch])
+        keys, lengths, index_mask = _write_keys(candidates, count, first_log2, last_log2, sort_keys)
+        _sort(sort_keys, keys)
+        store(entries.lengths, batch * WIDTH, lengths)
         for lane in range(WIDTH):
-            for k in range(lengths[batch * WIDTH + lane]):
-                place = keys[unsigned(k * WIDTH + lane)] & places
-                rows[unsigned(size)] = heard.rows[unsigned(place)]
-                chances[unsigned(size)] = heard.chances[unsigned(place * WIDTH + lane)]
+            for rank in range(entries.lengths[batch * WIDTH + lane]):
+                index = sort_keys[unsigned(rank * WIDTH + lane)] & index_mask
+                entries.rows[unsigned(size)] = candidates.rows[unsigned(index)]
+                entries.chances[unsigned(size)] = candidates.chances[unsigned(index * WIDTH + lane)]
                 size += 1
     return size
 
 
 @inline
-def _span(
-    heard: Heard, count: int, negligible: float, faint: float, draw: float
+def _ends(
+    candidates: Candidates, count: int, rules: RankingRules, uniform: float
 ) -> tuple[Lanes, Lanes]:
-    """Round the faint chances. Returns the standings of each ranking's first and last station."""
-    first, best = floats(ABSENT / 2), floats(0)
+    """Round the faint chances. Return the biased power of each ranking's first and last station."""
+    first_log2, best_chance = floats(ABSENT / 2), floats(0)
     for at in range(0, count * WIDTH, WIDTH):
-        first = maximum(load(heard.standings, at), first)
-        best = maximum(load(heard.chances, at), best)
-    least, last = best * faint, first
+        first_log2 = maximum(load(candidates.biased_log2, at), first_log2)
+        best_chance = maximum(load(candidates.chances, at), best_chance)
+    faint, last_log2 = best_chance * rules.faint, first_log2
     for at in range(0, count * WIDTH, WIDTH):
-        chance = load(heard.chances, at)
-        chance = where(chance > least * draw, maximum(chance, least), 0.0)
-        store(heard.chances, at, chance)
-        last = minimum(where(chance > negligible, load(heard.standings, at), first), last)
-    return first, last
+        chance = load(candidates.chances, at)
+        chance = where(chance > faint * uniform, maximum(chance, faint), 0.0)
+        store(candidates.chances, at, chance)
+        needed_log2 = where(chance > rules.negligible, load(candidates.biased_log2, at), first_log2)
+        last_log2 = minimum(needed_log2, last_log2)
+    return first_log2, last_log2
 
 
 @inline
-def _keep(
-    heard: Heard, count: int, first: Lanes, last: Lanes, keys: Ints
+def _write_keys(
+    candidates: Candidates, count: int, first_log2: Lanes, last_log2: Lanes, sort_keys: Ints
 ) -> tuple[int, Lanes, int]:
-    """Give a key to each station that any of the users ranks. Keys rise as standings fall.
+    """Write a vector of keys for each candidate that any of the users ranks.
 
-    Returns the number of keys, the rankings' lengths, and the mask of a key's low bits, which
-    hold the station's place in `heard`.
+    A key's high bits rise as the biased power falls, and its low bits are the candidate's index.
+    Returns the number of vectors, the length of each user's ranking, and the mask of those bits.
     """
-    bits = 8
-    while count >> bits:
-        bits += 1
-    scale, kept, length = 0.999 * (_LAST >> bits) / (first - last + 1e-3), 0, ints(0)
-    for place in range(count):
-        standing = load(heard.standings, place * WIDTH)
-        ranked = standing >= last
-        key = to_ints((first - maximum(standing, last)) * scale) << bits | place
-        store(keys, kept * WIDTH, where(ranked, key, _LAST))
-        length += where(ranked, ints(1), 0)
-        kept += mask_bits(ranked) != 0
-    return kept, length, (1 << bits) - 1
+    index_bits = 8
+    while count >> index_bits:
+        index_bits += 1
+    steps_per_log2 = 0.999 * (_UNRANKED >> index_bits) / (first_log2 - last_log2 + 1e-3)
+    written, lengths = 0, ints(0)
+    for index in range(count):
+        biased_log2 = load(candidates.biased_log2, index * WIDTH)
+        ranked = biased_log2 >= last_log2
+        steps = to_ints((first_log2 - maximum(biased_log2, last_log2)) * steps_per_log2)
+        store(sort_keys, written * WIDTH, where(ranked, steps << index_bits | index, _UNRANKED))
+        lengths += where(ranked, ints(1), 0)
+        written += mask_bits(ranked) != 0
+    return written, lengths, (1 << index_bits) - 1
 
 
 @inline
 def _sort(keys: Ints, count: int) -> None:
-    """Sort each lane by Batcher's merge exchange, whose steps do not depend on the keys."""
+    """Sort each lane by Batcher's merge exchange, whose steps do not depend on the keys.
+
+    This is Algorithm 5.2.2M of Knuth's The Art of Computer Programming, with its p and q.
+    """
     top = 1
     while 2 * top < count:
         top *= 2

@@ -12,17 +12,14 @@ from simulator.model.scenario import Scenario
 from simulator.runtime.jit import kernel
 
 
-class Holdings(NamedTuple):
-    """Who holds the F files that a design caches. Those that some tier draws at random come first.
+class ListedCaches(NamedTuple):
+    """Who holds the F files that a design caches. The first Q are those that some tier draws."""
 
-    Row r of the rankings lists `files[starts[r] : starts[r + 1]]`. A row with no list draws its
-    cache by its tier's row of `placement`, which is zero for a tier that has lists.
-    """
-
-    popularity: Floats  # (F,)
-    placement: Floats  # (M, the files drawn at random)
-    starts: Ints
-    files: Ints
+    popularity: Floats  # (F,): each file's share of the requests
+    placement: Floats  # (M, Q): the chance that a station holds it, or 0 if its tier has lists
+    at_random: Bools  # (M,): whether the tier draws any file
+    starts: Ints  # row r of the rankings lists `files[starts[r] : starts[r + 1]]`, if it is a site
+    files: Ints  # counted among the F
 
     @classmethod
     def of(cls, scenario: Scenario, design: Design) -> Self:
@@ -30,86 +27,73 @@ class Holdings(NamedTuple):
         listed = np.array([name in design.cache_lists for name in design.tiers])
         drawn = design.placement[~listed].any(axis=0)
         order = np.append(np.flatnonzero(drawn), np.flatnonzero(design.placement.any(0) & ~drawn))
-        place = np.zeros(len(drawn), dtype=np.int32)
-        place[order] = np.arange(len(order))
-        lengths, files = [np.zeros(len(listed) + 1, dtype=np.int64)], [place[:0]]
+        number = np.zeros(len(drawn), dtype=np.int32)
+        number[order] = np.arange(len(order))
+        lengths, files = [np.zeros(len(listed) + 1, dtype=np.int64)], [number[:0]]
         for tier in scenario.tiers:
             if tier.name in design.cache_lists:
                 lists = design.cache_lists[tier.name].files
                 lengths.append((lists >= 0).sum(axis=1))
-                files.append(place[lists[lists >= 0]])
+                files.append(number[lists[lists >= 0]])
             else:
                 lengths.append(np.zeros(len(tier.sites or ()), dtype=np.int64))
+        placement = np.ascontiguousarray(design.placement[:, drawn] * ~listed[:, None])
         return cls(
-            scenario.popularity.probabilities[order],
-            np.ascontiguousarray(design.placement[:, drawn] * ~listed[:, None]),
-            np.cumsum(np.concatenate(lengths)),
-            np.concatenate(files),
+            popularity=scenario.popularity.probabilities[order],
+            placement=placement,
+            at_random=placement.any(axis=1),
+            starts=np.cumsum(np.concatenate(lengths)),
+            files=np.concatenate(files),
         )
 
     def successes(self, ranked: Rankings) -> float:
         """The sum of the users' STPs."""
-        return self._sum(ranked, np.empty(0))
+        through_lists, through_draws = _successes(ranked, self, np.empty(0))
+        return float(through_lists + through_draws.sum())
 
     def requests(self, ranked: Rankings) -> Floats:
         """For each entry of the rankings, the share of its user's requests that go there."""
         requests = np.zeros(len(ranked.rows))
-        self._sum(ranked, requests)
+        _successes(ranked, self, requests)
         return requests
-
-    def _sum(self, ranked: Rankings, requests: Floats) -> float:
-        won = np.zeros(self.placement.shape[1])
-        work = self.placement.any(axis=1), self.popularity.copy(), won, requests
-        listed = _successes(
-            ranked.ends, ranked.rows, ranked.chances, ranked.row_tiers, *self, *work
-        )
-        return float(listed + won.sum())
 
 
 @kernel
-def _successes(
-    ends: Ints,
-    rows: Ints,
-    chances: Floats,
-    row_tiers: Ints,
-    popularity: Floats,
-    placement: Floats,
-    starts: Ints,
-    files: Ints,
-    at_random: Bools,
-    wanted: Floats,
-    won: Floats,
-    requests: Floats,
-) -> float:
-    """The successes through lists. Those through random caches are added to `won`, by file.
+def _successes(ranked: Rankings, caches: ListedCaches, requests: Floats) -> tuple[float, Floats]:
+    """The users' successes through lists, and those through drawn caches for each of the Q files.
 
-    `wanted` is the share of a user's requests for each file that no station ahead has served.
-    `requests` gets each entry's share, unless it is empty.
+    Unless it is empty, `requests` gets the share of its user's requests that each entry takes.
     """
-    drawn, total = len(won), 0.0
-    for user in range(len(ends) - 1):
-        for entry in range(ends[user], ends[user + 1]):
-            row, chance = rows[entry], chances[entry]
-            tier = row_tiers[row]
+    popularity, placement, at_random, starts, files = caches
+    drawn = placement.shape[1]
+    unserved = popularity.copy()  # of one user's requests, those that no station ahead has taken
+    through_lists, through_draws = 0.0, np.zeros(drawn)
+    for user in range(len(ranked.ends) - 1):
+        entries = range(ranked.ends[user], ranked.ends[user + 1])
+        for entry in entries:
+            row, chance = ranked.rows[entry], ranked.chances[entry]
+            tier = ranked.row_tiers[row]
             if at_random[tier]:
                 for file in range(drawn if len(requests) else 0):
-                    requests[entry] += wanted[file] * placement[tier, file]
+                    requests[entry] += unserved[file] * placement[tier, file]
                 for file in range(drawn):
-                    served = wanted[file] * placement[tier, file]
-                    won[file] += chance * served
-                    wanted[file] -= served
+                    taken = unserved[file] * placement[tier, file]
+                    through_draws[file] += chance * taken
+                    unserved[file] -= taken
             elif row < len(starts) - 1:
-                served = 0.0
-                for file in files[starts[row] : starts[row + 1]]:
-                    served += wanted[unsigned(file)]
-                    wanted[unsigned(file)] = 0
-                total += chance * served
+                taken = 0.0
+                for place in range(unsigned(starts[row]), unsigned(starts[row + 1])):
+                    taken += unserved[unsigned(files[place])]
+                    unserved[unsigned(files[place])] = 0
+                through_lists += chance * taken
                 if len(requests):
-                    requests[entry] = served
+                    requests[entry] = taken
+        # Restore only what this user changed, which is far less than a large library.
         for file in range(drawn):
-            wanted[file] = popularity[file]
-        for row in rows[ends[user] : ends[user + 1]]:
+            unserved[file] = popularity[file]
+        for entry in entries:
+            row = ranked.rows[entry]
             if row < len(starts) - 1:
-                for file in files[starts[row] : starts[row + 1]]:
-                    wanted[unsigned(file)] = popularity[unsigned(file)]
-    return total
+                for place in range(unsigned(starts[row]), unsigned(starts[row + 1])):
+                    unserved[unsigned(files[place])] = popularity[unsigned(files[place])]
+    return through_lists, through_draws

@@ -11,6 +11,7 @@ import numpy as np
 from numpy import uint64 as unsigned
 
 from simulator.arrays import Floats, Ints
+from simulator.engines.ranking.rankings import Rankings
 from simulator.runtime.jit import inline, kernel
 
 BLOCK = 64  # files evaluated side by side
@@ -33,14 +34,12 @@ class Polynomial(NamedTuple):
 
     def through_tiers(self, columns: Floats) -> Floats:
         """Each tier's part of f, for P columns of a placement: (M, P)."""
-        parts = np.array(columns, dtype=float, order="C")
-        exponents = np.ascontiguousarray(self.exponents, dtype=np.int32)
-        deepest = exponents.max(axis=0, initial=1)
-        powers = np.ones((len(parts), deepest.max() + 1, BLOCK))
-        product, sums = np.zeros(BLOCK), np.zeros((len(parts), BLOCK))
-        coefficients = np.ascontiguousarray(self.coefficients, dtype=float)
-        _evaluate(exponents, coefficients, deepest, powers, product, sums, parts)
-        return parts
+        return _evaluate(
+            np.ascontiguousarray(self.exponents, dtype=np.int32),
+            np.ascontiguousarray(self.coefficients, dtype=float),
+            self.exponents.max(axis=0, initial=1).astype(np.int32),
+            np.array(columns, dtype=float, order="C"),
+        )
 
     def thinned(self, most: int, rng: np.random.Generator) -> Self:
         """At most about `most` terms, with the same expected value everywhere.
@@ -57,109 +56,99 @@ class Polynomial(NamedTuple):
         return type(self)(self.exponents[kept], self.coefficients[kept] / chances[kept, None])
 
 
+class TermTable(NamedTuple):
+    """Room for K terms of a `Polynomial`. Term 0 has no station ahead."""
+
+    exponents: Ints  # (K, M)
+    coefficients: Floats  # (K, M)
+    successors: Ints  # (K, M): the term with one more station of tier m ahead; 0 if not yet known
+    hashed: Ints  # (2 K,): a hash table of the terms by their exponents, where 0 is a free place
+
+
 class Terms:
     """A polynomial that grows as users' rankings are added. Only the terms met take memory."""
 
     def __init__(self, tiers: int) -> None:
-        self.count = 1  # the first term has no station ahead
-        self._exponents, self._next = np.zeros((2, 1024, tiers), dtype=np.int32)
-        self._coefficients, self._slots = np.zeros((1024, tiers)), np.zeros(2048 + 1, np.int32)
+        self.count = 1
+        exponents, successors = np.zeros((2, 1024, tiers), dtype=np.int32)
+        self._table = TermTable(
+            exponents, np.zeros((1024, tiers)), successors, np.zeros(2048, np.int32)
+        )
 
-    def add(self, ends: Ints, rows: Ints, chances: Floats, row_tiers: Ints) -> None:
-        user = 0
-        while True:
-            tables = self._exponents, self._coefficients, self._next, self._slots
-            user, self.count = _add(ends, rows, chances, row_tiers, user, self.count, *tables)
-            if user == len(ends) - 1:
-                return
-            self._grow()
+    def add(self, ranked: Rankings) -> None:
+        user, self.count = _add(ranked, 0, self._table, self.count, self.count)
+        while user < len(ranked.ends) - 1:
+            old, more = self._table, ((0, 3 * len(self._table.exponents)), (0, 0))
+            self._table = TermTable(
+                exponents=np.pad(old.exponents, more),
+                coefficients=np.pad(old.coefficients, more),
+                successors=np.pad(old.successors, more),
+                hashed=np.zeros(4 * len(old.hashed), np.int32),
+            )
+            user, self.count = _add(ranked, user, self._table, self.count, 1)
 
     def polynomial(self) -> Polynomial:
         """The sum over the users so far."""
-        used = self._coefficients.any(axis=1)
-        return Polynomial(self._exponents[used], self._coefficients[used])
-
-    def _grow(self) -> None:
-        more = (0, 3 * len(self._next)), (0, 0)
-        self._exponents, self._next = np.pad(self._exponents, more), np.pad(self._next, more)
-        self._coefficients = np.pad(self._coefficients, more)
-        self._slots = np.zeros(2 * len(self._next) + 1, np.int32)
+        used = self._table.coefficients.any(axis=1)
+        return Polynomial(self._table.exponents[used], self._table.coefficients[used])
 
 
 @kernel
 def _add(
-    ends: Ints,
-    rows: Ints,
-    chances: Floats,
-    row_tiers: Ints,
-    first: int,
-    count: int,
-    exponents: Ints,
-    coefficients: Floats,
-    following: Ints,
-    slots: Ints,
+    ranked: Rankings, first_user: int, table: TermTable, count: int, first_unhashed: int
 ) -> tuple[int, int]:
-    """Add the users from `first` on, while there is room. Returns the next user and the terms.
-
-    `following[k, m]` is the term with one more station of tier m ahead, or 0 if not yet known.
-    `slots` is a hash table of the terms. Its last entry is 0 if they have yet to be entered.
-    """
-    if not slots[-1]:
-        for known in range(1, count):
-            _find(exponents, known, slots)
-        slots[-1] = 1
-    for user in range(first, len(ends) - 1):
+    """Add users to a table of `count` terms while it has room. Return the next user and count."""
+    exponents, coefficients, successors, hashed = table
+    for known in range(first_unhashed, count):
+        _find(exponents, known, hashed)
+    ends = ranked.ends
+    for user in range(first_user, len(ends) - 1):
         if count + ends[user + 1] - ends[user] > len(exponents):
             return user, count
         term = unsigned(0)
         for entry in range(unsigned(ends[user]), unsigned(ends[user + 1])):
-            tier = unsigned(row_tiers[unsigned(rows[entry])])
-            coefficients[term, tier] += chances[entry]
-            if not following[term, tier]:
+            tier = unsigned(ranked.row_tiers[unsigned(ranked.rows[entry])])
+            coefficients[term, tier] += ranked.chances[entry]
+            if not successors[term, tier]:
                 for m in range(exponents.shape[1]):
                     exponents[count, m] = exponents[term, m] + (m == tier)
-                following[term, tier] = _find(exponents, count, slots)
-                count += following[term, tier] == count
-            term = unsigned(following[term, tier])
+                successors[term, tier] = _find(exponents, count, hashed)
+                count += successors[term, tier] == count
+            term = unsigned(successors[term, tier])
     return len(ends) - 1, count
 
 
 @inline
-def _find(exponents: Ints, term: int, slots: Ints) -> int:
-    """The first term with the exponents of `term`, which is entered if it is new."""
-    slot = 0
+def _find(exponents: Ints, term: int, hashed: Ints) -> int:
+    """The first term with the exponents of `term`, which is entered in `hashed` if it is new."""
+    place = 0
     for m in range(exponents.shape[1]):
-        slot = (slot + exponents[term, m]) * 2654435761
-    slot >>= 8
+        place = (place + exponents[term, m]) * 2654435761
+    place >>= 8
     while True:
-        slot = (slot + 1) & (len(slots) - 2)
-        if not slots[slot]:
-            slots[slot] = term
+        place = (place + 1) & (len(hashed) - 1)
+        if not hashed[place]:
+            hashed[place] = term
         same = True
         for m in range(exponents.shape[1]):
-            same &= exponents[slots[slot], m] == exponents[term, m]
+            same &= exponents[hashed[place], m] == exponents[term, m]
         if same:
-            return slots[slot]
+            return hashed[place]
 
 
 @kernel
-def _evaluate(
-    exponents: Ints,
-    coefficients: Floats,
-    deepest: Ints,
-    powers: Floats,
-    product: Floats,
-    sums: Floats,
-    columns: Floats,
-) -> None:
-    """Write `Polynomial.through_tiers` over `columns`. The three before it are room to work in."""
+def _evaluate(exponents: Ints, coefficients: Floats, highest: Ints, columns: Floats) -> Floats:
+    """`Polynomial.through_tiers`, written over `columns`. Tier m's exponents reach `highest[m]`."""
     tiers, count = columns.shape
+    powers = np.ones((tiers, highest.max() + 1, BLOCK))  # (1 - T_m) ** n, for a block of files
+    product, sums = np.zeros(BLOCK), np.zeros((tiers, BLOCK))
     for start in range(0, count, BLOCK):
         width = min(BLOCK, count - start)
         for m in range(tiers):
             for i in range(width):
-                powers[m, 1, i], sums[m, i] = 1 - columns[m, start + i], 0
-            for n in range(1, deepest[m]):
+                powers[m, 1, i] = 1 - columns[m, start + i]
+                sums[m, i] = 0
+            for n in range(1, highest[m]):
                 for i in range(BLOCK):
                     power = powers[m, n, i] * powers[m, 1, i]
                     powers[m, n + 1, i] = power if power > 1e-30 else 0.0  # subnormals are slow
@@ -179,3 +168,4 @@ def _evaluate(
         for m in range(tiers):
             for i in range(width):
                 columns[m, start + i] *= sums[m, i]
+    return columns

@@ -1,4 +1,4 @@
-"""A network's polynomial, measured before any design is known."""
+"""A network's polynomial, sampled before any design is known."""
 
 from dataclasses import dataclass
 
@@ -13,12 +13,12 @@ from simulator.runtime.intervals import Proportion, cluster_sums
 from simulator.runtime.runner import Runner
 from simulator.runtime.seeds import DESIGN, stream
 
-MEASURED_TERMS = 1024  # in each batch
+KEPT_TERMS = 1024  # in each batch
 MEASURING = 12  # the stream
 
 
 @dataclass(frozen=True, eq=False)
-class Measured:
+class SampledPolynomial:
     """A network's f(T), from independent `batches` of `users` each, and their `mean`."""
 
     batches: list[Polynomial]
@@ -33,7 +33,7 @@ class Measured:
 
 
 @dataclass(frozen=True, eq=False)
-class _Measuring:
+class _Sampling:
     batches: Batches
     tiers: int
     users: int
@@ -42,17 +42,19 @@ class _Measuring:
     def run(self) -> Tally:
         terms = Terms(self.tiers)
         for ranked in self.batches.drops(self.users, self.rng):
-            terms.add(ranked.ends, ranked.rows, ranked.chances, ranked.row_tiers)
-        return terms.polynomial().thinned(MEASURED_TERMS, self.rng)._asdict()
+            terms.add(ranked)
+        return terms.polynomial().thinned(KEPT_TERMS, self.rng)._asdict()
 
 
-def measure(scenario: Scenario, users: int, seed: int, runner: Runner | None = None) -> Measured:
+def sample_polynomial(
+    scenario: Scenario, users: int, seed: int, runner: Runner | None = None
+) -> SampledPolynomial:
     """The polynomial from about this many users. Nakagami fading is taken as Rayleigh."""
     each = -(-users // LEAST_BATCHES)
     source, tiers = Batches.of(scenario, each), len(scenario.tiers)
     streams = [stream(seed, DESIGN, MEASURING, b) for b in range(LEAST_BATCHES)]
-    works = [_Measuring(source, tiers, each, rng) for rng in streams]
+    works = [_Sampling(source, tiers, each, rng) for rng in streams]
     runner = runner.aside() if runner else Runner()
     batches = [Polynomial(**tally) for tally in runner.compute("batches", works)]
     exponents, total = Polynomial.total(batches)
-    return Measured(batches, each, Polynomial(exponents, total / (each * LEAST_BATCHES)))
+    return SampledPolynomial(batches, each, Polynomial(exponents, total / (each * LEAST_BATCHES)))
