@@ -105,3 +105,35 @@ class Sieve(hetcache.Policy):
                 cache.remove(queue[hand])
                 self.hands[cache] = hand if hand < len(cache) else 0
             cache.add(file)
+
+
+class Chancy(hetcache.Policy):
+    """qLRU or qLRU-Δ. It draws the same random numbers as the kernel, in the same order."""
+
+    def __init__(self, q, delta):
+        self.q, self.delta, self.last_used, self.clock = q, delta, {}, 0
+
+    def start(self, caches, rng):
+        self.rng = rng
+
+    def use(self, cache, file):
+        if file not in cache and cache.size:
+            if len(cache) == cache.size:
+                cache.remove(min(cache, key=lambda held: self.last_used[cache, held]))
+            cache.add(file)
+        self.last_used[cache, file] = self.clock
+
+    def request(self, file, caches, chances):
+        self.clock += 1
+        if not self.delta:
+            if file in caches[0] or self.rng.random() < self.q:
+                self.use(caches[0], file)
+            return
+        holders = [place for place, cache in enumerate(caches) if file in cache]
+        server, backup = [*holders, len(caches), len(caches)][:2]
+        chances = [*chances, 0]
+        if holders and self.rng.random() < chances[server] - chances[backup]:
+            self.use(caches[server], file)
+        for place in range(server):
+            if self.rng.random() < self.q * (chances[place] - chances[server]):
+                self.use(caches[place], file)

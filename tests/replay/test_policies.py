@@ -11,6 +11,7 @@ from simulator.engines.replay.caches import Caches, load
 from simulator.policies import gains
 from simulator.policies.forecast import RESCALE_EVERY
 from tests.replay.support import (
+    Chancy,
     Classic,
     Sieve,
     chance_of,
@@ -44,13 +45,14 @@ def test_the_help_lists_every_policy():
 def test_each_kernel_decides_as_its_rule_in_plain_python():
     plain = {f"plain {rule}": Classic(rule) for rule in ("lru", "fifo", "lfu", "multi-lru")}
     plain |= {"plain sieve": Sieve(), "plain qlru:q=1": Classic("lru")}
+    plain |= {"plain qlru": Chancy(0.1, False), "plain qlru-delta:q=0.5": Chancy(0.5, True)}
     own = {name[6:]: name[6:] for name in plain}
     result = hetcache.replay(town(), own | plain, requests=5000, holdout=0.5, drops=1, rng=1)
     for name in own:
         ours, theirs = result[name], result[f"plain {name}"]
         assert (ours.stp, ours.misses) == (theirs.stp, theirs.misses)
         assert ours.writes_per_request == theirs.writes_per_request > 0
-    assert len({score.stp for score in result.policies}) == 5
+    assert len({score.stp for score in result.policies}) == 7
 
 
 @pytest.mark.parametrize("name", POLICIES)
@@ -169,6 +171,27 @@ def test_the_learning_policies_come_near_the_static_designs_when_nothing_drifts(
     assert min(stps[:2]) > result["optimal"].stp > stps[3] + 0.05
     assert stps[2] > stps[3] + 0.03
     assert result["adaptive"].writes_per_request < 0.02
+
+
+def writes_of(*policies):
+    result = hetcache.replay(town(), policies, requests=20_000, holdout=0.5, drops=1, rng=1)
+    return [result[name].writes_per_request for name in policies]
+
+
+def test_adaptive_admits_only_what_beats_its_margin():
+    ready, usual, never = writes_of("adaptive:margin=1", "adaptive", "adaptive:margin=1e6")
+    assert ready > 2 * usual > 20 * never
+
+
+def test_replan_writes_only_what_pays_its_price():
+    free, dear = writes_of("replan:plans=10,price=0", "replan:plans=10,price=1")
+    assert free > 3 * dear
+
+
+def test_a_station_under_stochastic_sca_keeps_its_offset():
+    """A fresh draw at each slot would write a good part of the 132 copies each time."""
+    (writes,) = writes_of("stochastic-sca:slots=100,step=0.001")
+    assert 0 < writes * 10_000 / 50 < 0.1 * 132
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@ import csv
 import json
 import pickle
 import threading
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +18,7 @@ from simulator.model.load import Load
 from simulator.runtime import runner
 from tests.replay.support import Classic, drop_of, logged, one_station, town
 from tests.support import network
+from validation.replay import past_of
 
 RNG = np.random.default_rng
 pytestmark = pytest.mark.filterwarnings("ignore:the map ends")
@@ -166,6 +168,24 @@ def test_shot_noise_files_fade_with_their_lifetime():
     assert stats.kstest(mean[whole], "uniform", (0.1, 0.8))[1] > 0.001
 
 
+@pytest.mark.parametrize("lifetime", [None, 0.1])
+@pytest.mark.parametrize("periods", [None, ([0.0, 1, 2], [0, 1, 2], [3e8, 1e8, 1e8])])
+def test_a_stream_too_long_for_the_memory_says_at_once_what_it_needs(
+    monkeypatch, periods, lifetime
+):
+    scenario = one_station(1, hetcache.Popularity([3, 1, 1], periods=periods))
+    monkeypatch.setattr("simulator.runtime.cores._free_bytes", lambda: [5e8])
+    with pytest.raises(MemoryError, match=r"200,000,000 requests need about .* 0.5 GB") as error:
+        hetcache.replay(scenario, "lru", "most-popular", requests=2e8, shot_noise=lifetime)
+    said = float(str(error.value).split("about ")[1].split()[0]) * 1e9 / 2e8
+    tracemalloc.start()
+    stream = make_stream(scenario.popularity, 0.2, 2**20, lifetime, RNG(1))
+    past_of(scenario, stream, 0.2)
+    peak = tracemalloc.get_traced_memory()[1] / 2**20
+    tracemalloc.stop()
+    assert peak <= said < 1.6 * peak
+
+
 def test_a_thin_stream_draws_a_warning():
     with pytest.warns(hetcache.InputWarning, match=r"too thin.*\(lru \d\d%\)"):
         hetcache.replay(town(), "lru", requests=100, rng=1)
@@ -175,6 +195,8 @@ def test_a_thin_stream_draws_a_warning():
     ("arguments", "message"),
     [
         ({"policies": "lur"}, "Did you mean 'lru'"),
+        ({"policies": "per-station"}, "is a method.*--method per-station"),
+        ({"designs": "lru"}, "is a policy.*--policy lru"),
         ({"policies": "qlru:q=2"}, "policy 'qlru:q=2': q must be"),
         ({"policies": "qlru:q"}, "as in qlru:q=0.1"),
         ({"policies": "lru:q=1"}, "no options"),
