@@ -102,9 +102,11 @@ def replay(
     }
     with running(inputs, rng, threads, scheduler, checkpoint, progress) as (seed, runner):
         generator = seeds.stream(seed, seeds.REPLAY, STREAM)
-        stream = make_stream(scenario.popularity, holdout, requests, shot_noise, generator)
-        networks = Drops.of(scenario, len(stream.files), drops, area_km2)
         methods = any(isinstance(choice.design, str) for choice in choices.values())
+        stream = make_stream(
+            scenario.popularity, holdout, requests, shot_noise, generator, to_split=methods
+        )
+        networks = Drops.of(scenario, len(stream.files), drops, area_km2)
         past = replaying.past_of(scenario, stream, holdout) if methods else scenario
         check_held_out(choices, past, scenario, held_out=stream.kind != "independent")
         made = make_all(past, choices, seed, runner)

@@ -1,20 +1,31 @@
 """The policies that a replay is asked for: names with their options, or users' own objects."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
-import optim.policies
-import simulator.policies
-from simulator.engines.replay import Start
+from optim.methods import METHODS
+from optim.policies import replan, stochastic_sca
+from simulator.engines.replay import Play, Start
 from simulator.errors import InputError, located, unknown
 from simulator.options import Option, number, options_in, whole
-from simulator.policies import custom
+from simulator.policies import adaptive, custom, fifo, lfu, lru, multi_lru, qlru, qlru_delta, sieve
 from simulator.policies.custom import Policy
 from validation.choices import free_name
 
 Policies = str | Policy | Iterable[str | Policy] | Mapping[str, str | Policy]
-POLICIES = simulator.policies.POLICIES | optim.policies.POLICIES
+POLICIES: dict[str, Callable[..., Play]] = {
+    "lru": lru.start,
+    "fifo": fifo.start,
+    "lfu": lfu.start,
+    "sieve": sieve.start,
+    "qlru": qlru.start,
+    "multi-lru": multi_lru.start,
+    "qlru-delta": qlru_delta.start,
+    "adaptive": adaptive.start,
+    "stochastic-sca": stochastic_sca.start,
+    "replan": replan.start,
+}
 DEFAULT_POLICIES = ("lru", "fifo", "lfu", "sieve", "adaptive")
 _KEYS = {
     "q": number("how readily a file is admitted", 0, 1, above=True),
@@ -53,6 +64,11 @@ def choose_policies(policies: Policies) -> dict[str, Chosen]:
 
 def _built_in(text: str) -> Chosen:
     name, _, given = text.partition(":")
+    if name not in POLICIES and name in METHODS:
+        raise InputError(
+            f"{name} is a method, which fills the caches once; give --method {name}, "
+            f"or in Python designs=[{name!r}]"
+        )
     if name not in POLICIES:
         raise unknown("policy", name, POLICIES)
     declared = options_in(POLICIES[name])

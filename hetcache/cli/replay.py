@@ -6,23 +6,20 @@ from typing import Annotated
 from hetcache.cli import options
 from hetcache.cli.drawing import Drawing
 from hetcache.cli.output import finish
+from simulator.policies import POLICY_NAMES
 
 EXAMPLE = options.example(
     "hetcache replay city --figure replay.png",
     "hetcache replay paper --policy lru --policy qlru:q=0.01 --method optimal --shot-noise 0.1",
 )
-POLICY_NAMES = (
-    "lru, fifo, lfu, sieve, qlru, multi-lru, qlru-delta, adaptive, stochastic-sca, replan"
-)
+POLICY_HELP = f"One of {', '.join(POLICY_NAMES)}. Options follow as in qlru:q=0.01. Repeats."
 
 
 def replay(
     name: options.ScenarioName,
     policies: Annotated[
         list[str] | None,
-        options.flag(
-            "--policy", "NAME", f"One of {POLICY_NAMES}. Options follow as in qlru:q=0.01. Repeats."
-        ),
+        options.flag("--policy", "NAME", POLICY_HELP),
     ] = None,
     methods: options.Methods = None,
     design_files: options.DesignFiles = None,

@@ -28,6 +28,7 @@ from simulator.model.design import Design, fit
 from simulator.model.load import without_load
 from simulator.model.scenario import Scenario, check_scenario
 from simulator.options import Option, options_in, settings_of
+from simulator.policies import POLICY_NAMES
 from simulator.runtime.runner import Runner
 from simulator.runtime.seeds import Rng, resolve_seed
 
@@ -199,6 +200,11 @@ def _entry(method: str) -> Method:
     check_type(method, str, "name a method, such as 'optimal'")
     if method.lower().endswith((".csv", ".json")):
         raise InputError(f"{method} is no method; open a saved design with --design or load_design")
+    if method not in METHODS and method.partition(":")[0] in POLICY_NAMES:
+        raise InputError(
+            f"{method} is a policy, whose caches change; give `replay` or `sweep` "
+            f"--policy {method}, or in Python policies=[{method!r}]"
+        )
     if method not in METHODS:
         raise unknown("method", method, METHODS)
     return METHODS[method]

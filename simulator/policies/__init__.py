@@ -1,22 +1,19 @@
-"""Caches that change: a module a policy, and their table.
+"""Caches that change. Importing this loads no kernel; `validation.policies` has the table.
 
-A policy's `start(network, caches, rng)` returns the function that plays one leg of the stream
-after another. That calls `serve` for each request, and only then changes any cache. The
-keyword-only parameters of `start` are the policy's options.
+A policy is a function `(network, caches, rng)` that returns what plays one batch of requests after
+another. That calls `serve` for each request, and only then changes any cache. The function's
+keyword-only parameters are the policy's options.
 """
 
-from collections.abc import Callable
-
-from simulator.engines.replay import Play
-from simulator.policies import adaptive, fifo, lfu, lru, multi_lru, qlru, qlru_delta, sieve
-
-POLICIES: dict[str, Callable[..., Play]] = {
-    "lru": lru.start,
-    "fifo": fifo.start,
-    "lfu": lfu.start,
-    "sieve": sieve.start,
-    "qlru": qlru.start,
-    "multi-lru": multi_lru.start,
-    "qlru-delta": qlru_delta.start,
-    "adaptive": adaptive.start,
-}
+POLICY_NAMES = (
+    "lru",
+    "fifo",
+    "lfu",
+    "sieve",
+    "qlru",
+    "multi-lru",
+    "qlru-delta",
+    "adaptive",
+    "stochastic-sca",
+    "replan",
+)

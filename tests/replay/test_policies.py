@@ -6,9 +6,8 @@ import pytest
 from scipy import optimize
 
 import hetcache
-from hetcache.cli.replay import POLICY_NAMES
 from simulator.engines.replay.caches import Caches, load
-from simulator.policies import gains
+from simulator.policies import POLICY_NAMES, gains
 from simulator.policies.forecast import RESCALE_EVERY
 from tests.replay.support import (
     Chancy,
@@ -39,7 +38,7 @@ def draws(network, count, seed=0):
 
 
 def test_the_help_lists_every_policy():
-    assert POLICY_NAMES.split(", ") == list(POLICIES)
+    assert tuple(POLICIES) == POLICY_NAMES
 
 
 def test_each_kernel_decides_as_its_rule_in_plain_python():

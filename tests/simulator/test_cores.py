@@ -2,6 +2,7 @@ import os
 
 import pytest
 
+from simulator.runtime.cores import check_memory
 from simulator.runtime.runner import Threads
 
 V1 = {"cpu/cpu.cfs_period_us": "100000\n"}
@@ -29,3 +30,19 @@ def test_the_default_threads_keep_to_a_containers_quota(
     monkeypatch.setattr("simulator.runtime.cores._ROOT", tmp_path)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
     assert Threads().threads == threads
+
+
+def test_memory_is_checked_against_the_machine_and_its_container(tmp_path, monkeypatch):
+    monkeypatch.setattr("simulator.runtime.cores._ROOT", tmp_path)
+    with pytest.raises(MemoryError, match="cannot get; ask less"):
+        check_memory(2**60, "they", "ask less")
+    for name, text, free in (
+        ("proc/meminfo", "MemAvailable: 2000000 kB\nSwapFree: 0 kB\nHugePages_Free: 0\n", 2),
+        ("proc/self/cgroup", "0::/", 2),
+        ("sys/fs/cgroup/memory.max", "1000000000\n", 1),
+    ):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+        check_memory(10**6, "they", "ask less")
+        with pytest.raises(MemoryError, match=f"need about 3 GB of memory, and {free} GB is free"):
+            check_memory(3 * 10**9, "they", "ask less")

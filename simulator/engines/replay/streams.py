@@ -8,12 +8,16 @@ import numpy as np
 from simulator.arrays import Floats, Ints
 from simulator.errors import InputError, InputWarning, check_integer, check_number
 from simulator.model.popularity import Periods, Popularity
+from simulator.runtime.cores import check_memory
 
 DEFAULT_REQUESTS = 10**6
 MAX_REQUESTS = 2 * 10**8
 BATCHES = 10  # equal parts of the scored requests, whose spread gives the interval
 STEPS = 100  # about this many points show the STP over time
 LIFETIMES_BEFORE = 10  # files born earlier than this have faded before a shot-noise stream starts
+# The most memory that a request takes while a stream is drawn, and while it is split for a method.
+PEAK_BYTES = {"counts": 33, "independent": 5, "shot-noise": 29}
+SPLIT_BYTES = 26
 
 
 class Stream(NamedTuple):
@@ -36,27 +40,47 @@ class Stream(NamedTuple):
         return np.append(warming, self.cut + np.arange(after + 1) * scored // after)
 
 
+def kind_of(popularity: Popularity, lifetime: float | None) -> str:
+    """The kind of stream that `make_stream` makes."""
+    if lifetime is not None:
+        return "shot-noise"
+    if popularity.periods is not None:
+        return "counts"
+    return "independent" if popularity.log is None else "log"
+
+
 def make_stream(
     popularity: Popularity,
     holdout: float,
     requests: int | None,
     lifetime: float | None,
     rng: np.random.Generator,
+    *,
+    to_split: bool = False,
 ) -> Stream:
-    """The popularity's own log, or `requests` drawn from it. A `lifetime` asks for shot noise."""
+    """The popularity's own log, or `requests` drawn from it. A `lifetime` asks for shot noise.
+
+    `to_split` says that methods will design from its first part, which takes more memory.
+    """
     holdout = check_number("holdout", holdout, 0, 1, above=True)
+    kind = kind_of(popularity, lifetime)
     if requests is not None:
         requests = check_integer("requests", requests, 1, MAX_REQUESTS)
-    count, times = requests or DEFAULT_REQUESTS, None
+    if requests is not None and kind != "log":
+        needed_bytes = requests * max(PEAK_BYTES[kind], SPLIT_BYTES * to_split)
+        check_memory(needed_bytes, f"{requests:,} requests", "lower `requests`")
+    count = requests or DEFAULT_REQUESTS
+    times = None
     if lifetime is not None:
         lifetime = check_number("shot_noise", lifetime, 1e-6, 100)
-        kind, files = "shot-noise", _shot_noise(popularity.probabilities, count, lifetime, rng)
+        files = _shot_noise(popularity.probabilities, count, lifetime, rng)
     elif popularity.periods is not None:
         return _from_periods(popularity.periods, holdout, requests, rng)
     elif popularity.log is None:
-        kind, files = "independent", _independent(popularity.probabilities, count, rng)
+        files = _independent(popularity.probabilities, count, rng)
     elif requests is None:
-        kind, files, times = "log", popularity.log, popularity.times
+        files = popularity.log
+        times = popularity.times
     else:
         raise InputError(
             f"a log is replayed as it is, with its {len(popularity.log):,} requests, because "
