@@ -1,6 +1,7 @@
 """From a scenario's keys to each tier's radio and its users' surroundings, checked as a whole."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from simulator.model.scenario import Scenario, Tier
 
 USUAL_SECTORS = 3
+SAME_CARRIER = 1e-6  # a relative difference; single precision rounds by 6e-8
 _OF_EVERY_MODEL = ("path_loss", "frequency_ghz", "noise_dbm", "nakagami_m")
 
 
@@ -28,6 +30,15 @@ class KeyedError(InputError):
     def __init__(self, problem: object, table: int | str = "") -> None:
         super().__init__(str(problem))
         self.table = table
+
+
+def on_shared_carriers(channel: Channel, tiers: "Sequence[Tier]") -> "Iterator[Tier]":
+    """The tiers, with carriers that differ only by rounding made equal, so that they interfere."""
+    carriers = [part.frequency_ghz for part in (channel, *tiers) if part.frequency_ghz]
+    for tier in tiers:
+        own = tier.frequency_ghz
+        first = own and next(f for f in carriers if math.isclose(f, own, rel_tol=SAME_CARRIER))
+        yield tier if first == own else replace(tier, frequency_ghz=first)
 
 
 def radios_of(scenario: "Scenario") -> list[Radio]:

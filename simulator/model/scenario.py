@@ -19,7 +19,7 @@ from simulator.model.channel import Propagation
 from simulator.model.geography import Area, Sites, UnplacedSites
 from simulator.model.load import Load, check_load
 from simulator.model.popularity import MAX_FILES, Popularity
-from simulator.model.radios import KeyedError, check_radios
+from simulator.model.radios import KeyedError, check_radios, on_shared_carriers
 from simulator.model.reports import scenario_report
 from simulator.model.slips import warn_of_slips
 from simulator.model.storage import Storage, capacity_of, check_capacity
@@ -177,6 +177,7 @@ class Scenario(Reported):
             check_values(self)
         except InputError as error:
             raise KeyedError(error, "users") from None
+        assign(self, tiers=tuple(on_shared_carriers(self.channel, self.tiers)))
         self._place_sites()
         if self.on_map and self.area is None:
             raise InputError("a scenario with sites needs an area for its users")

@@ -22,13 +22,15 @@ USUAL_LOSS_AT_1M_DB = (0, 90)  # free space loses 92 dB in a metre at 1 THz
 USUAL_POWER_DBM = (5, 80)
 FEW_COVERED = 0.05
 ONE_MAST_M = 10.0
+USUAL_BANDWIDTH_MHZ = 10.0  # of a tier that states none
 
 
 def warn_of_slips(scenario: "Scenario") -> None:
     messages = list(_propagation(scenario.channel))
     for tier in scenario.tiers:
         messages += [f"tier {tier.name!r}: {text}" for text in (*_tier(tier), *_propagation(tier))]
-    for message in [*(messages or _noise(scenario)), *_shared_stations(scenario)]:
+    messages = messages or list(_noise(scenario))
+    for message in [*messages, *_near_carriers(scenario), *_shared_stations(scenario)]:
         warnings.warn(message, InputWarning, stacklevel=4)
 
 
@@ -76,6 +78,21 @@ def _noise(scenario: "Scenario") -> Iterator[str]:
             f"noise_dbm leaves almost nobody covered: even with no interference, about {heard:.1%} "
             "of users would reach the threshold. Check the units of the noise, losses and powers"
         )
+
+
+def _near_carriers(scenario: "Scenario") -> Iterator[str]:
+    """Carriers that differ do not interfere at all, which is wrong if their channels overlap."""
+    radios = zip(radios_of(scenario), scenario.tiers, strict=True)
+    carriers = {radio.frequency_ghz or 0: tier for radio, tier in radios}
+    for (first_ghz, first), (second_ghz, second) in itertools.combinations(carriers.items(), 2):
+        gap_mhz = round(1000 * abs(first_ghz - second_ghz), 3)
+        widths_mhz = [tier.bandwidth_mhz or USUAL_BANDWIDTH_MHZ for tier in (first, second)]
+        if gap_mhz < sum(widths_mhz) / 2:
+            yield (
+                f"the carriers of tiers {first.name!r} and {second.name!r} are {gap_mhz:g} MHz "
+                "apart, and are taken not to interfere. If they share a channel, give them one "
+                "frequency_ghz"
+            )
 
 
 def _shared_stations(scenario: "Scenario") -> Iterator[str]:

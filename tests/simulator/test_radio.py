@@ -14,7 +14,7 @@ from simulator.model.radios import radios_of
 from simulator.radio.antennas import Antenna, pattern_of
 from simulator.radio.path_loss import PATH_LOSSES
 from simulator.radio.surroundings import TOWN, Place, wall_loss_db
-from tests.support import one_tier, paper
+from tests.support import COVERAGE, one_tier, paper
 
 UMA = {"path_loss": "3gpp-uma", "frequency_ghz": 3.5}
 RMA = {"path_loss": "3gpp-rma", "frequency_ghz": 0.8}
@@ -247,3 +247,49 @@ def test_a_function_is_described_by_its_values():
         two_tiers({"path_loss": lambda d, k=k: k * np.log10(d)}) for k in (30, 30, 31)
     )
     assert describe(one) == describe(same) != describe(other)
+
+
+def on_carriers(first, second, **keys):
+    channel = {"path_loss_exponent": 4, "frequency_ghz": first}
+    return two_tiers(channel, keys, {"frequency_ghz": second, **keys})
+
+
+@pytest.mark.filterwarnings("error")
+def test_carriers_that_differ_by_rounding_interfere():
+    scenario = on_carriers(2.1, np.float32(2.1))
+    (score,) = hetcache.evaluate(scenario, "most-popular", trials=2e4, rng=1).designs
+    assert score.stp == pytest.approx(COVERAGE[4][1], abs=score.interval[1] - score.interval[0])
+    assert hetcache.design(scenario, "most-popular").formula_applies
+
+
+@pytest.mark.parametrize(
+    ("second", "keys", "gap"), [(2.1024, {}, "2.4"), (2.115, {"bandwidth_mhz": 20}, "15")]
+)
+def test_carriers_that_nearly_meet_draw_a_warning(second, keys, gap):
+    with pytest.warns(InputWarning, match=f"'macro' and 'small' are {gap} MHz apart"):
+        on_carriers(2.1, second, **keys)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("second", "keys"), [(2.12, {}), (2.13, {"bandwidth_mhz": 20})])
+def test_neighbouring_channels_draw_no_warning(second, keys):
+    on_carriers(2.11, second, **keys)
+
+
+@pytest.mark.parametrize(
+    ("function", "cause"),
+    [
+        (lambda d: 35 * np.log10(d) + np.random.default_rng().normal(0, 8, d.shape), "random"),
+        (lambda d: 35 * np.log10(d) + np.random.default_rng().normal(0, 8), "random"),
+        (lambda d: 35 * np.log10(d) + np.random.default_rng(1).normal(0, 8, d.shape), "random"),
+        (lambda d: d**4, "linear.*10 \\* np.log10"),
+        (lambda d: 1 + (d / 1000) ** 2 * 1e9, "linear"),
+    ],
+)
+def test_a_function_that_is_no_loss_in_db_is_refused_by_its_cause(function, cause):
+    with pytest.raises(InputError, match=cause):
+        two_tiers({"path_loss": function})
+
+
+def test_absorption_is_not_taken_for_a_linear_loss():
+    two_tiers({"path_loss": lambda d: 68 + 25 * np.log10(d) + 0.015 * d})

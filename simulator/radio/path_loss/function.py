@@ -13,6 +13,8 @@ from simulator.radio.surroundings import Place
 
 LossFunction = Callable[[Floats], ArrayLike]
 PROBES_M = np.geomspace(0.1, 1e7, 257)  # where a function is checked, and told from another
+_PROBES_PER_DECADE = 32
+_LINEAR_GROWTH = 30  # in a decade. Free space gives 100 as a ratio, and absorption 10 in dB
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,20 @@ class OwnFunction(PathLoss):
 
     def __post_init__(self) -> None:
         loss = self.loss_db(PROBES_M)
+        if not np.allclose(loss, self.loss_db(PROBES_M[::-1])[::-1], rtol=1e-5, atol=1e-3):
+            raise InputError(
+                "path_loss gives another loss at the same distance, so it seems to draw random "
+                "numbers. It is read once into a table, which would freeze one draw. Return the "
+                "median loss, and set shadowing_db for the spread",
+                key="path_loss",
+            )
+        by_decade = loss[PROBES_M > 99][::_PROBES_PER_DECADE]
+        if by_decade[0] > 0 and (by_decade[1:] > _LINEAR_GROWTH * by_decade[:-1]).all():
+            raise InputError(
+                f"path_loss gives {by_decade[1]:.4g} at 1 km and grows as a power of distance, so "
+                "it seems to be a linear ratio. Return it in dB, as 10 * np.log10(loss)",
+                key="path_loss",
+            )
         if loss[-1] <= max(loss[0], 0):
             raise InputError(
                 "path_loss must give a loss in dB that grows with distance, not a gain: it gives "
