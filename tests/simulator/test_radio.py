@@ -258,7 +258,7 @@ def on_carriers(first, second, **keys):
 def test_carriers_that_differ_by_rounding_interfere():
     scenario = on_carriers(2.1, np.float32(2.1))
     (score,) = hetcache.evaluate(scenario, "most-popular", trials=2e4, rng=1).designs
-    assert score.stp == pytest.approx(COVERAGE[4][1], abs=score.interval[1] - score.interval[0])
+    assert score.simulated == pytest.approx(COVERAGE[4][1], abs=np.ptp(score.interval))
     assert hetcache.design(scenario, "most-popular").formula_applies
 
 
