@@ -48,7 +48,7 @@ def test_cache_lists_score_as_they_did():
         hetcache.sweep(load(), {"popularity.zipf": [0.6]}, [design], trials=1000)
     with pytest.warns(InputWarning, match=EARLIER):
         assert hetcache.simulate_drop(load(), design, rng=1)
-    with pytest.raises(hetcache.InputError, match="only one of the two"):
+    with pytest.raises(hetcache.InputError, match="not in the site list"):
         hetcache.evaluate(load(**{"tier.macro.sites.merge_m": 5}), [design])
 
 

@@ -87,7 +87,7 @@ def test_a_placement_as_a_table():
     assert placement.tolist() == saved_json("tuned.json")["placement"]
 
 
-@pytest.mark.parametrize("name", ["cache-lists.csv"])
+@pytest.mark.parametrize("name", ["cache-lists.csv", "cache-lists.geojson"])
 def test_cache_lists(name):
     assert held(open_design(name)) == held(open_design("per-station.json"))
 

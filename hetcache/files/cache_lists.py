@@ -12,7 +12,8 @@ from hetcache.files.scenarios.earlier import as_saved
 from hetcache.files.writing import PathLike, check_writable, write_csv, write_json
 from simulator.arrays import Bools, Floats, Ints
 from simulator.errors import InputError, InputWarning, check_integer
-from simulator.model.design import CacheLists, Design, fit
+from simulator.model.cache_lists import CacheLists, files_at
+from simulator.model.design import Design, fit
 from simulator.model.geography import Sites
 from simulator.model.scenario import Scenario, check_scenario
 from simulator.runtime.runner import Runner, Threads
@@ -53,16 +54,17 @@ def export_cache_lists(
     area, seed = scenario.area, resolve_seed(rng)
     assert area is not None
     mapped = {tier.name: tier.sites for tier in scenario.tiers if tier.sites is not None}
+    doubts: list[str] = []
     caches = {
-        name: (sites, _held(design, name, sites, seed), area.contains(sites.positions_m))
+        name: (sites, _held(design, name, sites, seed, doubts), area.contains(sites.positions_m))
         for name, sites in mapped.items()
     }
-    for doubt in _doubts(scenario, design, caches):
+    for doubt in doubts + _doubts(scenario, design, caches):
         warnings.warn(doubt, InputWarning, stacklevel=2)
     if geojson:
         from validation.planning import site_shares
 
-        lists = {name: CacheLists(sites.ids, held) for name, (sites, held, _) in caches.items()}
+        lists = {name: CacheLists.at(sites, held) for name, (sites, held, _) in caches.items()}
         deployed = fit(replace(design, cache_lists=lists), scenario, quiet=True)
         shares = site_shares(scenario, deployed, seed, Runner(Threads(threads)))
         write_json(path, _features(design, caches, shares, seed))
@@ -87,12 +89,10 @@ def check_exportable(scenario: Scenario, path: PathLike) -> tuple[bool, bool]:
     return geojson, in_degrees
 
 
-def _held(design: Design, tier: str, sites: Sites, seed: int) -> Ints:
-    if tier not in design.cache_lists:
-        return design.sample(tier, len(sites), rng=seed)
-    lists = design.cache_lists[tier]
-    row = {station: n for n, station in enumerate(lists.stations)}
-    return lists.files[[row[station] for station in sites.ids]]
+def _held(design: Design, tier: str, sites: Sites, seed: int, doubts: list[str]) -> Ints:
+    if tier in design.cache_lists:
+        return files_at(design.cache_lists[tier], sites, doubts)
+    return design.sample(tier, len(sites), rng=seed)
 
 
 def _columns(design: Design, caches: Drawn, in_degrees: bool) -> dict[str, Any]:

@@ -10,12 +10,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hetcache.files.earlier import site_digest
 from hetcache.files.formats import check_format, stamp
 from hetcache.files.reading.json_text import parse, without_preamble
 from hetcache.files.reading.text import read_start, read_text
 from hetcache.files.writing import PathLike, check_writable, write_csv, write_json
+from simulator.arrays import Floats
 from simulator.errors import InputError, InputWarning, check_number, located
-from simulator.model.design import CacheLists, Design, check_design
+from simulator.model.cache_lists import CacheLists, Origin
+from simulator.model.design import Design, check_design
 from simulator.model.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -25,6 +28,8 @@ FORMAT = 1
 DESIGN_SUFFIXES = (".json", ".csv")
 MAX_JSON_BYTES = 1_000_000_000
 
+_OBJECT = re.compile(r'\{\s*("|\}|$)')
+_GEOJSON = re.compile(r'"type"\s*:\s*"Feature(Collection)?"')
 _SCORES = ("stp", "std_error", "worst_case_stp", "upper_bound", "bound_margin", "gap")
 
 
@@ -44,11 +49,15 @@ def design_to_dict(design: Design) -> dict[str, Any]:
     if design.history is not None:
         saved["history"] = design.history.tolist()
     if design.cache_lists:
-        saved["cache_lists"] = {
-            tier: {"stations": list(lists.stations), "files": lists.files.tolist()}
-            for tier, lists in design.cache_lists.items()
-        }
+        lists = design.cache_lists.items()
+        saved["cache_lists"] = {tier: _lists_to_dict(own) for tier, own in lists}
     return saved
+
+
+def _lists_to_dict(lists: CacheLists) -> dict[str, Any]:
+    origin = lists._origin or Origin()
+    known = {key: value for key, value in origin._asdict().items() if value is not None}
+    return {"stations": list(lists.stations), "files": lists.files.tolist(), **known}
 
 
 def save_design(design: Design, path: PathLike) -> None:
@@ -81,7 +90,7 @@ def save_design(design: Design, path: PathLike) -> None:
 
 
 def load_design(path: "FileOrFrame", scenario: Scenario | None = None, **options: object) -> Design:
-    """Read a design from JSON, or from a table of probabilities or of cache lists.
+    """Read a design from JSON, a table of probabilities, or cache lists as a table or GeoJSON.
 
     Parameters
     ----------
@@ -103,7 +112,8 @@ def load_design(path: "FileOrFrame", scenario: Scenario | None = None, **options
     """
     file = os.fspath(path) if isinstance(path, str | os.PathLike) else None
     stem = "frame" if file is None else Path(re.sub(r"(?i)\.(gz|bz2|xz|zst|zip)$", "", file)).stem
-    if file is not None and re.match(r'\{\s*("|\}|$)', without_preamble(read_start(file))):
+    start = "" if file is None else without_preamble(read_start(file))
+    if file is not None and _OBJECT.match(start) and not _GEOJSON.search(start):
         if options:
             raise InputError(f"{path}: `{next(iter(options))}` is for tables, and this is JSON")
         design = _read_json(file, stem)
@@ -153,7 +163,7 @@ def _from_dict(saved: dict[str, Any], stem: str) -> Design:
         _names("files", saved["files"]),
         saved["placement"],
         method=saved.get("method") or stem,
-        cache_lists={tier: _cache_lists(tier, given) for tier, given in lists.items()},
+        cache_lists={tier: _cache_lists(tier, given, saved) for tier, given in lists.items()},
         formula_applies=applies,
         history=saved.get("history") or None,
         settings=_object("settings", saved.get("settings")),
@@ -173,11 +183,26 @@ def _object(key: str, value: object) -> dict[str, Any]:
     return value or {}
 
 
-def _cache_lists(tier: str, value: object) -> CacheLists:
+def _cache_lists(tier: str, value: object, saved: dict[str, Any]) -> CacheLists:
     with located(f"cache lists of tier {tier!r}"):
         given = _object(tier, value)
         stations, rows = _names("stations", given.get("stations")), given.get("files")
         if not isinstance(rows, list) or not all(isinstance(row, list) for row in rows):
             raise InputError("`files` must hold a list of file positions for each station")
         width = max(map(len, rows), default=0)
-        return CacheLists(tuple(stations), np.array([r + [-1] * (width - len(r)) for r in rows]))
+        files = np.array([row + [-1] * (width - len(row)) for row in rows])
+        origin = Origin(
+            coordinates=_pairs("coordinates", given, len(stations)),
+            degrees=_pairs("degrees", given, len(stations)),
+            sha256=given.get("sha256") or site_digest(saved, tier),
+        )
+        return CacheLists._of(tuple(stations), files, origin)
+
+
+def _pairs(key: str, given: dict[str, Any], stations: int) -> Floats | None:
+    if given.get(key) is None:
+        return None
+    try:
+        return np.array(given[key], dtype=float).reshape(stations, 2)
+    except (TypeError, ValueError):
+        raise InputError(f"`{key}` must hold two numbers for each station") from None

@@ -139,7 +139,9 @@ def _placed(sites: Sites, plane: str | None) -> Sites:
             turn = np.degrees(np.arctan2(*north.T))[sectors.station]
             sectors = replace(sectors, azimuth_deg=(sectors.azimuth_deg + turn) % 360)
     kept = {"coordinates": sites.coordinates, "degrees": degrees, "cache": sites.cache}
-    return Sites(positions, sites.ids, sectors=sectors, **kept)
+    placed = Sites(positions, sites.ids, sectors=sectors, **kept)
+    assign(placed, _numbered=sites._numbered)
+    return placed
 
 
 def _on_plane(places: Places, plane: str | None, whole: bool) -> Shapes:

@@ -74,7 +74,7 @@ def solve(
     for m, tier in enumerate(scenario.tiers):
         if tier.sites is not None:
             own = caches[first : (first := first + len(tier.sites)), : tier.cache_size]
-            lists[tier.name] = CacheLists(tier.sites.ids, own)
+            lists[tier.name] = CacheLists.at(tier.sites, own)
             placement[m] = shares_held(own, placement.shape[1])
     solution = Solution(placement, history, cache_lists=lists)
     if reason := refusal(scenario):

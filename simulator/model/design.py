@@ -11,6 +11,9 @@ from numpy.typing import ArrayLike
 
 from simulator.arrays import Floats, Ints, assign, distinct_names, finite_array, read_only
 from simulator.errors import InputError, InputWarning, check_integer, check_type, located, unknown
+from simulator.model.cache_lists import CacheLists as CacheLists
+from simulator.model.cache_lists import files_at
+from simulator.model.cache_lists import shares_held as shares_held
 from simulator.model.placement import SUM_TOLERANCE, TICKS, Tape
 from simulator.model.reports import design_report
 from simulator.model.scenario import Scenario, Tier
@@ -28,16 +31,6 @@ class Combinations(NamedTuple):
 
     files: Ints
     probabilities: Floats
-
-
-class CacheLists(NamedTuple):
-    """Fixed caches for one tier on a map. Row i of `files` belongs to `stations[i]`.
-
-    Entries of `files` are positions in the design's `files`; -1 is an empty slot.
-    """
-
-    stations: tuple[str, ...]
-    files: Ints
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -191,12 +184,8 @@ class Design(Reported):
             twice = np.argwhere((ordered[:, 1:] == ordered[:, :-1]) & (ordered[:, 1:] >= 0))
             if len(twice):
                 raise InputError(f"station {stations[twice[0, 0]]!r} lists a file twice")
-        return CacheLists(stations, read_only(files.astype(np.int32)))
-
-
-def shares_held(lists: Ints, files: int) -> Floats:
-    """The share of the rows of `lists` that hold each of `files` files."""
-    return np.bincount(lists[lists >= 0], minlength=files) / len(lists)
+        origin = getattr(lists, "_origin", None)
+        return CacheLists._of(stations, read_only(files.astype(np.int32)), origin)
 
 
 def check_design(value: object) -> Design:
@@ -211,9 +200,10 @@ def fit(design: Design, scenario: Scenario, *, quiet: bool = False) -> Design:
     """`design` in the scenario's order of tiers, files and stations, checked against it.
 
     A log need not request every file that a design caches, so there an unknown file is dropped
-    with a warning (none if `quiet`). In a numbered library it is an error.
+    with a warning. In a numbered library it is an error. With `quiet` nothing is warned of.
     """
     check_design(design)
+    doubts: list[str] = []
     with located(f"design {design.method!r} does not fit the scenario"):
         if set(design.tiers) != set(scenario.tier_names):
             raise InputError(
@@ -227,15 +217,17 @@ def fit(design: Design, scenario: Scenario, *, quiet: bool = False) -> Design:
                     f"tier {tier.name!r} caches {total:.9g} files on average, but its cache_size "
                     f"is {tier.cache_size}; scale that row down, or raise cache_size"
                 )
-        position = _positions(design, scenario, quiet)
+        position = _positions(design, scenario, doubts)
         known = position >= 0
         placement = np.zeros((len(rows), len(scenario.popularity)))
         placement[:, position[known]] = rows[:, known]
         lists = {}
         for m, tier in enumerate(scenario.tiers):
             if tier.name in design.cache_lists:
-                lists[tier.name] = _fit_lists(design.cache_lists[tier.name], tier, position)
+                lists[tier.name] = _fit_lists(design.cache_lists[tier.name], tier, position, doubts)
                 placement[m] = shares_held(lists[tier.name].files, placement.shape[1])
+    for doubt in () if quiet else doubts:
+        warnings.warn(f"design {design.method!r}: {doubt}", InputWarning, stacklevel=3)
     return replace(
         design,
         tiers=scenario.tier_names,
@@ -245,7 +237,7 @@ def fit(design: Design, scenario: Scenario, *, quiet: bool = False) -> Design:
     )
 
 
-def _positions(design: Design, scenario: Scenario, quiet: bool) -> Ints:
+def _positions(design: Design, scenario: Scenario, doubts: list[str]) -> Ints:
     """Where each of the design's files stands in the scenario's library, or -1."""
     library = scenario.popularity.files
     if design.files == library:
@@ -270,28 +262,19 @@ def _positions(design: Design, scenario: Scenario, quiet: bool) -> Ints:
         numbered = all(name == str(n) for n, name in enumerate(library, 1))
         if numbered or len(strangers) == cached.sum():
             raise InputError(f"{problem}; use the same ids in both")
-        if not quiet:
-            message = f"design {design.method!r}: {problem}. They take space and get no requests"
-            warnings.warn(message, InputWarning, stacklevel=4)
+        doubts.append(f"{problem}. They take space and get no requests")
     return position
 
 
-def _fit_lists(lists: CacheLists, tier: Tier, position: Ints) -> CacheLists:
+def _fit_lists(lists: CacheLists, tier: Tier, position: Ints, doubts: list[str]) -> CacheLists:
     if tier.sites is None:
         raise InputError(f"it lists the stations of tier {tier.name!r}, which has no sites here")
-    row = {station: i for i, station in enumerate(lists.stations)}
-    unmatched = sorted(set(row) ^ set(tier.sites.ids))
-    if unmatched:
-        raise InputError(
-            f"{len(unmatched):,} stations of tier {tier.name!r}, such as {unmatched[0]!r}, are "
-            "in only one of the two; cache lists need the site list that they were made for "
-            "(if release 0.1 made them, read it with rules = 1)"
-        )
+    with located(f"tier {tier.name!r}"):
+        files = files_at(lists, tier.sites, doubts)
     longest = int((lists.files >= 0).sum(axis=1).max())
     if longest > tier.cache_size:
         raise InputError(
             f"a station of tier {tier.name!r} lists {longest} files, but its cache_size is "
             f"{tier.cache_size}"
         )
-    files = lists.files[[row[station] for station in tier.sites.ids]]
-    return CacheLists(tier.sites.ids, np.where(files >= 0, position[files], -1))
+    return CacheLists.at(tier.sites, np.where(files >= 0, position[files], -1))

@@ -121,6 +121,8 @@ class Sites:
     degrees: Floats | None = field(repr=False)
     sectors: Sectors | None = field(repr=False)
     cache: Floats | None = field(repr=False)
+    _numbered: bool = field(repr=False)  # whether any id depends on the order of the rows
+    _sha256: str | None = field(repr=False)  # of the file that a scenario read them from
 
     def __init__(
         self,
@@ -142,6 +144,8 @@ class Sites:
             degrees=None if degrees is None else _points("degrees", degrees),
             sectors=sectors,
             cache=None if cache is None else _capacities(cache, size),
+            _numbered=ids is None,
+            _sha256=None,
         )
         if any(
             pairs is not None and len(pairs) != size for pairs in (self.coordinates, self.degrees)

@@ -1,5 +1,6 @@
 """Designs as tables: wide, transposed, long, or a list of each station's files."""
 
+import json
 import os
 import re
 from collections.abc import Sequence
@@ -14,12 +15,15 @@ from hetcache.files.reading.forms import checked_options, open_table
 from hetcache.files.reading.forms.frames import FileOrFrame
 from hetcache.files.reading.numbers import Numbers
 from hetcache.files.reading.options import TableOptions
+from hetcache.files.reading.projections import crs_name, is_projected
 from hetcache.files.reading.requests.columns import ITEM
+from hetcache.files.reading.sites.names import LATITUDE, LONGITUDE
 from hetcache.files.reading.table import Table, is_total
 from hetcache.files.reading.text import read_start
 from simulator.arrays import Floats, Ints
 from simulator.errors import InputError
-from simulator.model.design import CacheLists, Design, shares_held
+from simulator.model.cache_lists import CacheLists, Origin, shares_held
+from simulator.model.design import Design
 from simulator.model.scenario import MAX_TIERS
 
 _TIER = Role("", "tiers", "tiers?(name|id)?|layer")
@@ -28,6 +32,9 @@ _STATION = Role("", "stations", "station(id)?")
 _NOT_A_TIER = Role("", "", r"\w*(popularity|weight|share|request|total|sum|mean|stp)\w*|a|rank")
 # As `save_design` writes a table. Nothing is guessed then, whatever characters the names hold.
 _SAVED_HERE = r"(?s)file_*,.*?\r\n.*,[\d.e-]+\r\n"
+_X = Role("", "", "x")
+_Y = Role("", "", "y")
+_ENTRY = r'"(?:[^"\\]|\\.)*"|[^,\s\[\]]+'  # of a JSON list
 _VOCABULARY = Vocabulary((ITEM, _TIER, _PROBABILITY, _STATION), headed=True)
 
 
@@ -61,9 +68,13 @@ def _design(sheet: "_Sheet", method: str) -> Design:
         next(iter(role.candidates(sheet.names)), None)
         for role in (_TIER, ITEM, _PROBABILITY, _STATION)
     )
+    if station is not None and sheet.names[station] in sheet.tiers:
+        station = None
+    if station is not None and file is not None and tier is None and len(sheet.tiers) == 1:
+        return _cache_lists(sheet, None, station, file, method)
     if tier is not None and file is not None and not sheet.holds_probabilities(max(tier, file)):
         if station is not None:
-            return _cache_lists(sheet, (tier, station, file), method)
+            return _cache_lists(sheet, tier, station, file, method)
         if value is not None:
             return Design(*_long(sheet, tier, file, value), method=method)
     return Design(*_wide(sheet, tier, file), method=method)
@@ -80,6 +91,8 @@ class _Sheet:
         self.unit = table.skips.unit
         self.lines = rows["line"]
         self.tiers = tiers
+        in_degrees = table.crs is not None and not is_projected(crs_name(table.crs))
+        self.geometry = [table.roles[axis] for axis in "xy" if in_degrees and axis in table.roles]
         self.totals = keys.totals
         self._cells = rows["cells"]
         self._numbers = Numbers(keys.decimal, self.unit, fractions=".,")
@@ -108,8 +121,8 @@ class _Sheet:
         shares = cells.str.contains(r"^(0?[.,]\d+|[01]([.,]0*)?|[\d.,]+([eE]-\d+| ?%))$")
         return shares.sum() >= max(1, len(cells) - 1) and not _NOT_A_TIER.fits(self.names[n])
 
-    def values(self, columns: Sequence[int]) -> Floats:
-        """Columns as numbers, of shape (rows, columns). An empty cell is 0."""
+    def numbers(self, columns: Sequence[int], meaning: str) -> Floats:
+        """Columns as numbers, of shape (rows, columns). An empty cell is NaN."""
         width = len(self.names)
         padded = self._cells.list.concat(pl.Series([[""] * width])).list.head(width).explode()
         rows = np.repeat(np.arange(len(self.lines)), len(columns))
@@ -121,13 +134,19 @@ class _Sheet:
             name = self.names[columns[bad[0] % len(columns)]]
             raise InputError(
                 f"{self.unit} {lines[bad[0]]:,} has {shown(texts[bad[0]])} under {shown(name)}, "
-                "where a probability from 0 to 1 belongs"
+                f"where {meaning} belongs"
             )
-        if len(empty := (texts == "").arg_true()):
+        return numbers.to_numpy().reshape(len(self.lines), len(columns))
+
+    def probabilities(self, columns: Sequence[int]) -> Floats:
+        """As `numbers`, but an empty cell is 0."""
+        values = self.numbers(columns, "a probability from 0 to 1")
+        if len(empty := np.nonzero(np.isnan(values))[0]):
+            first = self.lines[int(empty[0])]
             self.doubts.append(
-                f"{len(empty):,} empty cells, from {self.unit} {lines[empty[0]]:,}, are read as 0"
+                f"{len(empty):,} empty cells, from {self.unit} {first:,}, are read as 0"
             )
-        return numbers.fill_null(0).to_numpy().reshape(len(self.lines), len(columns))
+        return np.nan_to_num(values)
 
     def require(self, n: int, what: str) -> pl.Series:
         column = self.column(n)
@@ -185,7 +204,7 @@ def _wide(sheet: _Sheet, tier: int | None, file: int | None) -> tuple[list[str],
         raise InputError(
             "a design needs a column of file ids, and one of probabilities for each tier"
         )
-    values = sheet.values(columns)
+    values = sheet.probabilities(columns)
     if sheet.totals or (sheet.totals is None and _ends_in_sums(sheet.column(label)[-1], values)):
         if sheet.totals is None and values[-1].max() <= 1:
             sheet.doubts.append(f"left out {sheet.unit} {sheet.lines[-1]:,} as a row of totals")
@@ -219,29 +238,34 @@ def _long(sheet: _Sheet, tier: int, file: int, value: int) -> tuple[list[str], l
     sheet.refuse_repeats(names, ids)
     (tiers, row), (files, column) = _numbered(names), _numbered(ids)
     placement = np.zeros((len(tiers), len(files)))
-    placement[row, column] = sheet.values([value])[:, 0]
+    placement[row, column] = sheet.probabilities([value])[:, 0]
     return tiers, files, placement
 
 
-def _cache_lists(sheet: _Sheet, columns: tuple[int, int, int], method: str) -> Design:
-    """A row for each station and file. An empty cache has one row with no file."""
+def _cache_lists(sheet: _Sheet, tier: int | None, station: int, file: int, method: str) -> Design:
+    """A row for each station and file, or for each station with a JSON list of its files.
+
+    An empty cache has one row with no file. With one tier in the scenario, no column need name it.
+    """
     if not sheet.tiers:
         raise InputError("it lists stations' caches, which can be read only with their scenario")
-    sheet.drop_labelled_totals(columns[:2])
-    names, stations = sheet.tier_column(columns[0]), sheet.require(columns[1], "station")
-    ids = sheet.column(columns[2])
-    sheet.refuse_repeats(names, stations, ids)
+    sheet.drop_labelled_totals([station, file if tier is None else tier])
+    rows = pl.DataFrame({"line": sheet.lines, "file": _files_in(sheet.column(file))})
+    rows = rows.with_columns(
+        tier=pl.lit(sheet.tiers[0]) if tier is None else sheet.tier_column(tier),
+        station=sheet.require(station, "station"),
+    )
+    rows = rows.with_columns(**_positions(sheet))
+    _refuse_two_places(rows, sheet.unit)
+    rows = rows.explode("file").with_columns(pl.col("file").fill_null(""))
+    sheet.lines = rows["line"]
+    ids = rows["file"]
+    sheet.refuse_repeats(rows["tier"], rows["station"], ids)
     files, positions = _numbered(ids.filter(ids != ""))
     position = np.full(len(ids), -1)
     position[(ids != "").to_numpy()] = positions
-    rows = pl.DataFrame({"tier": names, "station": stations, "file": position})
-    lists = {}
-    for (name,), part in rows.group_by("tier", maintain_order=True):
-        caches = part.group_by("station", maintain_order=True).agg("file")
-        held = np.full((len(caches), caches["file"].list.len().to_numpy().max()), -1)
-        for slots, cached in zip(held, caches["file"], strict=True):
-            slots[: len(cached)] = cached
-        lists[name] = CacheLists(tuple(caches["station"]), held)
+    parts = rows.with_columns(file=position).group_by("tier", maintain_order=True)
+    lists = {name: _lists_of_tier(part) for (name,), part in parts}
     if not files:
         raise InputError("no station caches any file")
     absent = [name for name in sheet.tiers if name not in lists]
@@ -253,6 +277,61 @@ def _cache_lists(sheet: _Sheet, columns: tuple[int, int, int], method: str) -> D
         for name in tiers
     ]
     return Design(tiers, files, placement, method=method, cache_lists=lists)
+
+
+def _files_in(cells: pl.Series) -> pl.Series:
+    """The ids in each cell: itself, or the entries of a list. A number keeps its spelling."""
+    is_list = cells.str.contains(r"^\[.*\]$")
+    if not is_list.any():
+        return cells.reshape((-1, 1)).arr.to_list()
+
+    def entries(cell: str) -> list[str]:
+        try:
+            return [json.loads(e) if e[0] == '"' else e for e in re.findall(_ENTRY, cell)]
+        except ValueError:
+            raise InputError(f"{shown(cell)} is not a JSON list of files") from None
+
+    pairs = zip(cells, is_list, strict=True)
+    return pl.Series([(entries(c) or [""]) if many else [c] for c, many in pairs])
+
+
+def _positions(sheet: _Sheet) -> dict[str, pl.Series]:
+    """The columns of `x` and `y`, and of `lon` and `lat`, as far as the table has them."""
+    found = {}
+    for roles in ({"x": _X, "y": _Y}, {"lon": LONGITUDE, "lat": LATITUDE}):
+        candidates = [role.candidates(sheet.names) for role in roles.values()]
+        if all(candidates):
+            columns = [own[-1] for own in candidates]  # a GIS puts its own X and Y before ours
+        elif "lon" in roles and sheet.geometry:
+            columns = sheet.geometry
+        else:
+            continue
+        for axis, values in zip(roles, sheet.numbers(columns, "a coordinate").T, strict=True):
+            found[axis] = pl.Series(values, nan_to_null=True)
+    return found
+
+
+def _refuse_two_places(rows: pl.DataFrame, unit: str) -> None:
+    axes = pl.selectors.float()
+    moved = axes != axes.drop_nulls().first().over("tier", "station")
+    if len(odd := rows.filter(pl.any_horizontal(moved, False))):
+        raise InputError(
+            f"{unit} {odd['line'][0]:,} puts station {shown(odd['station'][0])} in another place "
+            "than its first row does"
+        )
+
+
+def _lists_of_tier(rows: pl.DataFrame) -> CacheLists:
+    place = pl.selectors.float().drop_nulls().first()
+    stations = rows.group_by("station", maintain_order=True).agg("file", place)
+    held = np.full((len(stations), stations["file"].list.len().to_numpy().max()), -1)
+    for slots, cached in zip(held, stations["file"], strict=True):
+        slots[: len(cached)] = cached
+    coordinates, degrees = (
+        stations[axes].to_numpy() if axes[0] in rows.columns and rows[axes[0]].count() else None
+        for axes in (["x", "y"], ["lon", "lat"])
+    )
+    return CacheLists._of(tuple(stations["station"]), held, Origin(coordinates, degrees))
 
 
 def _numbered(names: pl.Series) -> tuple[list[str], Ints]:

@@ -10,6 +10,7 @@ from hetcache.files.checkpoints import has_first_rules
 from hetcache.files.scenarios.loading import changed
 from hetcache.files.writing import PathLike
 from simulator.errors import InputError, InputWarning
+from simulator.model.cache_lists import stations_of
 from simulator.model.design import Design
 from simulator.model.scenario import Scenario
 
@@ -57,13 +58,16 @@ def first_rules(
 
 
 def _misfit(scenario: Scenario, designs: list[Design]) -> bool:
-    """Whether any cache lists name other stations than the map has."""
-    return any(
-        set(design.cache_lists[tier.name].stations) != set(tier.sites.ids)
-        for design in designs
-        for tier in scenario.tiers
-        if tier.sites is not None and tier.name in design.cache_lists
-    )
+    """Whether any cache lists are for other stations than the map has, or for fewer."""
+    try:
+        return any(
+            len(stations_of(design.cache_lists[tier.name], tier.sites, [])) < len(tier.sites)
+            for design in designs
+            for tier in scenario.tiers
+            if tier.sites is not None and tier.name in design.cache_lists
+        )
+    except InputError:
+        return True
 
 
 def _quietly(scenario: Scenario, settings: dict[str, Any]) -> Scenario:

@@ -10,6 +10,7 @@ from hetcache.files.reading.options import PopulationOptions, ShapeOptions
 from hetcache.files.scenarios import data
 from hetcache.files.scenarios.keys import Keys, at
 from hetcache.files.scenarios.settings import FILES, PLACES
+from simulator.arrays import assign
 from simulator.errors import InputError, InputWarning, unknown
 from simulator.model.geography import Area, Sites, UnplacedSites
 from simulator.model.scenario import Scenario
@@ -84,6 +85,8 @@ def read_map(keys: Keys, folder: Path) -> Map:
     finally:
         for path, doubt in doubts:
             warn_of(path, [doubt])
+    for name, origin in origins.items():
+        assign(sites[name], _sha256=origin["sha256"])
     return sites, area, {"sites": origins, "area": used, "area_is_chosen": not given}
 
 

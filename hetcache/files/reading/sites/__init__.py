@@ -161,6 +161,7 @@ def _site_list(
     """The stations, once all the rows of the table have been added."""
     rows, crs = selection.placed("stations")
     skips, doubts, notes = selection.skips, selection.doubts, selection.notes
+    has_ids = "cell" in rows.columns or ("id" in rows.columns and (rows["id"] != "").all())
     rows = _with_stations(rows, keys, selection)
     stations = rows.unique("station", keep="first", maintain_order=True)
     if len(stations) > MAX_SITES:
@@ -190,6 +191,7 @@ def _site_list(
     del vars(sites)["positions_m"]  # worked out when asked for: a scenario has its own plane
     assign(
         sites,
+        _numbered=not has_ids or stations["id"].is_duplicated().any(),
         colour=None if colour is None else (colour, _colours(rows)),
         crs=crs,
         rows=selection.total + table.skips.count,
