@@ -56,7 +56,7 @@ def network(
     starts = np.cumsum(placement, axis=1) - placement
     for _ in range(drops):
         points = [
-            Poisson(density * 1e-6).sample(Window(half_side, reach), rng)
+            Poisson(density_per_m2=density * 1e-6).sample(Window(half_side, reach), rng)
             for density, reach in zip(scenario.densities_per_km2, radii, strict=True)
         ]
         tiers = np.repeat(np.arange(len(points)), list(map(len, points)))

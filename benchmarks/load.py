@@ -16,9 +16,9 @@ from simulator.engines.network import NetworkJob
 from simulator.engines.network.load import Crowd, Loading
 from simulator.engines.network.load.sizing import loading_for, widened
 from simulator.model.design import Design
-from simulator.model.load import Load, without_load
+from simulator.model.load import Load
 from simulator.model.popularity import Popularity
-from simulator.model.scenario import Channel, Scenario, Tier
+from simulator.model.scenario import Channel, Scenario, Tier, without_load
 
 PLACEMENT = [1, 1, 0.75, 0.5, 0.5, 0.25, 0, 0, 0, 0]
 MIXED = Design(["macro"], [str(n) for n in range(1, 11)], [PLACEMENT])

@@ -17,7 +17,7 @@ import numpy as np
 import hetcache
 from benchmarks.timing import hardware
 from simulator.engines.ranking import RankingJob
-from simulator.model.design import fit
+from simulator.model.fitting import fit
 from simulator.runtime.runner import Stop
 
 PRECISION = 5e-4

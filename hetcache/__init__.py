@@ -63,7 +63,8 @@ if TYPE_CHECKING:
     from simulator.model.geography import Area as Area, Sectors as Sectors, Sites as Sites
     from simulator.model.load import Load as Load
     from simulator.model.popularity import Popularity as Popularity
-    from simulator.model.scenario import Channel as Channel, Scenario as Scenario, Tier as Tier
+    from simulator.model.scenario import Channel as Channel, Tier as Tier
+    from hetcache.files.scenarios.scenario import Scenario as Scenario
     from simulator.policies.custom import Policy as Policy
     from validation.results import (
         Evaluation as Evaluation,

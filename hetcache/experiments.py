@@ -14,7 +14,8 @@ from hetcache.files.scenarios.parsing import MAX_ROWS
 from hetcache.files.writing import PathLike, to_json
 from hetcache.running import running
 from simulator.errors import check_integer
-from simulator.model.design import Design, fit
+from simulator.model.design import Design
+from simulator.model.fitting import fit
 from simulator.model.scenario import Scenario, check_scenario
 from simulator.runtime.runner import Stop
 from simulator.runtime.seeds import Rng

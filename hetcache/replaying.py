@@ -13,9 +13,8 @@ from simulator.engines.replay import STREAM
 from simulator.engines.replay.network import Drops
 from simulator.engines.replay.streams import make_stream
 from simulator.errors import InputError
-from simulator.model.design import fit
-from simulator.model.load import refuse_load
-from simulator.model.scenario import Scenario, check_scenario
+from simulator.model.fitting import fit
+from simulator.model.scenario import Scenario, check_scenario, refuse_load
 from simulator.runtime import seeds
 from simulator.runtime.seeds import Rng
 from validation import replay as replaying

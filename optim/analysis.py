@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from optim.formula import Formula, warn_if_uncovered
 from simulator.arrays import Floats, read_only
 from simulator.errors import InputError
-from simulator.model.design import Design, fit
+from simulator.model.design import Design
+from simulator.model.fitting import fit
 from simulator.model.scenario import Scenario, check_scenario
 
 

@@ -1,36 +1,52 @@
-"""A scenario key, declared once as a dataclass field: its meaning, an example, and its range.
+"""A key, declared once: its meaning, an example, its type and its range.
 
-The class checks its values from this, and the scenario file's reader its names and types.
+A dataclass declares its keys with `key`, and checks its own values from them. A table of keys
+from a file, a setting or keyword arguments is checked against the same declarations.
 """
 
-from collections.abc import Mapping
+import numbers
+from collections.abc import Callable, Mapping
 from dataclasses import MISSING, field, fields
 from functools import cache
-from typing import Any, NamedTuple, TypeVar
+from types import UnionType
+from typing import Any, Literal, NamedTuple, Union, get_args, get_origin
+
+import numpy as np
 
 from simulator.arrays import assign
-from simulator.errors import InputError, check_integer, check_number, located, unknown
-from simulator.units import bytes_in
+from simulator.errors import InputError, check_integer, check_number, located, under, unknown
 
-Kind = TypeVar("Kind")
+UNKNOWN_KEY = "unknown key"  # the code of that error
+_AS_WRITTEN = {int: numbers.Integral, float: numbers.Real, bool: bool | np.bool_}
 
 
 class Key(NamedTuple):
-    """A number has a `span`, whose low end is excluded if `above`. A `table` has keys itself."""
+    """The first of `table`, `check`, `choices`, `span` and `kind` that is set decides a value."""
 
     meaning: str
-    example: str
-    span: tuple[float, float] | None = None
-    above: bool = False
+    example: str = ""
+    span: tuple[float, float] | None = None  # of a number
+    above: bool = False  # whether the span's low end is left out
     whole: bool = False
-    table: type | None = None
-    in_bytes: bool = False  # a number, or text such as "10 GB"
-    choices: tuple[str, ...] = ()  # the names to choose from
+    table: "type | Mapping[str, Key] | None" = None  # the keys inside it, or their dataclass
+    check: Callable[[str, Any], Any] | None = None  # from the name and a value, the value to keep
+    choices: tuple[str, ...] = ()
+    kind: Any = object  # the type, which a dataclass field takes from its annotation
+    required: bool = False
+
+    @property
+    def inner(self) -> Mapping[str, "Key"]:
+        """The keys inside this one. A plain value has none."""
+        return keys_in(self.table) if isinstance(self.table, type) else self.table or {}
+
+    @property
+    def hint(self) -> str:
+        return f"Give {self.meaning}" + (f", such as {self.example}." if self.example else ".")
 
 
 def key(
     meaning: str,
-    example: object,
+    example: object = "",
     span: tuple[float, float] | None = None,
     *,
     default: Any = None,
@@ -38,71 +54,103 @@ def key(
     **details: Any,
 ) -> Any:
     """A field that is a key. With `default=MISSING` it is required."""
-    declared = Key(meaning, str(example), span, **details)
+    declared = Key(meaning, str(example), span, required=default is MISSING, **details)
     return field(default=default, kw_only=kw_only, metadata={"key": declared})
 
 
-def keys_in(kind: Any) -> dict[str, Key]:
-    """The keys of a dataclass, or of an instance of one."""
-    return dict(_declared(kind if isinstance(kind, type) else type(kind)))
+def keys_in(kind: Any) -> Mapping[str, Key]:
+    """The keys of a dataclass."""
+    return _keys_in(kind)
 
 
 @cache
-def _declared(kind: Any) -> dict[str, Key]:
-    return {own.name: own.metadata["key"] for own in fields(kind) if "key" in own.metadata}
+def _keys_in(kind: Any) -> Mapping[str, Key]:
+    declared = (own for own in fields(kind) if "key" in own.metadata)
+    return {own.name: own.metadata["key"]._replace(kind=own.type) for own in declared}
 
 
 def given_in(part: Any) -> dict[str, Any]:
     """The keys of `part` that have a value."""
-    return {name: value for name in keys_in(part) if (value := getattr(part, name)) is not None}
+    values = {name: getattr(part, name) for name in keys_in(type(part))}
+    return {name: value for name, value in values.items() if value is not None}
 
 
 def check_values(part: Any) -> None:
-    """Check the numbers of a frozen dataclass, and turn its inner mappings into their tables."""
-    defaults = {own.name: own.default for own in fields(part)}
-    for name, declared in keys_in(part).items():
+    """Check the keys of a frozen dataclass, and turn its inner mappings into their dataclasses."""
+    for name, declared in keys_in(type(part)).items():
         value = getattr(part, name)
-        if value is None and defaults[name] is None:
-            continue
-        assign(part, **{name: check_value(name, declared, value)})
+        if value is not None or getattr(type(part), name, MISSING) is not None:
+            assign(part, **{name: check_value(name, declared, value)})
 
 
 def check_value(name: str, declared: Key, value: object) -> Any:
     """`value` in the type and range of the key `name`."""
-    if declared.table is not None:
-        with located(name):
-            return _table(declared, value)
-    if declared.in_bytes:
-        return bytes_in(name, value)
+    if isinstance(declared.table, type) and isinstance(value, Mapping):
+        with under(name), located(name):
+            check_table(declared.inner, value)
+            return declared.table(**value)
+    if declared.check is not None:
+        return declared.check(name, value)
     if declared.choices and not (isinstance(value, str) and value in declared.choices):
         raise unknown(name, value, declared.choices, key=name)
     if declared.span is None:
-        return value
+        return _typed(name, declared, value, declared.kind)
     low, high = declared.span
     if declared.whole:
         return check_integer(name, value, int(low), int(high))
     return check_number(name, value, low, high, above=declared.above)
 
 
-def _table(declared: Key, value: object) -> object:
-    assert declared.table is not None
-    if isinstance(value, declared.table):
+def check_table(keys: Mapping[str, Key], given: Mapping[str, Any]) -> None:
+    """Raise for the first of the `given` keys that is unknown, missing or wrong, at any depth."""
+    for name in given:  # A misspelt key is also a missing one, and its spelling is the cause.
+        check_known(keys, name)
+    for name, declared in keys.items():
+        value = given.get(name)
+        if value is None:
+            if declared.required:
+                raise InputError(f"`{name}` is missing. {declared.hint}", key=name)
+        elif declared.table and get_origin(declared.kind) is list:
+            for n, table in enumerate(check_value(name, declared, value)):
+                with under(name, n):
+                    check_table(declared.inner, table)
+        elif declared.table and isinstance(value, Mapping):
+            with under(name):
+                check_table(declared.inner, value)
+        else:
+            check_value(
+                name, declared, _typed(name, declared, value, float) if declared.span else value
+            )
+
+
+def check_known(keys: Mapping[str, Key], name: str) -> None:
+    if name not in keys:
+        raise InputError(unknown("key", name, keys), key=str(name), code=UNKNOWN_KEY)
+
+
+def _typed(name: str, declared: Key, value: object, kind: Any) -> object:
+    if _fits(value, kind):
         return value
-    if not isinstance(value, Mapping):
-        raise InputError(f"give a table of keys, such as {declared.example}, not {value!r}")
-    for name in value:
-        if name not in keys_in(declared.table):
-            raise unknown("key", name, keys_in(declared.table))
-    return build(declared.table, value, "it")
+    shown = "a table" if isinstance(value, Mapping) else repr(value)
+    shown = shown if len(shown) <= 60 else shown[:57] + "..."
+    if isinstance(value, str) and value.lstrip("+-.")[:1].isdigit():
+        shown += " (text)"
+    raise InputError(f"`{name}` cannot be {shown}. {declared.hint}", key=name)
 
 
-def build(kind: type[Kind], given: Mapping[str, Any], owner: str) -> Kind:
-    """The dataclass `kind` from `given`. Its fields are all the keys that `owner` accepts."""
-    own = {part.name: part.default for part in fields(kind)}  # type: ignore[arg-type]
-    for name in given:
-        if name not in own:
-            raise InputError(f"{name} does not apply to {owner}; remove it")
-    for name, default in own.items():
-        if default is MISSING and name not in given:
-            raise InputError(f"{owner} needs {name}")
-    return kind(**given)
+def _fits(value: Any, kind: Any) -> bool:
+    """Whether `value` has the type `kind`. A whole number is a float too, and True is neither."""
+    origin = get_origin(kind)
+    inner = get_args(kind)
+    if origin in (Union, UnionType):
+        return any(_fits(value, member) for member in inner)
+    if origin is Literal:
+        return isinstance(value, str | numbers.Real) and value in inner
+    if origin is list and isinstance(value, list):
+        one_of_each_type = {type(item): item for item in value}.values()
+        return all(_fits(item, inner[0]) for item in one_of_each_type)
+    if origin is dict and isinstance(value, dict):
+        return all(_fits(name, inner[0]) and _fits(item, inner[1]) for name, item in value.items())
+    if isinstance(value, bool) and kind in (int, float):
+        return False
+    return isinstance(value, _AS_WRITTEN.get(kind, origin or kind))

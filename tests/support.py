@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from hetcache import Channel, Scenario, Tier
 from simulator.model.popularity import Popularity
-from simulator.model.scenario import Channel, Scenario, Tier
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"

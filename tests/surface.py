@@ -12,11 +12,11 @@ from importlib import import_module
 from pathlib import Path
 
 import typer
-from pydantic import BaseModel
 
 import hetcache
 from hetcache.cli import app
 from optim.methods import METHODS, options_of
+from simulator.keys import keys_in
 from validation.policies import POLICIES, choose_policies
 
 RECORD = Path(__file__).with_name("surface.txt")
@@ -36,10 +36,11 @@ NAMED = {
 }
 # The keys of a scenario file, and of the readers when they are called from Python.
 KEYED = {
-    "scenario": "ScenarioKeys",
+    "scenario": "SCENARIO_KEYS",
     "read_requests": "RequestOptions",
     "read_sites": "SiteOptions",
 }
+INTERNAL = {"Scenario.radios", "Scenario.storage", "Scenario.surroundings"}  # for the engines
 DRAWINGS = ("draw_design", "draw_evaluation", "draw_replay", "draw_sweep", "draw_validation")
 
 
@@ -63,8 +64,9 @@ def _parameters(name, function):
 
 def _members(cls, returned):
     hints = typing.get_type_hints(cls)
-    for name in sorted({*hints, *vars(cls)}):
-        if not name.startswith("_"):
+    own = [base for base in cls.__mro__ if base.__module__.split(".")[0] in PACKAGES]
+    for name in sorted({*hints, *(name for base in own for name in vars(base))}):
+        if not name.startswith("_") and f"{cls.__name__}.{name}" not in INTERNAL:
             yield f"{cls.__name__}.{name}"
             returned.extend(_own_classes(hints.get(name)))
             if inspect.isfunction(member := getattr(cls, name, None)) or inspect.ismethod(member):
@@ -127,17 +129,14 @@ def _methods_and_policies():
         yield from (f"policy {policy} {option}" for option in options)
 
 
-def _keys(path, hint):
-    """The keys below `path`, whose type is `hint`, and the values of those that have few."""
-    if inspect.isclass(hint) and issubclass(hint, BaseModel):
-        for key, field in hint.model_fields.items():
-            yield f"key {path}.{key}"
-            yield from _keys(f"{path}.{key}", field.annotation)
-    elif typing.get_origin(hint) is typing.Literal:
-        yield from (f"key {path} is {value}" for value in typing.get_args(hint))
-    else:
-        for inner in typing.get_args(hint):
-            yield from _keys(path, inner)
+def _keys(path, table):
+    """The keys in the table at `path`, and the values of those that have few."""
+    for name, key in (keys_in(table) if inspect.isclass(table) else table).items():
+        yield f"key {path}.{name}"
+        yield from _keys(f"{path}.{name}", key.inner)
+        for kind in typing.get_args(key.kind):
+            if typing.get_origin(kind) is typing.Literal:
+                yield from (f"key {path}.{name} is {value}" for value in typing.get_args(kind))
 
 
 def _still_true(line, lines):

@@ -10,7 +10,8 @@ from optim import methods
 from optim.steps.solution import Run
 from simulator.arrays import Tally
 from simulator.errors import InputError, InputWarning, unknown
-from simulator.model.design import CacheLists, Design, check_design, fit
+from simulator.model.design import CacheLists, Design, check_design
+from simulator.model.fitting import fit
 from simulator.model.scenario import Scenario
 from simulator.runtime.runner import Runner, Threads
 

@@ -11,7 +11,6 @@ from simulator.arrays import Floats, Ints
 from simulator.engines.ranking import stps
 from simulator.errors import InputWarning
 from simulator.model.design import Design
-from simulator.model.radios import radios_of, surroundings_of
 from simulator.model.scenario import Scenario
 from simulator.radio.far_field import mean_beyond
 
@@ -32,7 +31,7 @@ def edge_bias(scenario: Scenario, designs: Sequence[Design], seed: int) -> list[
     outline = scenario.area.outline_m
     hull = ConvexHull(np.vstack([outline, *(own.positions_m for own in sites if own)]))
     densities = np.array([len(own or ()) for own in sites]) / hull.volume
-    places = list(surroundings_of(scenario).shares)
+    places = list(scenario.surroundings.shares)
     angles = (np.arange(DIRECTIONS) + 0.5) * (2 * math.pi / DIRECTIONS)
     closing = hull.equations[:, :2] @ np.array([np.cos(angles), np.sin(angles)])
 
@@ -41,7 +40,7 @@ def edge_bias(scenario: Scenario, designs: Sequence[Design], seed: int) -> list[
         nearness = (closing / np.maximum(gaps, 1e-9)[:, :, None]).max(axis=1)
         # A station nearer than the usual spacing would serve as well as interfere.
         distances = np.maximum(1 / nearness, 0.5 / math.sqrt(densities.sum()))
-        beyond = [mean_beyond(radio, places, place, distances) for radio in radios_of(scenario)]
+        beyond = [mean_beyond(radio, places, place, distances) for radio in scenario.radios]
         return densities[:, None] * np.mean(beyond, axis=2)
 
     as_is = stps(scenario, designs, seed, USERS)

@@ -15,7 +15,8 @@ from simulator.engines.replay.network import Drops, first_sites
 from simulator.engines.replay.spread import variance_of_mean
 from simulator.engines.replay.streams import BATCHES, Stream
 from simulator.errors import InputError, InputWarning
-from simulator.model.design import CacheLists, Design, fit, shares_held
+from simulator.model.design import CacheLists, Design, shares_held
+from simulator.model.fitting import fit
 from simulator.model.popularity import Popularity
 from simulator.model.scenario import Scenario
 from simulator.policies import static

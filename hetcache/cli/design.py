@@ -57,7 +57,7 @@ def design(
     from hetcache.files.writing import FIGURE_SUFFIXES, write_json
     from optim.formula import warn_if_uncovered
     from optim.methods import rescore
-    from simulator.model.design import fit
+    from simulator.model.fitting import fit
     from validation.choices import Choice, choose, free_name
 
     scenario = options.scenario_of(name, settings)

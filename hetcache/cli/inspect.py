@@ -1,6 +1,7 @@
 """`hetcache inspect sites` and `hetcache inspect requests`."""
 
 import operator
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -112,12 +113,13 @@ def sites(
     """Show a site list's stations and sectors. Each reading flag is also a key of `sites`."""
     from hetcache.files.reading.options import SiteOptions
     from hetcache.files.reading.sites import read_sites
+    from simulator.keys import keys_in
 
     _check_figure(figure, file)
     if colour is not None and figure is None:
         raise InputError("--colour belongs to a figure: add --figure FILE")
     drawing = Drawing(figure, labels)
-    keys = _given({**context.params, "where": _conditions(where)}, SiteOptions.model_fields)
+    keys = _given({**context.params, "where": _conditions(where)}, keys_in(SiteOptions))
     found = read_sites(file, colour=colour, **keys)
     data: dict[str, Any] = {"rows": found.rows, "stations": found.stations, "bounds": found.bounds}
     rows = [(side, f"{value:.8g}") for side, value in found.bounds.items()]
@@ -179,10 +181,11 @@ def requests(
     from hetcache.files.reading.options import RequestOptions
     from hetcache.files.reading.requests import read_requests
     from hetcache.zipf_fit import fit_zipf
+    from simulator.keys import keys_in
 
     _check_figure(figure, file)
     drawing = Drawing(figure, labels)
-    keys = _given({**context.params, "where": _conditions(where)}, RequestOptions.model_fields)
+    keys = _given({**context.params, "where": _conditions(where)}, keys_in(RequestOptions))
     found = read_requests(file, in_order=True, **keys)  # as a scenario reads it
     fit = fit_zipf(found.counts.astype(float))
     most = zip(found.files[:top], found.counts[:top].tolist(), strict=True)
@@ -192,7 +195,7 @@ def requests(
         "top": [{"file": name, "count": number} for name, number in most],
         "zipf": {"exponent": fit.exponent, "distance": fit.distance},
     }
-    header = ["file", "count", "share"]
+    headings = ["file", "count", "share"]
     rows = [
         [own["file"], f"{own['count']:,.15g}", f"{own['count'] / found.requests:.2%}"]
         for own in data["top"]
@@ -206,7 +209,7 @@ def requests(
         data["bytes"] = sum(map(operator.mul, found.counts.tolist(), sizes))
         data["library_bytes"] = sum(sizes)
         data["unsized_files"] = found.unsized
-        header.append("bytes")
+        headings.append("bytes")
         for own, row, file_bytes in zip(data["top"], rows, sizes, strict=False):
             own["bytes"] = file_bytes
             row.append(f"{file_bytes:,}")
@@ -215,7 +218,7 @@ def requests(
             f"{min(sizes):,} to {max(sizes):,}. Files left out with no size: {found.unsized:,}."
         )
     total = f"{found.requests:,} requests" if isinstance(found.requests, int) else "weights"
-    table = Report(f"{file}: {total} for {len(found.files):,} files", header, rows, notes)
+    table = Report(f"{file}: {total} for {len(found.files):,} files", headings, rows, notes)
     _report("requests", file, keys, found, data, table, as_json)
     if figure is not None:
         from hetcache.figures.inspection import draw_popularity
@@ -258,7 +261,7 @@ def _conditions(pairs: list[str] | None) -> dict[str, list[Any]] | None:
     return conditions or None
 
 
-def _given(flags: dict[str, Any], keys: dict[str, Any]) -> dict[str, Any]:
+def _given(flags: dict[str, Any], keys: Mapping[str, Any]) -> dict[str, Any]:
     return {key: flags[key] for key in keys if flags[key] is not None}
 
 

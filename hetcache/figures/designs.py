@@ -12,7 +12,8 @@ from hetcache.figures.looks import tier_looks
 from hetcache.figures.panels import Panel, draw_panel
 from hetcache.figures.style import INK, MOST_VECTOR_POINTS, colour_bar, legend_above
 from hetcache.files.scenarios.earlier import as_saved
-from simulator.model.design import Design, fit
+from simulator.model.design import Design
+from simulator.model.fitting import fit
 from simulator.model.scenario import Scenario, check_scenario
 
 _LANE = 1.35  # from one tier's zero to the next one's, in probability

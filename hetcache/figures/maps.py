@@ -12,7 +12,8 @@ from hetcache.figures.labels import plain
 from hetcache.figures.style import INK, colour_bar, drawing_on, legend_below, new_figure
 from hetcache.files.scenarios.earlier import as_saved
 from simulator.arrays import Floats
-from simulator.model.design import Design, fit
+from simulator.model.design import Design
+from simulator.model.fitting import fit
 from simulator.model.scenario import Scenario, check_scenario
 from simulator.runtime.runner import Runner
 from simulator.runtime.seeds import Rng, resolve_seed

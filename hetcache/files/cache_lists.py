@@ -13,7 +13,8 @@ from hetcache.files.writing import PathLike, check_writable, write_csv, write_js
 from simulator.arrays import Bools, Floats, Ints
 from simulator.errors import InputError, InputWarning, check_integer
 from simulator.model.cache_lists import CacheLists, files_at
-from simulator.model.design import Design, fit
+from simulator.model.design import Design
+from simulator.model.fitting import fit
 from simulator.model.geography import Sites
 from simulator.model.scenario import Scenario, check_scenario
 from simulator.runtime.runner import Runner, Threads

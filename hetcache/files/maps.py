@@ -30,6 +30,8 @@ from simulator.model.patches import Shapes
 
 MAX_REACH_M = 2_000_000  # from an area's middle to its corner, where the plane errs by 1.6%
 
+OFF_THE_MAP = "off the map"  # the code of that error
+
 _MOST_PIECES = 64
 _SURROUNDED = 0.15  # a chosen area's emptiest part or margin, against the mean of them
 _FEWEST = 24  # stations to choose an area from, if the map has as many
@@ -255,7 +257,8 @@ def _check_overlap(area: Area, positions: Floats, given: Floats, metres: bool) -
         raise InputError(
             f"it lies off the map: the stations span west {west:.7g}, south {south:.7g}, east "
             f"{east:.7g}, north {north:.7g}. Check it, and that `x` and `y` are not swapped in "
-            "any file" + hint
+            "any file" + hint,
+            code=OFF_THE_MAP,
         )
 
 

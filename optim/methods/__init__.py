@@ -24,9 +24,9 @@ from optim.steps import requests
 from optim.steps.scoring import score
 from optim.steps.solution import Run, Solution, starting_point
 from simulator.errors import InputError, InputWarning, SolverError, check_type, unknown
-from simulator.model.design import Design, fit
-from simulator.model.load import without_load
-from simulator.model.scenario import Scenario, check_scenario
+from simulator.model.design import Design
+from simulator.model.fitting import fit
+from simulator.model.scenario import Scenario, check_scenario, without_load
 from simulator.options import Option, options_in, settings_of
 from simulator.policies import POLICY_NAMES
 from simulator.runtime.runner import Runner
@@ -34,7 +34,13 @@ from simulator.runtime.seeds import Rng, resolve_seed
 
 _DRAWN_STREAM = ("seed", "users", "request_probability")  # a log takes their place
 # A design's settings leave these out while they are off. Checkpoints match on the settings.
-_UNRECORDED = {"start": None, "leave_empty": 0, "goal": "stp", "budget": None, "site_cost": 0}
+_UNRECORDED: dict[str, Any] = {
+    "start": None,
+    "leave_empty": 0,
+    "goal": "stp",
+    "budget": None,
+    "site_cost": 0,
+}
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,8 @@ from optim.steps import requests
 from optim.steps.options import RequestProbability, Slots, Users
 from optim.steps.solution import Solution, finished, starting_point, top_files
 from optim.steps.surrogate import Surrogate
-from simulator.model.design import Design, fit
+from simulator.model.design import Design
+from simulator.model.fitting import fit
 from simulator.model.scenario import Scenario
 
 

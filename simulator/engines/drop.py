@@ -18,7 +18,8 @@ from simulator.engines.network.plan import Plan, Scene
 from simulator.errors import InputError, InputWarning, check_integer, check_number, located
 from simulator.layouts import layout_of
 from simulator.layouts.base import Window
-from simulator.model.design import MAX_LISTED, Design, fit
+from simulator.model.design import MAX_LISTED, Design
+from simulator.model.fitting import fit
 from simulator.model.geography import Area
 from simulator.model.placement import KERNEL_TICKS, Tape, from_kernel
 from simulator.model.scenario import Scenario, check_scenario

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -38,7 +38,7 @@ class Layout(ABC):
     usual_points: ClassVar[float] = 200_000  # what one drop of a long run should draw at most
     most_points: ClassVar[float] = 5_000_000  # what any drop may draw
 
-    density_per_m2: float
+    density_per_m2: float = field(default=0.0, kw_only=True, repr=False)  # the tier gives it
 
     @abstractmethod
     def sample(self, window: Window, rng: np.random.Generator) -> Floats:

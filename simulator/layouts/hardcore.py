@@ -27,7 +27,8 @@ class HardCore(Layout):
                 f"a hard core of min_distance_m = {distance:g} cannot reach density_per_km2 = "
                 f"{self.density_per_m2 * M2_PER_KM2:g}. The largest possible density is just "
                 f"under {M2_PER_KM2 / (math.pi * distance**2):.6g} per km²; or keep the density, "
-                f"with min_distance_m under {(math.pi * self.density_per_m2) ** -0.5:.6g}"
+                f"with min_distance_m under {(math.pi * self.density_per_m2) ** -0.5:.6g}",
+                key="min_distance_m",
             )
 
     def sample(self, window: Window, rng: np.random.Generator) -> Floats:

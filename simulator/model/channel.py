@@ -4,7 +4,6 @@
 
 from dataclasses import dataclass
 
-from simulator.errors import unknown
 from simulator.keys import check_values, key
 from simulator.radio.path_loss import PATH_LOSSES
 from simulator.radio.path_loss.function import LossFunction
@@ -22,13 +21,15 @@ _SHADOWING = "the standard deviation of the shadowing in dB", 8, (0, 20)
 class Propagation:
     """The keys of the channel that a tier can give again, for its own stations."""
 
-    path_loss: str | LossFunction | None = key("the model of path loss", '"3gpp-uma"')
+    path_loss: str | LossFunction | None = key(
+        "the model of path loss", '"3gpp-uma"', check=PATH_LOSSES.checked
+    )
     path_loss_exponent: float | None = key(*_EXPONENT, above=True)
     loss_at_1m_db: float | None = key("the power law's loss at 1 m in dB", 38, (-100, 200))
     near_exponent: float | None = key("the exponent nearer than the breakpoint", 2, (0, 20))
     breakpoint_m: float | None = key("where the two slopes meet in m", 100, (0.1, 1e6))
     los: LineOfSight | None = key(
-        "the power law in line of sight",
+        "a table of the power law in line of sight",
         '{ path_loss_exponent = 2.1, probability = "linear", range_m = 300 }',
         table=LineOfSight,
     )
@@ -39,9 +40,6 @@ class Propagation:
 
     def __post_init__(self) -> None:
         check_values(self)
-        name = self.path_loss
-        if not (name is None or callable(name) or (isinstance(name, str) and name in PATH_LOSSES)):
-            raise unknown("path_loss", name, PATH_LOSSES)
 
 
 @dataclass(frozen=True)
@@ -63,7 +61,7 @@ class Channel(Propagation):
         Line of sight for the power law: its `path_loss_exponent` and `loss_at_1m_db`, and a
         `probability`, "linear" or "exponential", that falls over `range_m`.
     frequency_ghz : float, optional
-        The carrier. Tiers interfere only if theirs are equal.
+        The carrier. Tiers interfere only if theirs are equal, rounding aside.
     shadowing_db : float
         Standard deviation of log-normal shadowing, independent on each link, with median 0 dB.
         Users associate by mean power with the shadowing included.
@@ -83,9 +81,4 @@ class Channel(Propagation):
     path_loss_exponent: float | None = key(*_EXPONENT, above=True, kw_only=False)
     shadowing_db: float = key(*_SHADOWING, default=0.0)
     nakagami_m: float = key(*_NAKAGAMI, default=1.0)
-    fading: str | None = key("whether links fade", '"none"')
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.fading is not None and self.fading not in FADINGS:
-            raise unknown("fading", self.fading, FADINGS)
+    fading: str | None = key("whether links fade", '"none"', choices=FADINGS)

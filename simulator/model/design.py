@@ -1,24 +1,19 @@
 """A design: what each tier, or each station, caches."""
 
-import re
-import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from simulator.arrays import Floats, Ints, assign, distinct_names, finite_array, read_only
-from simulator.errors import InputError, InputWarning, check_integer, check_type, located, unknown
+from simulator.errors import InputError, check_integer, check_type, located, unknown
 from simulator.model.cache_lists import CacheLists as CacheLists
-from simulator.model.cache_lists import files_at
 from simulator.model.cache_lists import shares_held as shares_held
 from simulator.model.placement import SUM_TOLERANCE, TICKS, Tape
-from simulator.model.reports import design_report
-from simulator.model.scenario import Scenario, Tier
-from simulator.report import Reported
-from simulator.runtime.seeds import EXPORT, Rng, resolve_seed, stream
+from simulator.report import LONGEST_CELL, Report, Reported, decimals
+from simulator.runtime.seeds import Rng, Stream, resolve_seed
 
 MAX_LISTED = 200_000_000  # cache slots in one listing or sample
 
@@ -97,8 +92,6 @@ class Design(Reported):
     history: Floats | None = field(repr=False)
     settings: Mapping[str, Any] = field(repr=False)
 
-    _report = design_report
-
     def __init__(
         self,
         tiers: Sequence[str],
@@ -161,10 +154,13 @@ class Design(Reported):
         """Draw the caches of `stations` stations, as rows of positions in `files` (-1: empty)."""
         tape = Tape.lay(self._row(tier))
         stations = check_integer("stations", stations, 0, MAX_LISTED // max(tape.slots, 1))
-        generator = stream(resolve_seed(rng), EXPORT, self.tiers.index(tier))
+        generator = Stream.EXPORTED_CACHES.generator(resolve_seed(rng), self.tiers.index(tier))
         if tier in self.cache_lists:
             return generator.choice(self.cache_lists[tier].files, stations)
         return tape.files_at(generator.integers(TICKS, size=stations))
+
+    def _report(self) -> list[Report]:
+        return _report(self)
 
     def _row(self, tier: str) -> Floats:
         if tier not in self.tiers:
@@ -196,85 +192,58 @@ def check_design(value: object) -> Design:
     return check_type(value, Design, hint)
 
 
-def fit(design: Design, scenario: Scenario, *, quiet: bool = False) -> Design:
-    """`design` in the scenario's order of tiers, files and stations, checked against it.
+def _report(design: Design) -> list[Report]:
+    rows = []
+    for name, row in zip(design.tiers, design.placement, strict=True):
+        always, held = int((row > 1 - 1e-9).sum()), int((row > 1e-9).sum())
+        top = [design.files[n] for n in np.argsort(-row, kind="stable")[: min(held, 3)]]
+        while len(top) > 1 and len(", ".join(top)) > LONGEST_CELL:
+            top.pop()
+        rows.append([name, ", ".join(top), f"{row.sum():.6g}", f"{always:,}", f"{held - always:,}"])
+    notes = _scores(design)
+    if design.history is not None:
+        notes.append(f"Iterations: {len(design.history) - 1:,}")
+    if "seed" in design.settings:
+        notes.append(f"Seed: {design.settings['seed']}")
+    header = ["Tier", "Most cached", "Cache", "Files at every station", "Files at some stations"]
+    title = f"Design {design.method}, for {len(design.files):,} files"
+    return [Report(title, header, rows, notes, labels=2)]
 
-    A log need not request every file that a design caches, so there an unknown file is dropped
-    with a warning. In a numbered library it is an error. With `quiet` nothing is warned of.
-    """
-    check_design(design)
-    doubts: list[str] = []
-    with located(f"design {design.method!r} does not fit the scenario"):
-        if set(design.tiers) != set(scenario.tier_names):
-            raise InputError(
-                f"its tiers are {', '.join(design.tiers)} and the scenario's are "
-                f"{', '.join(scenario.tier_names)}; the names must match"
-            )
-        rows = design.placement[[design.tiers.index(name) for name in scenario.tier_names]]
-        for tier, total in zip(scenario.tiers, rows.sum(axis=1), strict=True):
-            if total > tier.cache_size + SUM_TOLERANCE:
-                raise InputError(
-                    f"tier {tier.name!r} caches {total:.9g} files on average, but its cache_size "
-                    f"is {tier.cache_size}; scale that row down, or raise cache_size"
-                )
-        position = _positions(design, scenario, doubts)
-        known = position >= 0
-        placement = np.zeros((len(rows), len(scenario.popularity)))
-        placement[:, position[known]] = rows[:, known]
-        lists = {}
-        for m, tier in enumerate(scenario.tiers):
-            if tier.name in design.cache_lists:
-                lists[tier.name] = _fit_lists(design.cache_lists[tier.name], tier, position, doubts)
-                placement[m] = shares_held(lists[tier.name].files, placement.shape[1])
-    for doubt in () if quiet else doubts:
-        warnings.warn(f"design {design.method!r}: {doubt}", InputWarning, stacklevel=3)
-    return replace(
-        design,
-        tiers=scenario.tier_names,
-        files=scenario.popularity.files,
-        placement=placement,
-        cache_lists=lists,
+
+def _scores(design: Design) -> list[str]:
+    by = {True: " by the formula", False: " by the Poisson formula", None: ""}[
+        design.formula_applies
+    ]
+    digits, error = 7, ""
+    if design.std_error is not None:
+        by, digits = " on fresh users", decimals((-2 * design.std_error, 2 * design.std_error))
+        error = f" (standard error {design.std_error:.{digits}f})"
+    if design.cache_lists:
+        by, digits = " on the map", digits if error else 3
+    notes = []
+    if design.stp is not None:
+        notes.append(f"STP{by}: {design.stp:.{digits}f}{error}")
+    if design.worst_case_stp is not None:
+        notes.append(f"Worst-case STP{by}: {design.worst_case_stp:.{digits}f}")
+    if design.upper_bound is not None:
+        notes += _bound(design, digits)
+    if design.formula_applies is False:
+        notes.append("The formula does not hold here, so this network's own STP will differ.")
+        notes.append("Method `tuned` designs for this network, and gives its STP.")
+    return notes
+
+
+def _bound(design: Design, digits: int) -> list[str]:
+    whose = "the Poisson formula's" if design.formula_applies is False else "the"
+    bounded = (
+        "worst case" if design.method == "robust" or design.settings.get("worst_case") else "STP"
     )
-
-
-def _positions(design: Design, scenario: Scenario, doubts: list[str]) -> Ints:
-    """Where each of the design's files stands in the scenario's library, or -1."""
-    library = scenario.popularity.files
-    if design.files == library:
-        return np.arange(len(library))
-    index = {name: n for n, name in enumerate(library)}
-    position = np.array([index.get(name, -1) for name in design.files])
-    taken = set(position.tolist())
-    for n in np.flatnonzero(position < 0):
-        # Spreadsheets and pandas save the id 7 as 7.0.
-        whole = re.fullmatch(r"(\d+)[.,]0+", design.files[n])
-        if whole and whole[1] in index and index[whole[1]] not in taken:
-            position[n] = index[whole[1]]
-            taken.add(position[n])
-    cached = design.placement.any(axis=0)
-    strangers = np.flatnonzero(cached & (position < 0))
-    if len(strangers):
-        problem = (
-            f"{len(strangers):,} of the {cached.sum():,} files that it caches, such as "
-            f"{design.files[strangers[0]]!r}, are not among the scenario's, which are named "
-            f"like {library[0]!r}"
-        )
-        numbered = all(name == str(n) for n, name in enumerate(library, 1))
-        if numbered or len(strangers) == cached.sum():
-            raise InputError(f"{problem}; use the same ids in both")
-        doubts.append(f"{problem}. They take space and get no requests")
-    return position
-
-
-def _fit_lists(lists: CacheLists, tier: Tier, position: Ints, doubts: list[str]) -> CacheLists:
-    if tier.sites is None:
-        raise InputError(f"it lists the stations of tier {tier.name!r}, which has no sites here")
-    with located(f"tier {tier.name!r}"):
-        files = files_at(lists, tier.sites, doubts)
-    longest = int((lists.files >= 0).sum(axis=1).max())
-    if longest > tier.cache_size:
-        raise InputError(
-            f"a station of tier {tier.name!r} lists {longest} files, but its cache_size is "
-            f"{tier.cache_size}"
-        )
-    return CacheLists.at(tier.sites, np.where(files >= 0, position[files], -1))
+    caches = "full or part-empty" if design.settings.get("leave_empty") else "full"
+    among = "any cache lists" if design.cache_lists else f"{caches} caches"
+    gap = "" if design.gap is None else f" (relative gap {design.gap:.1e})"
+    notes = [
+        f"Upper bound on {whose} {bounded}, with {among}: {design.upper_bound:.{digits}f}{gap}"
+    ]
+    if design.bound_margin is not None:
+        notes.append(f"The bound includes {design.bound_margin:.{digits}f} for its sampling error.")
+    return notes

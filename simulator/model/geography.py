@@ -1,8 +1,7 @@
 """A fixed map: where the stations stand, and where the users are."""
 
 import threading
-from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -160,14 +159,6 @@ class Sites:
 
     def __len__(self) -> int:
         return len(self.ids)
-
-
-class UnplacedSites(Sites, ABC):
-    """Stations as a file gave them. A scenario puts them on one plane with its other tiers."""
-
-    @abstractmethod
-    def _place(self, tiers: Mapping[str, Sites], area: Any) -> tuple[dict[str, Sites], "Area"]:
-        """Every mapped tier's stations, and the users' area, on one plane."""
 
 
 @dataclass(frozen=True, eq=False, init=False)

@@ -6,9 +6,8 @@ import numpy as np
 
 from simulator.arrays import Floats
 from simulator.keys import given_in
-from simulator.layouts import LAYOUT_KEYS
+from simulator.layouts import LAYOUTS
 from simulator.model.channel import Channel
-from simulator.model.radios import radios_of, surroundings_of
 from simulator.model.scenario import Scenario
 from simulator.radio.antennas import Antenna
 from simulator.radio.path_loss.power_law import PowerLaw
@@ -17,7 +16,7 @@ from simulator.units import M2_PER_KM2
 # What a plain radio may have. Any other key counts as a departure, unless it changes nothing.
 _CHANNEL_KEYS = ("path_loss_exponent", "loss_at_1m_db", "shadowing_db", "nakagami_m", "noise_dbm")
 _TIER_KEYS = {"name", "power_dbm", "sir_threshold_db", "cache_size", "density_per_km2", "layout"}
-_TIER_KEYS = _TIER_KEYS.union(*LAYOUT_KEYS.values(), ["bandwidth_mhz", "backhaul_mbps"])
+_TIER_KEYS = _TIER_KEYS.union(LAYOUTS.keys_of_others(), ["bandwidth_mhz", "backhaul_mbps"])
 _TIER_KEYS.add("cache_bytes")
 _NEUTRAL = {
     "path_loss": "power-law",
@@ -31,7 +30,7 @@ _NEUTRAL = {
 def departures(scenario: Scenario) -> list[str]:
     """The keys that take a scenario beyond the paper's radio, each in words."""
     shared, found = given_in(scenario.channel), []
-    usual = {**_NEUTRAL, "frequency_ghz": radios_of(scenario)[0].frequency_ghz}
+    usual = {**_NEUTRAL, "frequency_ghz": scenario.radios[0].frequency_ghz}
     for key, value in shared.items():
         if key not in _CHANNEL_KEYS and value != usual.get(key):
             found.append(f"{key} is {value!r}" if isinstance(value, str) else f"{key} is set")
@@ -54,7 +53,7 @@ def stand_in(scenario: Scenario) -> tuple[Channel, Floats]:
     """
     if not departures(scenario):
         return scenario.channel, scenario.powers_mw
-    radios, user = radios_of(scenario), min(surroundings_of(scenario).shares)
+    radios, user = scenario.radios, min(scenario.surroundings.shares)
     densities = np.maximum(scenario.densities_per_km2, 1e-6) / M2_PER_KM2
     slopes, powers, spacings = np.zeros((3, len(radios)))
     for m, radio in enumerate(radios):

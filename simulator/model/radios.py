@@ -1,38 +1,28 @@
 """From a scenario's keys to each tier's radio and its users' surroundings, checked as a whole."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import fields, replace
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from simulator.errors import InputError, check_number
-from simulator.keys import build, given_in, keys_in
+from simulator.errors import InputError, check_number, under
+from simulator.keys import given_in, keys_in
 from simulator.model.channel import Channel, Propagation
+from simulator.model.tier import Tier, in_tier
 from simulator.radio.antennas import Antenna, pattern_of
-from simulator.radio.path_loss import PATH_LOSSES, PathLoss
-from simulator.radio.path_loss.function import OwnFunction
+from simulator.radio.antennas.base import Pattern
+from simulator.radio.path_loss import PATH_LOSSES
 from simulator.radio.surroundings import CAR, Surroundings
 from simulator.radio.tier import Radio
-
-if TYPE_CHECKING:
-    from simulator.model.scenario import Scenario, Tier
 
 USUAL_SECTORS = 3
 SAME_CARRIER = 1e-6  # a relative difference; single precision rounds by 6e-8
 _OF_EVERY_MODEL = ("path_loss", "frequency_ghz", "noise_dbm", "nakagami_m")
 
 
-class KeyedError(InputError):
-    """A problem of the whole scenario that lies in one table: a tier's place, or a table's name."""
-
-    def __init__(self, problem: object, table: int | str = "") -> None:
-        super().__init__(str(problem))
-        self.table = table
-
-
-def on_shared_carriers(channel: Channel, tiers: "Sequence[Tier]") -> "Iterator[Tier]":
+def on_shared_carriers(channel: Channel, tiers: Sequence[Tier]) -> Iterator[Tier]:
     """The tiers, with carriers that differ only by rounding made equal, so that they interfere."""
     carriers = [part.frequency_ghz for part in (channel, *tiers) if part.frequency_ghz]
     for tier in tiers:
@@ -41,103 +31,85 @@ def on_shared_carriers(channel: Channel, tiers: "Sequence[Tier]") -> "Iterator[T
         yield tier if first == own else replace(tier, frequency_ghz=first)
 
 
-def radios_of(scenario: "Scenario") -> list[Radio]:
+def radios_for(channel: Channel, tiers: Sequence[Tier]) -> list[Radio]:
+    """Each tier's radio. Refuses keys that no tier uses, and powers that cannot be compared."""
     radios = []
-    for m, tier in enumerate(scenario.tiers):
+    for m, tier in enumerate(tiers):
         try:
-            radios.append(_radio(scenario.channel, tier))
+            radios.append(_radio(channel, tier))
         except InputError as error:
-            own, shared = given_in(tier), given_in(scenario.channel)
-            named = [word for word in str(error).split() if word in own or word in shared]
-            if named and named[0] not in own:
-                raise KeyedError(error, "channel") from None
-            raise KeyedError(f"tier {tier.name!r}: {error}", m) from None
+            is_shared = error.key[:1] and error.key[0] in given_in(channel).keys() - given_in(tier)
+            with under("channel") if is_shared else in_tier(m, tier):
+                raise
+    chosen = [tier.path_loss or channel.path_loss or "power-law" for tier in tiers]
+    for name in _model_keys(channel):
+        if not any(name in PATH_LOSSES.keys_of(model) for model in chosen):
+            with under("channel"):
+                raise PATH_LOSSES.refusal(chosen[0], name)
+    for m, radio in enumerate(radios):
+        if radio.frequency_ghz is None and any(other.frequency_ghz for other in radios):
+            problem = "it needs frequency_ghz too, which says whom it interferes with"
+        elif not radio.path_loss.absolute and any(other.path_loss.absolute for other in radios):
+            problem = "it needs loss_at_1m_db, so that its power can be compared with the others'"
+        else:
+            continue
+        with in_tier(m, tiers[m]):
+            raise InputError(problem)
     return radios
 
 
-def surroundings_of(scenario: "Scenario") -> Surroundings:
-    """The users' keys, with the defaults of the tiers' models."""
-    models = [radio.path_loss for radio in radios_of(scenario)]
+def surroundings_for(
+    radios: Sequence[Radio], height_m: float | None, shares: Mapping[str, Any]
+) -> Surroundings:
+    """The users' keys, of which None stands for the default of the tiers' models."""
+    models = [radio.path_loss for radio in radios]
     usual = {model.surroundings for model in models if model.surroundings}
     if len(usual) > 1:
-        raise KeyedError('path_loss "3gpp-rma" has other users than the urban models; use one kind')
-    shares = {name: getattr(scenario, name) for name in ("indoor_share", "high_loss_share")}
+        raise InputError('path_loss "3gpp-rma" has other users than the urban models; use one kind')
     given = {name: share for name, share in shares.items() if share is not None}
     if given and not usual:
-        problem = f'{next(iter(given))} needs a 3GPP model, such as path_loss = "3gpp-uma"'
-        raise KeyedError(problem, "users")
+        name = next(iter(given))
+        problem = f'{name} needs a 3GPP model, such as path_loss = "3gpp-uma"'
+        raise InputError(problem, key=("users", name))
     surroundings = replace(usual.pop() if usual else Surroundings(), **given)
     if surroundings.outside == CAR and surroundings.high_loss_share:
-        raise KeyedError('high_loss_share does not apply to "3gpp-rma"; remove it', "users")
-    if (height := scenario.user_height_m) is None:
+        problem = 'high_loss_share does not apply to "3gpp-rma"; remove it'
+        raise InputError(problem, key=("users", "high_loss_share"))
+    if height_m is None:
         return surroundings
     for low, high in (model.users_m for model in models):
-        if not low <= height <= high:
+        if not low <= height_m <= high:
             problem = f"height_m of the users must be from {low:g} to {high:g} in this model"
-            raise KeyedError(f"{problem}, not {height:g}", "users")
-    return replace(surroundings, height_m=height)
+            raise InputError(f"{problem}, not {height_m:g}", key=("users", "height_m"))
+    return replace(surroundings, height_m=height_m)
 
 
-def check_radios(scenario: "Scenario") -> None:
-    """Refuse keys that no tier uses, and tiers whose powers cannot be compared."""
-    radios, channel = radios_of(scenario), scenario.channel
-    used = {field.name for radio in radios for field in fields(radio.path_loss)}
-    for name in _given(channel):
-        if name not in used and name not in _OF_EVERY_MODEL:
-            model = _name(scenario.tiers[0].path_loss or channel.path_loss)
-            raise KeyedError(f"{name} does not apply to {model}; remove it", "channel")
-    for m, (tier, radio) in enumerate(zip(scenario.tiers, radios, strict=True)):
-        if radio.frequency_ghz is None and any(other.frequency_ghz for other in radios):
-            problem = "needs frequency_ghz too, which says whom it interferes with"
-        elif not radio.path_loss.absolute and any(other.path_loss.absolute for other in radios):
-            problem = "needs loss_at_1m_db, so that its power can be compared with the others'"
-        else:
-            continue
-        raise KeyedError(f"tier {tier.name!r} {problem}", m)
-    surroundings_of(scenario)
+def _model_keys(part: Propagation) -> dict[str, Any]:
+    """The given keys that only some models take. No shadowing is the same as no such key."""
+    return {
+        name: value
+        for name, value in given_in(part).items()
+        if name in keys_in(Propagation)
+        and name not in _OF_EVERY_MODEL
+        and (name, value) != ("shadowing_db", 0)
+    }
 
 
-def _given(part: Propagation) -> dict[str, Any]:
-    """The keys of propagation that say something. No shadowing is the same as no such key."""
-    own = {name: value for name, value in given_in(part).items() if name in keys_in(Propagation)}
-    return {name: value for name, value in own.items() if (name, value) != ("shadowing_db", 0)}
-
-
-def _name(path_loss: object) -> str:
-    return "a function" if callable(path_loss) else f"path_loss {path_loss or 'power-law'!r}"
-
-
-def _path_loss(channel: Channel, tier: "Tier") -> PathLoss:
-    """The tier's model. Of the channel's keys it takes those that it accepts."""
-    chosen = tier.path_loss or channel.path_loss or "power-law"
-    kind = OwnFunction if callable(chosen) else PATH_LOSSES[chosen]
-    accepted = [field.name for field in fields(kind)]
-    own = {key: value for key, value in _given(tier).items() if key not in _OF_EVERY_MODEL}
-    shared = given_in(channel) | given_in(tier)
-    return build(kind, {k: shared[k] for k in accepted if k in shared} | own, _name(chosen))
-
-
-def _radio(channel: Channel, tier: "Tier") -> Radio:
-    keys, antenna = given_in(channel) | given_in(tier), tier.antenna or Antenna()
-    path_loss, pattern = _path_loss(channel, tier), pattern_of(antenna)
+def _radio(channel: Channel, tier: Tier) -> Radio:
+    keys = given_in(channel) | given_in(tier)
+    path_loss = PATH_LOSSES.make(keys.get("path_loss", "power-law"), _model_keys(tier), keys)
     if "noise_dbm" in keys and not path_loss.absolute:
-        raise InputError("noise_dbm needs loss_at_1m_db, which sets the signals against it")
+        problem = "noise_dbm needs loss_at_1m_db, which sets the signals against it"
+        raise InputError(problem, key="noise_dbm")
     if channel.fading is not None and keys["nakagami_m"] != 1:
-        raise InputError(f"nakagami_m does not apply with fading {channel.fading!r}; remove one")
+        problem = f"nakagami_m does not apply with fading {channel.fading!r}; remove one"
+        raise InputError(problem, key="nakagami_m")
     mast_m = keys.get("height_m", path_loss.usual_mast_m)
-    check_number("height_m in this model", mast_m, *path_loss.masts_m)
-    if tier.sites is not None and (listed := tier.sites.sectors) is not None:
-        aimed = listed.azimuth_deg is not None
-        if not pattern.directional and (aimed or not np.isnan(listed.tilt_deg).all()):
-            raise InputError(
-                "the sites' azimuths and tilts need an antenna that has a direction: set "
-                'antenna.pattern to "sector" or "3gpp"'
-            )
-        if aimed and (antenna.sectors, antenna.azimuth_deg) != (None, None):
-            raise InputError(
-                "the sites give each sector's azimuth, so remove antenna.sectors and "
-                "antenna.azimuth_deg"
-            )
+    with under("height_m"):
+        check_number("height_m in this model", mast_m, *path_loss.masts_m)
+    antenna = tier.antenna or Antenna()
+    pattern = pattern_of(antenna)
+    _check_listed_sectors(tier, antenna, pattern)
     return Radio(
         power_dbm=tier.power_dbm,
         path_loss=path_loss,
@@ -151,3 +123,21 @@ def _radio(channel: Channel, tier: "Tier") -> Radio:
         noise_dbm=keys.get("noise_dbm"),
         nakagami_m=math.inf if channel.fading == "none" else keys["nakagami_m"],
     )
+
+
+def _check_listed_sectors(tier: Tier, antenna: Antenna, pattern: Pattern) -> None:
+    if tier.sites is None or (listed := tier.sites.sectors) is None:
+        return
+    aimed = listed.azimuth_deg is not None
+    if not pattern.directional and (aimed or not np.isnan(listed.tilt_deg).all()):
+        raise InputError(
+            "the sites' azimuths and tilts need an antenna that has a direction: set "
+            'antenna.pattern to "sector" or "3gpp"',
+            key="antenna",
+        )
+    if aimed and (antenna.sectors, antenna.azimuth_deg) != (None, None):
+        raise InputError(
+            "the sites give each sector's azimuth, so remove antenna.sectors and "
+            "antenna.azimuth_deg",
+            key="antenna",
+        )

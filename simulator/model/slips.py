@@ -4,17 +4,13 @@ import itertools
 import math
 import warnings
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from simulator.errors import InputWarning
 from simulator.model.channel import Propagation
-from simulator.model.radios import radios_of, surroundings_of
+from simulator.model.scenario import Scenario, Tier
 from simulator.units import M2_PER_KM2, db_to_linear
-
-if TYPE_CHECKING:
-    from simulator.model.scenario import Scenario, Tier
 
 SPARSEST_USUAL = 1e-3  # stations per km²; papers often state densities per m²
 LOUDEST_NOISE_DBM = -20
@@ -25,7 +21,7 @@ ONE_MAST_M = 10.0
 USUAL_BANDWIDTH_MHZ = 10.0  # of a tier that states none
 
 
-def warn_of_slips(scenario: "Scenario") -> None:
+def warn_of_slips(scenario: Scenario) -> None:
     messages = list(_propagation(scenario.channel))
     for tier in scenario.tiers:
         messages += [f"tier {tier.name!r}: {text}" for text in (*_tier(tier), *_propagation(tier))]
@@ -49,7 +45,7 @@ def _propagation(keys: Propagation) -> Iterator[str]:
             )
 
 
-def _tier(tier: "Tier") -> Iterator[str]:
+def _tier(tier: Tier) -> Iterator[str]:
     if (density := tier.density_per_km2) is not None and density < SPARSEST_USUAL:
         yield (
             f"it has one station in {1 / density:,.0f} km². If density_per_km2 = {density:g} is "
@@ -63,12 +59,12 @@ def _tier(tier: "Tier") -> Iterator[str]:
         )
 
 
-def _noise(scenario: "Scenario") -> Iterator[str]:
+def _noise(scenario: Scenario) -> Iterator[str]:
     """Count the stations that a user could hear above the noise, with no interference or wall."""
-    radios, densities = radios_of(scenario), scenario.densities_per_km2 / M2_PER_KM2
+    radios, densities = scenario.radios, scenario.densities_per_km2 / M2_PER_KM2
     if any(radio.noise_dbm is None for radio in radios) or not densities.any():
         return
-    ground_m, user = np.geomspace(0.01, 1e8, 1000), min(surroundings_of(scenario).shares)
+    ground_m, user = np.geomspace(0.01, 1e8, 1000), min(scenario.surroundings.shares)
     rings, heard = np.gradient(np.pi * ground_m**2), 0.0
     for tier, radio, density in zip(scenario.tiers, radios, densities, strict=True):
         needed = db_to_linear((radio.noise_dbm or 0) + tier.sir_threshold_db)
@@ -80,9 +76,9 @@ def _noise(scenario: "Scenario") -> Iterator[str]:
         )
 
 
-def _near_carriers(scenario: "Scenario") -> Iterator[str]:
+def _near_carriers(scenario: Scenario) -> Iterator[str]:
     """Carriers that differ do not interfere at all, which is wrong if their channels overlap."""
-    radios = zip(radios_of(scenario), scenario.tiers, strict=True)
+    radios = zip(scenario.radios, scenario.tiers, strict=True)
     carriers = {radio.frequency_ghz or 0: tier for radio, tier in radios}
     for (first_ghz, first), (second_ghz, second) in itertools.combinations(carriers.items(), 2):
         gap_mhz = round(1000 * abs(first_ghz - second_ghz), 3)
@@ -95,9 +91,9 @@ def _near_carriers(scenario: "Scenario") -> Iterator[str]:
             )
 
 
-def _shared_stations(scenario: "Scenario") -> Iterator[str]:
+def _shared_stations(scenario: Scenario) -> Iterator[str]:
     """A row that passes two tiers' filters gives both a station, perhaps merged with other rows."""
-    tiers = zip(scenario.tiers, radios_of(scenario), strict=True)
+    tiers = zip(scenario.tiers, scenario.radios, strict=True)
     mapped = [(t.name, t.sites, radio.frequency_ghz) for t, radio in tiers if t.sites is not None]
     for (first, a, carrier), (second, b, other) in itertools.combinations(mapped, 2):
         if carrier != other:

@@ -2,25 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, Protocol, Self
+from typing import Literal, Self
 
 import numpy as np
 
 from simulator.arrays import Ints, read_only
 from simulator.errors import InputError
-from simulator.model.geography import Sites
 from simulator.model.popularity import Popularity
-
-
-class Caching(Protocol):
-    """What storage needs to know of a tier."""
-
-    @property
-    def cache_size(self) -> int | None: ...
-    @property
-    def cache_bytes(self) -> int | str | None: ...
-    @property
-    def sites(self) -> Sites | None: ...
+from simulator.model.tier import Tier
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +32,7 @@ class Storage:
     station_capacities: tuple[Ints, ...]
 
     @classmethod
-    def of(cls, tiers: Sequence[Caching], popularity: Popularity) -> Self:
+    def of(cls, tiers: Sequence[Tier], popularity: Popularity) -> Self:
         sizes = None if tiers[0].cache_bytes is None else popularity.sizes
         room = np.ones(len(popularity), dtype=np.int64) if sizes is None else sizes
         library = int(room.sum())
@@ -75,28 +64,29 @@ class Storage:
         return np.where(lists >= 0, self.room[lists], 0).sum(axis=-1)
 
 
-def capacity_of(tier: Caching) -> int:
+def capacity_of(tier: Tier) -> int:
     """A tier's capacity as it was given, in its own unit."""
     return int(tier.cache_size or tier.cache_bytes or 0)
 
 
-def _key_of(tier: Caching) -> str:
+def _key_of(tier: Tier) -> str:
     return "cache_size" if tier.cache_bytes is None else "cache_bytes"
 
 
-def _site_capacities(tier: Caching) -> Ints:
+def _site_capacities(tier: Tier) -> Ints:
     if tier.sites is None:
         return np.zeros(0, dtype=np.int64)
     own = np.full(len(tier.sites), np.nan) if tier.sites.cache is None else tier.sites.cache
     return np.where(np.isnan(own), capacity_of(tier), own).astype(np.int64)
 
 
-def check_capacity(tier: Caching, first: Caching, popularity: Popularity) -> None:
+def check_capacity(tier: Tier, first: Tier, popularity: Popularity) -> None:
     """Raise unless `tier` counts its caches as the `first` does, in a unit that can be meant."""
     if (tier.cache_bytes is None) != (first.cache_bytes is None):
         raise InputError(
             f"{_key_of(tier)} cannot go with the first tier's {_key_of(first)}; give every tier "
-            "cache_size, in files, or every tier cache_bytes"
+            "cache_size, in files, or every tier cache_bytes",
+            key=_key_of(tier),
         )
     sizes = popularity.sizes
     own_largest = 0
@@ -111,17 +101,20 @@ def check_capacity(tier: Caching, first: Caching, popularity: Popularity) -> Non
             if capacity > len(popularity):
                 raise InputError(
                     f"{name} {capacity:,} is larger than the library of {len(popularity):,} "
-                    f"files; {fix}"
+                    f"files; {fix}",
+                    key="cache_size",
                 )
         return
     if sizes is None:
         raise InputError(
             "cache_bytes needs the files' sizes; give [popularity] a list of `sizes`, or name "
-            "their column with `size`. For a number of files, use cache_size"
+            "their column with `size`. For a number of files, use cache_size",
+            key="cache_bytes",
         )
     for name, capacity in capacities.items():
         if 0 < capacity < sizes.min():
             raise InputError(
                 f"{name} {capacity:,} holds no file, since the smallest has {sizes.min():,} bytes; "
-                'give bytes, as in cache_bytes = "10 GB", or count files with cache_size'
+                'give bytes, as in cache_bytes = "10 GB", or count files with cache_size',
+                key="cache_bytes",
             )

@@ -17,7 +17,7 @@ from hetcache.figures import evaluation, fonts, looks, sweeps
 from hetcache.figures.labels import labelled
 from hetcache.figures.panels import compose
 from hetcache.figures.style import new_figure
-from hetcache.files.scenarios.keys import ScenarioKeys, _inner
+from hetcache.files.scenarios.keys import SCENARIO_KEYS
 from tests.support import paper
 
 SCENARIO = paper(30, (6, 4, 2))
@@ -133,11 +133,11 @@ def test_a_sweep_can_show_the_worst_case(ax):
 
 def test_every_key_with_a_unit_has_it_on_a_sweeps_axis():
     def paths(table, prefix):
-        for name in table.model_fields:
-            inner, path = _inner(table, name), prefix + name + ".pico" * (name == "tier")
+        for name in table:
+            inner, path = table[name].inner, prefix + name + ".pico" * (name == "tier")
             yield from paths(inner, f"{path}.") if inner else [path]
 
-    words = {path: sweeps._words(path) for path in paths(ScenarioKeys, "")}
+    words = {path: sweeps._words(path) for path in paths(SCENARIO_KEYS, "")}
     assert words["tier.pico.antenna.tilt_deg"] == ("pico antenna tilt", "degrees")
     assert words["channel.los.range_m"] == ("line-of-sight range", "m")
     assert words["users.height_m"] == ("user height", "m")

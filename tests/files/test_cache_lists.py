@@ -11,7 +11,7 @@ import pytest
 import hetcache
 from hetcache import Design, InputError, InputWarning
 from simulator.model.cache_lists import CacheLists, files_at
-from simulator.model.design import fit
+from simulator.model.fitting import fit
 from tests.support import ROOT
 
 SCENARIO = """\

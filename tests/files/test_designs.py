@@ -11,7 +11,8 @@ from hetcache.files.cache_lists import export_cache_lists
 from hetcache.files.designs import load_design, save_design
 from hetcache.files.scenarios import changed, load_scenario
 from simulator.errors import InputError, InputWarning
-from simulator.model.design import CacheLists, Design, fit
+from simulator.model.design import CacheLists, Design
+from simulator.model.fitting import fit
 from tests.reading.saving import FORMS, saved, text, warning_of
 
 FILES = ("007", "café", "=1+1", "$x$")

@@ -18,6 +18,7 @@ from hetcache.files.reading.options import RequestOptions, SiteOptions
 from hetcache.files.reading.sites import read_sites
 from hetcache.zipf_fit import fit_zipf
 from simulator.errors import InputError
+from simulator.keys import keys_in
 from simulator.model.popularity import Popularity
 from tests.files.samples import SITES
 from tests.reading.saving import saved, unwarned
@@ -67,7 +68,7 @@ def test_requests_as_json_and_as_text():
 @pytest.mark.parametrize(("name", "keys"), [("sites", SiteOptions), ("requests", RequestOptions)])
 def test_every_reader_key_is_a_flag_and_the_example_runs(name, keys):
     flags = {flag for option in get_command(app).commands[name].params for flag in option.opts}
-    assert {f"--{key.replace('_', '-')}" for key in keys.model_fields} <= flags
+    assert {f"--{key.replace('_', '-')}" for key in keys_in(keys)} <= flags
     write_example("city")
     example = run(f"{name} --help").rpartition("hetcache inspect")[2]
     run(example)

@@ -8,7 +8,8 @@ from benchmarks.load import MIXED, PLACEMENT, edge_bias, loaded, mixed
 from simulator.engines.drop import simulate_drop
 from simulator.engines.network import NetworkJob, proportion
 from simulator.errors import InputError
-from simulator.model.design import CacheLists, Design, fit
+from simulator.model.design import CacheLists, Design
+from simulator.model.fitting import fit
 from simulator.model.geography import Area, Sites
 from simulator.model.load import Load
 from simulator.model.popularity import Popularity

@@ -9,7 +9,8 @@ from benchmarks.reach import reach_bias
 from simulator.engines.network import NetworkJob, proportion
 from simulator.engines.network.counting import SIR_GRID_DB
 from simulator.errors import InputError
-from simulator.model.design import Design, fit
+from simulator.model.design import Design
+from simulator.model.fitting import fit
 from simulator.model.geography import Area, Sites
 from simulator.model.popularity import Popularity
 from simulator.model.scenario import Channel, Scenario, Tier

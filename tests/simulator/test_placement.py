@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from simulator.errors import InputError, InputWarning
-from simulator.model.design import Design, fit
+from simulator.model.design import Design
+from simulator.model.fitting import fit
 from simulator.model.placement import KERNEL_TICKS, Tape, from_kernel
 from simulator.model.popularity import Popularity
 from tests.support import network, paper

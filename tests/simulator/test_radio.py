@@ -10,7 +10,6 @@ from hetcache import Channel, InputError, InputWarning, Sites
 from hetcache.files.scenarios import describe
 from simulator.model.geography import Sectors
 from simulator.model.plain import departures, exponent_of
-from simulator.model.radios import radios_of
 from simulator.radio.antennas import Antenna, pattern_of
 from simulator.radio.path_loss import PATH_LOSSES
 from simulator.radio.surroundings import TOWN, Place, wall_loss_db
@@ -85,7 +84,7 @@ def test_rural_shadowing_widens_past_the_breakpoint():
 
 
 def test_the_far_field_takes_line_of_sight_to_an_indoor_users_wall():
-    (radio,) = radios_of(one_tier(None, channel=UMA))
+    (radio,) = one_tier(None, channel=UMA).radios
     depths = np.random.default_rng(1).uniform(0, 25, (2, 10**5)).min(axis=0)
     (ground_floor,) = (place for place in TOWN.shares if place.indoors and place.height_m == 1.5)
     _, clear = radio.arrivals(np.array([2000.0]), ground_floor)

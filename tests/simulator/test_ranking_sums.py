@@ -6,7 +6,8 @@ import pytest
 from simulator.engines.ranking.lists import ListedCaches
 from simulator.engines.ranking.polynomial import Polynomial, Terms
 from simulator.engines.ranking.rankings import Ranker, Rankings
-from simulator.model.design import CacheLists, Design, fit
+from simulator.model.design import CacheLists, Design
+from simulator.model.fitting import fit
 from simulator.model.geography import Area, Sites
 from simulator.model.popularity import Popularity
 from simulator.model.scenario import Channel, Scenario, Tier

@@ -7,7 +7,7 @@ import pytest
 import hetcache
 from hetcache import Area, Channel, Popularity, Scenario, Sites, Tier
 from simulator.engines.ranking import stps
-from simulator.model.design import fit
+from simulator.model.fitting import fit
 from tests.support import SHARED, needs_shared
 
 pytestmark = pytest.mark.filterwarnings("ignore:the map ends")

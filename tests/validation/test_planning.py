@@ -7,7 +7,8 @@ from scipy import ndimage
 
 import hetcache
 from hetcache import Area, Channel, Design, Popularity, Scenario, Sites, Tier
-from simulator.model.design import CacheLists, fit
+from simulator.model.design import CacheLists
+from simulator.model.fitting import fit
 from simulator.runtime.runner import Runner
 from validation.planning import stp_map
 

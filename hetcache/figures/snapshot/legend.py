@@ -34,7 +34,6 @@ from hetcache.figures.snapshot.scene import (
     cell_colour,
 )
 from hetcache.figures.style import INK
-from simulator.model.radios import radios_of
 
 _LINE, _ROW_GAP, _ENTRY_GAP, _TITLE = 8.0, 2.0, 7.0, 36.0  # points
 _NEUTRAL = "#555555"
@@ -107,7 +106,7 @@ def _rows(scene: Scene) -> Iterator[tuple[str, list[Entry]]]:
         yield "Cells", list(_cells(scene))
 
     served = user_symbol(_NEUTRAL, "", "success"), user_symbol(_NEUTRAL, "", "failure")
-    ratio = "SIR" if all(radio.noise_dbm is None for radio in radios_of(drop.scenario)) else "SINR"
+    ratio = "SIR" if all(radio.noise_dbm is None for radio in drop.scenario.radios) else "SINR"
     users = [
         (_icon(served[0], color=LINK_COLOUR, linewidth=0.45), "success"),
         (_icon(served[1], color=LINK_COLOUR, linewidth=0.55, ls=FAILED_LINK), f"{ratio} too low"),

@@ -10,7 +10,6 @@ import numpy as np
 from simulator.arrays import Floats, Ints
 from simulator.engines.drop import Drop
 from simulator.model.geography import Sectors
-from simulator.model.radios import radios_of, surroundings_of
 from simulator.radio.surroundings import OPEN
 from simulator.radio.tables import GROUND_M, path_table
 from simulator.units import LEVELS_PER_DB
@@ -20,8 +19,8 @@ class Powers:
     """The mean powers of a drop's stations. `tiers` are those that may hold the file."""
 
     def __init__(self, drop: Drop, tiers: Ints) -> None:
-        self.drop, self.tiers, self.radios = drop, tiers.tolist(), radios_of(drop.scenario)
-        self.surroundings = surroundings_of(drop.scenario)
+        self.drop, self.tiers, self.radios = drop, tiers.tolist(), drop.scenario.radios
+        self.surroundings = drop.scenario.surroundings
         self.user = min(self.surroundings.shares)
         self._ceilings = {m: self._ceiling(m) for m in self.tiers}
 

@@ -4,6 +4,7 @@ import json
 import os
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -11,10 +12,10 @@ import polars as pl
 from hetcache.files.reading.columns import Role, Vocabulary, listed, plain, shown
 from hetcache.files.reading.doubts import warn_of
 from hetcache.files.reading.forks import fork_safe
-from hetcache.files.reading.forms import checked_options, open_table
+from hetcache.files.reading.forms import open_table
 from hetcache.files.reading.forms.frames import FileOrFrame
 from hetcache.files.reading.numbers import Numbers
-from hetcache.files.reading.options import TableOptions
+from hetcache.files.reading.options import TableOptions, checked_options
 from hetcache.files.reading.projections import crs_name, is_projected
 from hetcache.files.reading.requests.columns import ITEM
 from hetcache.files.reading.sites.names import LATITUDE, LONGITUDE
@@ -53,7 +54,7 @@ def _scan(
 ) -> tuple[Design, list[str]]:
     start = read_start(path) if isinstance(path, str | os.PathLike) else ""
     if keys.separator is None and re.match(_SAVED_HERE, start):
-        keys = keys.model_copy(update={"separator": ",", "header": keys.header or 1})
+        keys = replace(keys, separator=",", header=keys.header or 1)
     with open_table(path, keys, _VOCABULARY) as table:
         rows = table.all_rows()
         if table.skips.count:

@@ -1,127 +1,152 @@
-"""The keys that say how to read a file. Scenario files and `inspect` share them."""
+"""The keys that say how to read a file. Scenario files, the readers and `inspect` share them."""
 
-from typing import Annotated, Any, Literal
+# ruff: noqa: RUF009  (`key` makes a dataclass field)
 
-from pydantic import BaseModel, ConfigDict, Field, StrictInt, StrictStr, field_validator
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, TypeVar
 
-Column = StrictStr | StrictInt
-Value = StrictStr | bool | int | float
+import numpy as np
+
+from simulator.errors import InputError, check_integer
+from simulator.keys import Key, check_table, check_value, check_values, key, keys_in
+
+Column = str | int
+Value = str | bool | float
 Conditions = dict[str, Value | list[Value]]
+Options = TypeVar("Options", bound="TableOptions")
 
-_WHERE = "Keep rows whose column has this value, or one of a list; * is any text, !x all but x."
-
-
-class TableOptions(BaseModel):
-    """What any table may leave open. Each key is worked out from the file when it is None."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid")
-
-    encoding: str | None = Field(None, description="The text's encoding, such as cp1250.")
-    separator: Annotated[str, Field(min_length=1)] | None = Field(
-        None, description="What parts the columns: its characters, or tab, space or none."
-    )
-    decimal: Literal[".", ","] | None = Field(
-        None, description="The decimal mark, '.' or ','. The other one groups thousands."
-    )
-    header: Annotated[int, Field(ge=0)] | None = Field(
-        None, description="The line that names the columns, or 0 if none does."
-    )
-    totals: bool | None = Field(None, description="Whether the table ends in a row of totals.")
-    sheet: Column | None = Field(
-        None, description="A workbook's sheet (name, or number from 1), or a JSON file's key."
-    )
-
-    @field_validator("encoding")
-    @classmethod
-    def _known_encoding(cls, name: str | None) -> str | None:
-        try:
-            "a".encode("ascii" if name is None else name)
-        except (LookupError, ValueError):
-            raise ValueError("it is not a text encoding; try utf-8, cp1252 or cp1250") from None
-        return name
+_POWER_UNITS = {"dbm": "dBm", "dbw": "dBW", "w": "W", "watt": "W", "watts": "W"}
+_ANSWERS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
-class RequestOptions(TableOptions):
-    """How to read a request log or a count table."""
+def _encoding(name: str, value: Any) -> str:
+    try:
+        "a".encode(value)
+    except (LookupError, ValueError, TypeError):
+        problem = f"`{name}` cannot be {value!r}. Give a text encoding, such as utf-8 or cp1252."
+        raise InputError(problem, key=name) from None
+    return value
 
-    where: Conditions | None = Field(None, description=_WHERE)
-    item: Column | None = Field(
-        None, description="The column of file ids: its name, or its number from 1."
-    )
-    count: Column | None = Field(
-        None, description="The column of request counts, or 0 if each row is one request."
-    )
-    time: Column | None = Field(
-        None, description="The column of request times, or 0 to keep the lines' order."
-    )
-    size: Column | None = Field(
-        None, description="The column of each file's bytes, which is `bytes` in any web log."
-    )
-    date_format: str | None = Field(
-        None, description="How times are spelt: day-first, month-first, or like %d/%m/%Y %H:%M."
-    )
-    combine: Literal["sum", "latest"] | None = Field(
-        None, description="For a count table with several rows for one id: sum or latest."
-    )
+
+def _separator(name: str, value: object) -> str:
+    if not (isinstance(value, str) and value):
+        problem = f"`{name}` cannot be {value!r}. Give its characters, or tab, space or none."
+        raise InputError(problem, key=name)
+    return value
+
+
+def _line(name: str, value: Any) -> int:
+    is_spelt = isinstance(value, bool) or str(value).isdecimal()  # true is line 1
+    return check_integer(name, int(value) if is_spelt else value, 0, 2**31)
+
+
+def _spelt(spellings: Mapping[str, object]) -> Any:
+    """The check of a key that has these values, in any case."""
+    choice = Key("", choices=tuple(spellings))
+    return lambda name, value: spellings[check_value(name, choice, str(value).lower())]
 
 
 def _column(holding: str) -> Any:
-    return Field(None, description=f"The column of {holding}: its name, or its number from 1.")
+    return key(f"the column of {holding}: its name, or its number from 1")
 
 
+def _where() -> Any:
+    return key("the value, or list of values, to keep in a column; * is any text, !x all but x")
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    """What any table may leave open. Each key is worked out from the file when it is None."""
+
+    encoding: str | None = key("the text's encoding", "cp1250", check=_encoding)
+    separator: str | None = key(
+        "what parts the columns: its characters, or tab, space or none", check=_separator
+    )
+    decimal: Literal[".", ","] | None = key("the decimal mark, '.' or ','")
+    header: int | None = key("the line that names the columns, or 0 if none does", check=_line)
+    totals: bool | None = key("whether the table ends in a row of totals", check=_spelt(_ANSWERS))
+    sheet: Column | None = key("a workbook's sheet (name, or number from 1), or a JSON file's key")
+
+    def __post_init__(self) -> None:
+        check_values(self)
+
+
+@dataclass(frozen=True)
+class RequestOptions(TableOptions):
+    """How to read a request log or a count table."""
+
+    where: Conditions | None = _where()
+    item: Column | None = _column("file ids")
+    count: Column | None = key("the column of request counts, or 0 if each row is one request")
+    time: Column | None = key("the column of request times, or 0 to keep the lines' order")
+    size: Column | None = key("the column of each file's bytes, which is `bytes` in any web log")
+    date_format: str | None = key(
+        "how times are spelt: day-first, month-first, or like %d/%m/%Y %H:%M"
+    )
+    combine: Literal["sum", "latest"] | None = key(
+        "what counts when a count table has several rows for one id: sum or latest"
+    )
+
+
+@dataclass(frozen=True)
 class PlaceOptions(TableOptions):
     """How to read a table of places."""
 
-    where: Conditions | None = Field(None, description=_WHERE)
+    where: Conditions | None = _where()
     x: Column | None = _column("longitudes or eastings")
     y: Column | None = _column("latitudes or northings")
     coordinates: Column | None = _column("both coordinates, as a pair, WKT or GeoJSON")
-    order: Literal["lat,lon", "lon,lat"] | None = Field(
-        None, description='Which comes first in one column: "lat,lon" or "lon,lat".'
+    order: Literal["lat,lon", "lon,lat"] | None = key(
+        'which comes first in one column: "lat,lon" or "lon,lat"'
     )
-    id: Column | None = Field(
-        None, description="The column of station ids, or 0 to number the stations."
-    )
-    crs: StrictStr | StrictInt | None = Field(
-        None, description="The coordinates' system, such as EPSG:2154, or local for plain metres."
-    )
+    id: Column | None = key("the column of station ids, or 0 to number the stations")
+    crs: str | int | None = key("the coordinates' system, or local for plain metres", "EPSG:2154")
 
 
+@dataclass(frozen=True)
 class SiteOptions(PlaceOptions):
     """How to read a site list."""
 
-    merge_m: Annotated[float, Field(strict=True, ge=0, le=10_000)] | None = Field(
-        None, description="Rows within this many metres, up to 10,000, are one station."
-    )
+    merge_m: float | None = key("the metres within which rows are one station", 10, (0, 10_000))
     azimuth: Column | None = _column("sectors' bearings, in degrees clockwise from north")
     height: Column | None = _column("antennas' heights")
     tilt: Column | None = _column("tilts, in degrees downwards")
     power: Column | None = _column("transmit powers")
-    power_unit: Literal["dBm", "dBW", "W"] | None = Field(
-        None, description='The unit of `power`: "dBm", "dBW" or "W".'
+    power_unit: Literal["dBm", "dBW", "W"] | None = key(
+        'the unit of `power`: "dBm", "dBW" or "W"', check=_spelt(_POWER_UNITS)
     )
     cache: Column | None = _column("each station's own capacity, in its tier's unit")
-    rules: Literal[1, 2] | None = Field(
-        None, description="1 reads the stations as release 0.1 did; 2 is the default."
-    )
-
-    @field_validator("power_unit", mode="before")
-    @classmethod
-    def _any_case(cls, unit: object) -> object:
-        spellings = {"dbm": "dBm", "dbw": "dBW", "w": "W", "watt": "W", "watts": "W"}
-        return spellings.get(str(unit).lower(), unit)
+    rules: Literal[1, 2] | None = key("1 to read the stations as release 0.1 did; 2 is the default")
 
 
 class ShapeOptions(PlaceOptions):
     """How to read a file that may hold polygons."""
 
 
+@dataclass(frozen=True)
 class PopulationOptions(ShapeOptions):
     """How to read where people are."""
 
-    weight: Column | None = Field(
-        None, description="The column of each place's people, or 0 if all weigh the same."
+    weight: Column | None = key("the column of each place's people, or 0 if all weigh the same")
+    spread_m: float | None = key(
+        "the metres from a point that users stand within", 50, (0, 100_000)
     )
-    spread_m: Annotated[float, Field(strict=True, ge=0, le=100_000)] | None = Field(
-        None, description="Users stand within this many metres of a point, up to 100,000."
-    )
+
+
+def checked_options(kind: type[Options], given: Mapping[str, object]) -> Options:
+    """Keyword arguments as a reader's options."""
+    plain = {name: _plain(value) for name, value in given.items()}
+    check_table(keys_in(kind), plain)
+    return kind(**plain)
+
+
+def _plain(value: object) -> Any:
+    """`value` with lists for other collections, and with Python's own numbers."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {name: _plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple | range | set | frozenset):
+        return [_plain(item) for item in value]
+    return value

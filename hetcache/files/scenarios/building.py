@@ -4,44 +4,42 @@
 they are), `area_is_chosen` and `popularity`. The keys of a data file there have its `sha256`.
 """
 
-import re
 from dataclasses import replace
 from pathlib import Path
 
 from hetcache.files.reading.doubts import warn_of
 from hetcache.files.scenarios import data
-from hetcache.files.scenarios.keys import BadKeyError, Keys, at, check_keys
+from hetcache.files.scenarios.keys import USER_FIELDS, Keys, check_keys
 from hetcache.files.scenarios.mapping import kept_map, read_map, same_map
+from hetcache.files.scenarios.scenario import Scenario
 from hetcache.files.scenarios.settings import ERROR_BOUNDS, SOURCES
 from simulator.arrays import assign, distinct_names
-from simulator.errors import InputError
-from simulator.keys import keys_in
+from simulator.errors import InputError, under
+from simulator.model import scenario as model
 from simulator.model.geography import Sites
 from simulator.model.load import Load
 from simulator.model.popularity import Popularity, zipf_weights
-from simulator.model.radios import KeyedError
-from simulator.model.scenario import Channel, Scenario, Tier
+from simulator.model.scenario import Channel, Tier
 
-_POPULARITY = ("popularity",)
 _UNREAD = Sites([(0, 0)])  # stands in for a site list while a tier's other keys are checked
 
 
-def build(keys: Keys, folder: Path, before: tuple[Scenario, Keys] | None = None) -> Scenario:
+def build(keys: Keys, folder: Path, before: tuple[model.Scenario, Keys] | None = None) -> Scenario:
     """The scenario that `keys` describe, with paths taken from `folder`.
 
     `before` is a scenario and its keys. Its popularity and its map are kept if their keys are
     still the same objects. Whatever is quick to check comes before any file is read.
     """
     check_keys(keys)
-    with at(("channel",)):
+    with under("channel"):
         channel = Channel(**keys["channel"])
-    with at(("load",)):
+    with under("load"):
         load = Load(**keys["load"]) if "load" in keys else None
     tiers = []
     for n, tier in enumerate(keys["tier"]):
-        with at(("tier", n)):
+        with under("tier", n):
             tiers.append(Tier(**tier | ({"sites": _UNREAD} if "sites" in tier else {})))
-        with at(("tier", n, "name")):
+        with under("tier", n, "name"):
             distinct_names("tier", [tier.name for tier in tiers], len(tiers))
     earlier, old = before or (None, {})
     same_library = earlier is not None and keys["popularity"] is old["popularity"]
@@ -55,23 +53,15 @@ def build(keys: Keys, folder: Path, before: tuple[Scenario, Keys] | None = None)
         popularity, origin = earlier.popularity, earlier.source.get("popularity")
     else:
         popularity, origin = _popularity(keys["popularity"], folder, earlier)
-    try:
-        scenario = Scenario(
-            tiers=[replace(t, sites=sites[t.name]) if t.name in sites else t for t in tiers],
-            channel=channel,
-            popularity=popularity,
-            load=load,
-            area=area,
-            **{
-                name: keys.get("users", {}).get(name.removeprefix("user_"))
-                for name in keys_in(Scenario)
-            },
-        )
-    except InputError as error:
-        if (table := error.table if isinstance(error, KeyedError) else "") == "":
-            raise BadKeyError((), error) from None
-        with at(("tier", table) if isinstance(table, int) else (table,)):
-            raise InputError(re.sub(r"^user_", "", str(error))) from None
+    users = keys.get("users", {})
+    scenario = Scenario(
+        tiers=[replace(t, sites=sites[t.name]) if t.name in sites else t for t in tiers],
+        channel=channel,
+        popularity=popularity,
+        load=load,
+        area=area,
+        **{name: users.get(key) for key, name in USER_FIELDS.items()},
+    )
     assign(scenario, source={"folder": str(folder.absolute()), "popularity": origin, **source})
     return scenario
 
@@ -79,43 +69,51 @@ def build(keys: Keys, folder: Path, before: tuple[Scenario, Keys] | None = None)
 def _check_popularity(table: Keys, folder: Path) -> None:
     used = [[key for key in source if key in table] for source in SOURCES]
     zipf, inline, file = used
-    with at(_POPULARITY):
+    with under("popularity"):
         if sum(map(bool, used)) > 1:
             first, second = [keys[0] for keys in used if keys][:2]
             raise InputError(
                 f"`{second}` cannot go with `{first}`; give `files` with `zipf`, or `weights`, "
-                "or `file` with the keys that say how to read it"
+                "or `file` with the keys that say how to read it",
+                key=second,
             )
         if not (len(zipf) == 2 or "weights" in inline or "file" in file):
             raise InputError("give `files` with `zipf`, or `weights`, or `file`")
         if zipf and "confidence" in table:
-            raise InputError("`confidence` needs request counts; with Zipf give relative_error")
+            raise InputError(
+                "`confidence` needs request counts; with Zipf give relative_error", key="confidence"
+            )
         if file and isinstance(table.get("absolute_error"), list):
-            raise InputError("`absolute_error` must be one number when the files come from `file`")
+            raise InputError(
+                "`absolute_error` must be one number when the files come from `file`",
+                key="absolute_error",
+            )
         if file and "sizes" in table:
-            raise InputError("`sizes` cannot go with `file`; name the column of bytes with `size`")
+            raise InputError(
+                "`sizes` cannot go with `file`; name the column of bytes with `size`", key="sizes"
+            )
         if file:
             Popularity([1], **{key: table[key] for key in ERROR_BOUNDS if key in table})
     if file:
-        with at((*_POPULARITY, "file")):
+        with under("popularity", "file"):
             data.check_exists(data.path_of(table, folder), table["file"])
 
 
 def _popularity(
-    table: Keys, folder: Path, earlier: Scenario | None
+    table: Keys, folder: Path, earlier: model.Scenario | None
 ) -> tuple[Popularity, Keys | None]:
     """The popularity, and its keys unless they are its own arrays."""
     bounds = {key: table[key] for key in ERROR_BOUNDS if key in table}
     if "file" in table:
         path = data.path_of(table, folder)
-        with at((*_POPULARITY, "file")):
+        with under("popularity", "file"):
             options = {key: table[key] for key in SOURCES[2][1:] if key in table}
             counts, digest = data.requests_in(path, options)
         warn_of(path, counts.doubts)
-        with at(_POPULARITY):
+        with under("popularity"):
             popularity = Popularity(counts, **bounds)
         return popularity, {**table, "sha256": digest}
-    with at(_POPULARITY):
+    with under("popularity"):
         sizes = table.get("sizes")
         if "zipf" in table:
             weights = zipf_weights(table["files"], table["zipf"])

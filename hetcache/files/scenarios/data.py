@@ -68,9 +68,7 @@ def sites_in(path: Origin, options: Keys, filters: Sequence[Keys]) -> tuple[list
     return _sites(path, digest, json.dumps(options, sort_keys=True), json.dumps(filters)), digest
 
 
-def places_in(
-    path: Origin, kind: type[ShapeOptions], options: Keys, fallback: str | None
-) -> tuple["Places", str]:
+def places_in(path: Origin, kind: Any, options: Keys, fallback: str | None) -> tuple["Places", str]:
     """A file's points and polygons, and its SHA-256. `fallback` is the map's own system."""
     digest = _digest(path)
     return _places(path, digest, kind, json.dumps(options, sort_keys=True), fallback), digest

@@ -3,18 +3,22 @@
 import hashlib
 import json
 import math
-from dataclasses import fields
+from dataclasses import fields, is_dataclass
 from typing import Any
 
 import numpy as np
 
 from hetcache.files.scenarios.frames import Frame
-from hetcache.files.scenarios.keys import FORMAT, Keys
+from hetcache.files.scenarios.keys import FORMAT, USER_FIELDS, Keys
 from hetcache.files.scenarios.settings import ERROR_BOUNDS, FILES
-from simulator.keys import given_in, keys_in
+from simulator.fingerprints import identity
+from simulator.keys import keys_in
+from simulator.layouts.base import Layout
 from simulator.model.geography import Area, Sites
 from simulator.model.popularity import MAX_ZIPF, Popularity
 from simulator.model.scenario import Scenario
+from simulator.radio.antennas.base import Pattern
+from simulator.radio.path_loss import PATH_LOSSES, PathLoss
 from simulator.radio.path_loss.function import PROBES_M, OwnFunction
 
 MAX_LISTED = 100  # values of an array that a description spells out
@@ -46,7 +50,7 @@ def keys_of(scenario: Scenario, *, digests: bool = False) -> Keys:
             del tier["layout"]
         if tier["name"] in source.get("sites", {}):
             tier["sites"] = remembered(source["sites"][tier["name"]])
-    users = {name.removeprefix("user_"): value for name, value in given_in(scenario).items()}
+    users = _given({key: getattr(scenario, name) for key, name in USER_FIELDS.items()})
     if scenario.area is not None:
         given = source.get("area") or {"area_m": _box(scenario.area) or scenario.area}
         users |= {key: remembered(t) if key in FILES else t for key, t in given.items()}
@@ -61,11 +65,18 @@ def keys_of(scenario: Scenario, *, digests: bool = False) -> Keys:
 
 
 def _fields(part: Any) -> Keys:
-    values = {field.name: getattr(part, field.name) for field in fields(part)}
-    tables = [name for name, key in keys_in(part).items() if key.table]
-    given = {name: value for name, value in values.items() if value is not None}
-    ordered = sorted(given, key=lambda name: name != "name")
-    return {name: _fields(given[name]) if name in tables else given[name] for name in ordered}
+    """The fields of a dataclass that have a value, with its name first."""
+    names = sorted((field.name for field in fields(part)), key=lambda name: name != "name")
+    return _given({name: getattr(part, name) for name in names})
+
+
+def _given(values: Keys) -> Keys:
+    """The values that are set, with a table for each dataclass of keys."""
+    return {
+        name: _fields(value) if is_dataclass(type(value)) and keys_in(type(value)) else value
+        for name, value in values.items()
+        if value is not None
+    }
 
 
 def _box(area: Area) -> dict[str, float] | None:
@@ -116,12 +127,16 @@ def _ready(value: object) -> Any:
         sectors = {"sectors": _fields(value.sectors)} if value.sectors else {}
         cache = {} if value.cache is None else {"cache": value.cache}
         return _ready({"positions_m": value.positions_m, "ids": value.ids, **sectors, **cache})
-    if callable(value):  # told from another by its values, since names can repeat
-        return {"loss_db": _ready(OwnFunction(value).loss_db(PROBES_M).astype(np.float32))}
+    if callable(value) or isinstance(value, PathLoss | Layout | Pattern):
+        return identity(value)
     if isinstance(value, Area):
         return _ready(value._arrays())
     if isinstance(value, dict):
-        return {key: _ready(item) for key, item in value.items()}
+        table = {key: _ready(item) for key, item in value.items()}
+        if PATH_LOSSES.class_of(function := value.get("path_loss")) is OwnFunction:
+            losses_db = OwnFunction(function).loss_db(PROBES_M)  # it may read them from a file
+            table["path_loss"]["loss_db"] = _ready(losses_db.astype(np.float32))
+        return table
     if isinstance(value, np.ndarray):
         if value.size <= MAX_LISTED:
             return np.ma.masked_invalid(value).tolist()  # null, since NaN equals nothing

@@ -14,7 +14,7 @@ from hetcache.files.scenarios.loading import Draft
 from hetcache.files.scenarios.parsing import MAX_ROWS
 from hetcache.files.writing import PathLike
 from simulator.errors import InputError, check_integer
-from simulator.layouts import layout_owning
+from simulator.layouts import LAYOUTS
 from simulator.model.scenario import Scenario
 
 Settings = Mapping[str, Any]
@@ -36,7 +36,7 @@ class Grid:
         if any(key.endswith(".layout") for key in self.values):
             # A layout's own keys can be set only at the points that have that layout.
             for key in settings:
-                if layout_owning(key.rpartition(".")[2]):
+                if LAYOUTS.owner_of(key.rpartition(".")[2]):
                     self.values.setdefault(key, [self._settings.pop(key)])
         self.size = math.prod(map(len, self.values.values()))
         check_integer("the number of rows in a sweep", self.size, 1, MAX_ROWS)
@@ -80,7 +80,7 @@ class Grid:
         for key, value in settings.items():
             tier, _, name = str(key).rpartition(".")
             layout = settings.get(f"{tier}.layout", settings.get("tier.*.layout"))
-            if key not in point or layout is None or layout_owning(name) in (None, layout):
+            if key not in point or layout is None or name not in LAYOUTS.keys_of_others(layout):
                 kept[key] = value
         return kept
 

@@ -12,12 +12,12 @@ from hetcache.examples import EXAMPLES, FOLDER
 from hetcache.files.reading.text import read_text
 from hetcache.files.scenarios.building import build
 from hetcache.files.scenarios.description import keys_of
-from hetcache.files.scenarios.keys import BadKeyError, KeyPath, Keys
+from hetcache.files.scenarios.keys import Keys
 from hetcache.files.scenarios.parsing import key_lines, parse_toml
 from hetcache.files.scenarios.settings import BOXES, PLACES, applied, on_map, spelt_out
 from hetcache.files.writing import PathLike
 from simulator.arrays import assign
-from simulator.errors import InputError, InputWarning, located, unknown
+from simulator.errors import InputError, InputWarning, KeyPath, located, unknown
 from simulator.model.scenario import Scenario, check_scenario
 
 
@@ -114,10 +114,10 @@ class Draft:
         try:
             scenario = build(new, self.folder, before)
         except InputError as error:
-            path = error.path if isinstance(error, BadKeyError) else ()
-            place = [self.name, *_origin(path, names, lines), _table_name(new, path, str(error))]
+            place = [self.name, *_origin(error.key, names, lines), _table_name(new, error)]
             prefix = ", ".join(filter(None, place))
-            raise InputError(f"{prefix}: {error}" if prefix else str(error)) from None
+            message = f"{prefix}: {error}" if prefix else error
+            raise InputError(message, key=error.key, code=error.code) from None
         if self.path is not None:
             assign(scenario, source={**scenario.source, "path": str(self.path)})
         return scenario, new
@@ -198,12 +198,13 @@ def _origin(path: KeyPath, names: Mapping[KeyPath, str], lines: Mapping[KeyPath,
     return ([f"line {line}"] if line else []) + inside[-1:]
 
 
-def _table_name(keys: Keys, path: KeyPath, problem: str) -> str:
-    """The table that `path` is in, unless `problem` starts with it."""
-    if path[:1] != ("tier",):
-        known = path[:1] in [("channel",), ("users",), ("popularity",)]
-        return f"[{path[0]}]" if known and isinstance(keys.get(str(path[0])), dict) else ""
-    if len(path) < 2 or problem.startswith("tier "):
+def _table_name(keys: Keys, error: InputError) -> str:
+    """The table that the key at fault is in, unless the message starts with it."""
+    table, position = (*error.key, None, None)[:2]
+    if table != "tier":
+        return f"[{table}]" if isinstance(keys.get(str(table)), dict) else ""
+    if not isinstance(position, int):
         return ""
-    name = keys["tier"][path[1]].get("name")
-    return f"tier {name!r}" if isinstance(name, str) else f"tier {int(path[1]) + 1}"
+    name = keys["tier"][position].get("name")
+    label = f"tier {name!r}" if isinstance(name, str) else f"tier {position + 1}"
+    return "" if label == error.subject else label

@@ -6,13 +6,13 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from hetcache.files.reading.doubts import warn_of
-from hetcache.files.reading.options import PopulationOptions, ShapeOptions
+from hetcache.files.reading.options import PopulationOptions, ShapeOptions, checked_options
 from hetcache.files.scenarios import data
-from hetcache.files.scenarios.keys import Keys, at
+from hetcache.files.scenarios.keys import Keys
 from hetcache.files.scenarios.settings import FILES, PLACES
 from simulator.arrays import assign
-from simulator.errors import InputError, InputWarning, unknown
-from simulator.model.geography import Area, Sites, UnplacedSites
+from simulator.errors import InputError, InputWarning, under, unknown
+from simulator.model.geography import Area, Sites
 from simulator.model.scenario import Scenario
 
 Map = tuple[dict[str, Sites], Area | None, Keys]  # each tier's sites, the area, and their source
@@ -21,6 +21,11 @@ _OPTIONS: dict[str, type[ShapeOptions]] = {
     "area_file": ShapeOptions,
     "population": PopulationOptions,
 }
+
+
+def is_site_list(sites: object) -> bool:
+    """Whether these are stations as a file gave them. This is told without loading the readers."""
+    return hasattr(sites, "crs")
 
 
 def same_map(keys: Keys, old: Keys) -> bool:
@@ -49,14 +54,14 @@ def read_map(keys: Keys, folder: Path) -> Map:
     built = {t["name"]: t["sites"] for t in mapped.values() if isinstance(t["sites"], Sites)}
     at_area = ("users", *list(given)[:1])
     if not mapped and given:
-        with at(at_area):
+        with under(*at_area):
             raise InputError("an area applies only on a map: remove it, or give a tier sites")
     for key in set(FILES) & set(given):
-        with at(("users", key)):
+        with under("users", key):
             data.check_exists(data.path_of(given[key], folder), given[key]["file"])
-    from_arrays = sum(not isinstance(sites, UnplacedSites) for sites in built.values())
+    from_arrays = sum(not is_site_list(sites) for sites in built.values())
     if from_arrays == len(mapped):
-        with at(at_area):
+        with under(*at_area):
             if "area_deg" in given:
                 raise InputError("a map that was built from arrays is in metres: give area_m")
             if set(given) <= {"area_m"}:
@@ -67,12 +72,14 @@ def read_map(keys: Keys, folder: Path) -> Map:
             "a site list cannot join a map that was built from arrays, since their planes differ; "
             "load the whole map from a scenario file"
         )
+    from hetcache.files.maps import OFF_THE_MAP
+
     lists, origins, doubts = _site_lists(mapped, folder)
     try:
         sites, area, used = _joined(lists, given, folder)
     except InputError as error:
         # Release 0.1 took X for the easting, and an area that fits only then shows that it is.
-        if not any("is taken for the northing" in doubt for _, doubt in doubts) or built:
+        if error.code != OFF_THE_MAP or built:
             raise
         first = {n: {**t, "sites": {**t["sites"], "rules": 1}} for n, t in mapped.items()}
         try:
@@ -93,7 +100,6 @@ def read_map(keys: Keys, folder: Path) -> Map:
 def join(tiers: Mapping[str, Sites], area: object) -> tuple[dict[str, Sites], Area]:
     """The map of site lists given in Python. `area` is an Area, None, or keys of [users]."""
     from hetcache.files.maps import build_map
-    from hetcache.files.reading.forms import checked_options
     from hetcache.files.reading.sites.population import scan_places
 
     if area is not None and not isinstance(area, Area | Mapping):
@@ -127,14 +133,14 @@ def _site_lists(
     origins = {name: dict(table) for name, table in lists.items() if isinstance(table, dict)}
     for n, tier in mapped.items():
         if isinstance(table := tier["sites"], dict):
-            with at(("tier", n, "sites", "file")):
+            with under("tier", n, "sites", "file"):
                 data.check_exists(path := data.path_of(table, folder), table["file"])
             options = {key: value for key, value in table.items() if key not in ("file", "where")}
             passes.setdefault((path, json.dumps(options, sort_keys=True)), []).append(n)
     doubts = []
     for (path, spelt), sharing in passes.items():
         filters = [mapped[n]["sites"].get("where", {}) for n in sharing]
-        with at(("tier", sharing[0], "sites") if len(sharing) == 1 else ("tier",)):
+        with under("tier", *(sharing[0], "sites") * (len(sharing) == 1)):
             found, digest = data.sites_in(path, json.loads(spelt), filters)
         for n, site_list in zip(sharing, found, strict=True):
             lists[mapped[n]["name"]] = site_list
@@ -152,11 +158,11 @@ def _joined(lists: dict[str, Sites], given: Keys, folder: Path) -> Map:
         if key in FILES:
             path = data.path_of(table, folder)
             options = {name: value for name, value in table.items() if name != "file"}
-            with at(("users", key)):
+            with under("users", key):
                 read[key], digest = data.places_in(path, _OPTIONS[key], options, _system(lists))
             warn_of(path, read[key].doubts)
             used[key] = {**table, "sha256": digest}
-    with at(("users",) if len(given) > 1 else ("users", *given)):
+    with under("users", *given if len(given) == 1 else ()):
         sites, area, box = build_map(lists, **read)
     return sites, area, used | box
 

@@ -6,8 +6,8 @@ import tomllib
 from decimal import Decimal
 from typing import Any
 
-from hetcache.files.scenarios.keys import KeyPath, Keys
-from simulator.errors import InputError
+from hetcache.files.scenarios.keys import Keys
+from simulator.errors import InputError, KeyPath
 
 REMOVE = "null"
 MAX_ROWS = 100_000  # of a sweep

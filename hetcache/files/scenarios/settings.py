@@ -7,19 +7,18 @@ afterwards has not changed.
 import os
 import warnings
 from collections.abc import Mapping
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 from hetcache.files.reading.options import RequestOptions
 from hetcache.files.scenarios.frames import Frame, is_frame
-from hetcache.files.scenarios.keys import KeyPath, Keys, TierKeys, check_path
-from simulator.errors import InputError, InputWarning, located, unknown
-from simulator.layouts import LAYOUT_KEYS
+from hetcache.files.scenarios.keys import TIER_KEYS, Keys, check_path
+from simulator.errors import InputError, InputWarning, KeyPath, located, unknown
+from simulator.keys import keys_in
+from simulator.layouts import LAYOUTS
 from simulator.radio.antennas import AIMING, PATTERNS
 from simulator.radio.path_loss import PATH_LOSSES
-from simulator.radio.path_loss.function import OwnFunction
 
 BOXES = ("area_deg", "area_m")
 AREAS = (*BOXES, "area_file")
@@ -27,9 +26,7 @@ FILES = ("area_file", "population")  # keys of [users] that take a path, or a ta
 PLACES = (*AREAS, "population")
 CAPACITIES = ("cache_size", "cache_bytes")
 ERROR_BOUNDS = ("relative_error", "absolute_error", "confidence")
-SOURCES = (("zipf", "files"), ("weights", "ids"), ("file", *RequestOptions.model_fields))
-
-_ANY_LAYOUT_KEY = set().union(*LAYOUT_KEYS.values())
+SOURCES = (("zipf", "files"), ("weights", "ids"), ("file", *keys_in(RequestOptions)))
 
 
 def applied(keys: Keys, settings: Mapping[str, Any]) -> tuple[Keys, dict[KeyPath, str]]:
@@ -99,15 +96,13 @@ def _tiers(text: str, value: object, tiers: list[Any]) -> tuple[list[int], str]:
         if f"{text}.".startswith(f"{spelt}.")
     ]
     if found:
-        n, rest = min(
-            found, key=lambda f: (f[1].split(".")[0] not in TierKeys.model_fields, len(f[1]))
-        )
+        n, rest = min(found, key=lambda f: (f[1].split(".")[0] not in TIER_KEYS, len(f[1])))
         return [n], rest
     if text.startswith("*."):
         rest = text[2:]
         mapped = [n for n, tier in enumerate(tiers) if isinstance(tier, dict) and "sites" in tier]
         return mapped if mapped and rest.startswith("sites.") else list(range(len(tiers))), rest
-    if text.split(".")[0] in TierKeys.model_fields:
+    if text.split(".")[0] in TIER_KEYS:
         raise InputError(f"name the tier, as in tier.NAME.{text}, or tier.*.{text} for every tier")
     if isinstance(value, dict) and "power_dbm" in value:
         tiers.append({"name": text.strip("\"'")})
@@ -135,22 +130,16 @@ def _rivals(path: KeyPath, value: object) -> list[KeyPath]:
     elif depth == 2 and key == "density_per_km2":
         rivals = {"sites"}
     elif path[depth:] in [("sites",), ("sites", "file")]:
-        rivals = {"density_per_km2", "layout", *_ANY_LAYOUT_KEY}
+        rivals = {"density_per_km2", "layout", *LAYOUTS.keys_of_others()}
     elif key == "layout":
-        rivals = _ANY_LAYOUT_KEY.difference(LAYOUT_KEYS.get(str(value), ()))
+        rivals = LAYOUTS.keys_of_others(value)
     elif key == "path_loss":
-        rivals = _keys_of_others(PATH_LOSSES, value) - {"frequency_ghz"}
+        rivals = PATH_LOSSES.keys_of_others(value) - {"frequency_ghz"}
     elif path[depth:] == ("antenna", "pattern"):
-        table, rivals = (*table, key), _keys_of_others(PATTERNS, value)
-        rivals |= set() if getattr(PATTERNS.get(str(value)), "directional", True) else set(AIMING)
+        table = (*table, key)
+        is_aimed = getattr(PATTERNS.class_of(value) or value, "directional", True)
+        rivals = PATTERNS.keys_of_others(value).union(() if is_aimed else AIMING)
     return [(*table, rival) for rival in sorted(rivals)]
-
-
-def _keys_of_others(kinds: Mapping[str, Any], chosen: object) -> set[str]:
-    """The keys that only models other than the chosen one accept."""
-    own = OwnFunction if callable(chosen) else kinds.get(str(chosen))
-    others = {field.name for kind in kinds.values() for field in fields(kind)}
-    return others - {field.name for field in fields(own)} if own else set()
 
 
 def _warn_if_data(keys: Keys, rival: KeyPath, name: str) -> None:

@@ -24,7 +24,6 @@ from simulator.engines.links.truncation import Truncation, truncation_of
 from simulator.engines.links.walls import Walls
 from simulator.errors import InputError, InputWarning
 from simulator.model.geography import Area
-from simulator.model.radios import surroundings_of
 from simulator.model.scenario import Scenario
 from simulator.radio.far_field import RANKS
 from simulator.runtime.simd.random import new_state
@@ -123,7 +122,7 @@ class DropGeometry:
                     f"{given.layout} layout is limited to {layout.most_points:,.0f}. Use a smaller "
                     "area, a lower density, or smaller and tighter clusters"
                 )
-        walls = Walls.of(surroundings_of(scenario), [tier.radio for tier in tiers])
+        walls = Walls.of(scenario.surroundings, [tier.radio for tier in tiers])
         return cls(
             tiers, _constants(scenario, tiers), walls, area, centre, half_side, tuple(scales)
         )

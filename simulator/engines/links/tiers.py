@@ -18,7 +18,6 @@ from simulator.errors import InputWarning
 from simulator.layouts import layout_of
 from simulator.layouts.base import Layout, Window
 from simulator.model.geography import Sectors, Sites
-from simulator.model.radios import radios_of, surroundings_of
 from simulator.model.scenario import Scenario
 from simulator.radio.far_field import FarTable, GroupTable, far_table, group_table, spectra
 from simulator.radio.tables import AntennaTable, PathTable, antenna_table, path_table
@@ -56,8 +55,8 @@ class TierTables:
     def of(cls, scenario: Scenario, m: int, truncation: Truncation, centre_m: Floats) -> Self:
         tier, radio, shares = (
             scenario.tiers[m],
-            radios_of(scenario)[m],
-            surroundings_of(scenario).shares,
+            scenario.radios[m],
+            scenario.surroundings.shares,
         )
         if tier.sites is not None:
             return cls._on_map(

@@ -8,7 +8,6 @@ import numpy as np
 
 from simulator.arrays import Floats
 from simulator.layouts import layout_of
-from simulator.model.radios import radios_of, surroundings_of
 from simulator.model.scenario import Scenario
 from simulator.radio.far_field import Spectrum, spectra
 from simulator.units import LEVELS_PER_DB, M2_PER_KM2, db_to_linear
@@ -36,7 +35,7 @@ def truncation_of(
     scenario: Scenario, *, ranking: bool = False, near_count: float = NEAR_COUNT
 ) -> Truncation:
     """Tiers share `near_count` so that each is cut off at the same level."""
-    tiers, radios, places = scenario.tiers, radios_of(scenario), surroundings_of(scenario).shares
+    tiers, radios, places = scenario.tiers, scenario.radios, scenario.surroundings.shares
     densities = np.maximum(scenario.densities_per_km2, 1e-9) / M2_PER_KM2
     cut = [m for m, tier in enumerate(tiers) if tier.sites is None or len(tier.sites) > SMALL_MAP]
     heard = {m: spectra(radios[m], places, densities[m] ** -0.5 / 1024)[0] for m in cut}

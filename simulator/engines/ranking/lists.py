@@ -41,7 +41,7 @@ class ListedCaches(NamedTuple):
         return cls(
             popularity=scenario.popularity.probabilities[order],
             placement=placement,
-            at_random=placement.any(axis=1),
+            at_random=placement.sum(axis=1) > 0,
             starts=np.cumsum(np.concatenate(lengths)),
             files=np.concatenate(files),
         )

@@ -99,7 +99,7 @@ class Drops:
         )
         if area_km2 is not None and ranker.geometry.km2 < 0.999 * area_km2:
             raise InputError(
-                f"a drop of this layout can cover {ranker.ground.km2:.3g} km² at most; "
+                f"a drop of this layout can cover {ranker.geometry.km2:.3g} km² at most; "
                 "lower area_km2"
             )
         random = any(tier.sites is None or tier.turning for tier in ranker.geometry.tiers)

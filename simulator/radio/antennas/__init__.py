@@ -2,14 +2,18 @@
 
 from dataclasses import dataclass
 
-from simulator.errors import InputError, unknown
-from simulator.keys import build, check_values, given_in, key
+from simulator.errors import InputError
+from simulator.errors import unknown as unknown
+from simulator.families import Family
+from simulator.keys import check_values, given_in, key
 from simulator.radio.antennas.base import Pattern
 from simulator.radio.antennas.column import Column
 from simulator.radio.antennas.omni import Omni
 from simulator.radio.antennas.sector import Sector
 
-PATTERNS: dict[str, type[Pattern]] = {"omni": Omni, "sector": Sector, "3gpp": Column}
+PATTERNS: Family[Pattern] = Family(
+    "pattern", Pattern, {"omni": Omni, "sector": Sector, "3gpp": Column}
+)
 AIMING = ("sectors", "azimuth_deg", "tilt_deg")  # the keys of every pattern that has a direction
 
 
@@ -17,7 +21,7 @@ AIMING = ("sectors", "azimuth_deg", "tilt_deg")  # the keys of every pattern tha
 class Antenna:
     """The keys of a tier's `antenna`."""
 
-    pattern: str = key("the antenna's pattern", '"sector"', default="omni")
+    pattern: str = key("the antenna's pattern", '"sector"', default="omni", check=PATTERNS.checked)
     gain_dbi: float | None = key("the gain at the peak in dBi", 14, (-30, 60))
     beamwidth_deg: float | None = key("the 3 dB width of the beam in degrees", 70, (1, 360))
     vertical_beamwidth_deg: float | None = key("the beam's 3 dB height in degrees", 10, (1, 360))
@@ -28,15 +32,14 @@ class Antenna:
 
     def __post_init__(self) -> None:
         check_values(self)
-        if not isinstance(self.pattern, str) or self.pattern not in PATTERNS:
-            raise unknown("pattern", self.pattern, PATTERNS)
         if not pattern_of(self).directional and (aimed := set(AIMING) & set(given_in(self))):
             raise InputError(
-                f"{min(aimed)} does not apply to pattern {self.pattern!r}; set a pattern that has "
-                'a direction, such as "sector" or "3gpp"'
+                f"{min(aimed)} does not apply to {PATTERNS.label(self.pattern)}; set a pattern "
+                'that has a direction, such as "sector" or "3gpp"',
+                key=min(aimed),
             )
 
 
 def pattern_of(antenna: Antenna) -> Pattern:
     own = {k: value for k, value in given_in(antenna).items() if k not in ("pattern", *AIMING)}
-    return build(PATTERNS[antenna.pattern], own, f"pattern {antenna.pattern!r}")
+    return PATTERNS.make(antenna.pattern, own)

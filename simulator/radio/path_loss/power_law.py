@@ -5,7 +5,7 @@ from dataclasses import MISSING, dataclass
 import numpy as np
 
 from simulator.arrays import Floats
-from simulator.errors import InputError, unknown
+from simulator.errors import InputError
 from simulator.keys import check_values, key
 from simulator.radio.path_loss.base import PathLoss, State
 from simulator.radio.surroundings import Place
@@ -20,13 +20,13 @@ class LineOfSight:
 
     path_loss_exponent: float = key("the exponent in line of sight", 2.1, (0, 20), default=MISSING)
     loss_at_1m_db: float | None = key("the loss in line of sight at 1 m in dB", 41, (-100, 200))
-    probability: str = key("how the chance of line of sight falls", '"linear"', default=MISSING)
+    probability: str = key(
+        "how the chance of line of sight falls", '"linear"', default=MISSING, choices=tuple(ODDS)
+    )
     range_m: float = key("the range of that fall in m", 300, (0, 1e6), default=MISSING, above=True)
 
     def __post_init__(self) -> None:
         check_values(self)
-        if not isinstance(self.probability, str) or self.probability not in ODDS:
-            raise unknown("probability", self.probability, ODDS)
 
 
 @dataclass(frozen=True)
@@ -42,9 +42,12 @@ class PowerLaw(PathLoss):
 
     def __post_init__(self) -> None:
         if (self.near_exponent is None) != (self.breakpoint_m is None):
-            raise InputError("near_exponent and breakpoint_m go together: give both or neither")
+            given = "breakpoint_m" if self.near_exponent is None else "near_exponent"
+            problem = "near_exponent and breakpoint_m go together: give both or neither"
+            raise InputError(problem, key=given)
         if self.los and self.los.loss_at_1m_db is not None and not self.absolute:
-            raise InputError("los has its own loss at 1 m, so give loss_at_1m_db beside it too")
+            problem = "los has its own loss at 1 m, so give loss_at_1m_db beside it too"
+            raise InputError(problem, key="los")
 
     @property
     def absolute(self) -> bool:

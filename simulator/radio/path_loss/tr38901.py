@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from simulator.arrays import Floats
-from simulator.errors import check_number
+from simulator.errors import check_number, under
 from simulator.radio.path_loss.base import PathLoss, State
 from simulator.radio.surroundings import Place
 
@@ -26,7 +26,8 @@ class Standard(PathLoss):
     frequency_ghz: float
 
     def __post_init__(self) -> None:
-        check_number("frequency_ghz of this model", self.frequency_ghz, 0.5, self.highest_ghz)
+        with under("frequency_ghz"):
+            check_number("frequency_ghz of this model", self.frequency_ghz, 0.5, self.highest_ghz)
 
     @abstractmethod
     def los_probability(self, d: Floats, h: float) -> Floats:

@@ -3,9 +3,6 @@
 import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import TypeVar
-
-from pydantic import ValidationError
 
 from hetcache.files.reading.columns import Vocabulary
 from hetcache.files.reading.document import Document
@@ -30,9 +27,9 @@ from hetcache.files.reading.forms.frames import FileOrFrame
 from hetcache.files.reading.options import TableOptions
 from hetcache.files.reading.source import open_source
 from hetcache.files.reading.table import Table
-from simulator.errors import InputError, located, unknown
-
-Options = TypeVar("Options", bound=TableOptions)
+from simulator.errors import InputError as InputError
+from simulator.errors import located
+from simulator.errors import unknown as unknown
 
 # Each reader returns None for a file that is not of its form. They are tried in this order.
 FORMS: tuple[Callable[[Document], Table | None], ...] = (
@@ -64,16 +61,3 @@ def open_table(path: FileOrFrame, options: TableOptions, vocabulary: Vocabulary)
         table = next(filter(None, (read(document) for read in FORMS)))
         table.storage, table.doubts = document.storage, document.doubts
         yield table
-
-
-def checked_options(model: type[Options], given: Mapping[str, object]) -> Options:
-    """Keyword arguments as a reader's options."""
-    for key in given:
-        if key not in model.model_fields:
-            raise unknown("key", key, model.model_fields)
-    try:
-        return model.model_validate(given)
-    except ValidationError as error:
-        key = str(error.errors()[0]["loc"][0])
-        description = model.model_fields[key].description
-        raise InputError(f"`{key}` cannot be {given[key]!r}. {description}") from None

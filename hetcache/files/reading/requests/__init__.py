@@ -9,10 +9,10 @@ import polars as pl
 from hetcache.files.reading.columns import Vocabulary
 from hetcache.files.reading.doubts import warn_of
 from hetcache.files.reading.forks import fork_safe
-from hetcache.files.reading.forms import checked_options, open_table
+from hetcache.files.reading.forms import open_table
 from hetcache.files.reading.forms.frames import FileOrFrame
 from hetcache.files.reading.numbers import Numbers
-from hetcache.files.reading.options import RequestOptions
+from hetcache.files.reading.options import RequestOptions, checked_options
 from hetcache.files.reading.requests import checks
 from hetcache.files.reading.requests.columns import ROLES, RequestColumns, find_columns
 from hetcache.files.reading.requests.sizes import SizeReader

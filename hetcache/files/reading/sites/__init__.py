@@ -11,9 +11,9 @@ import polars as pl
 from hetcache.files.reading.columns import Vocabulary, is_none, named
 from hetcache.files.reading.doubts import warn_of
 from hetcache.files.reading.forks import fork_safe
-from hetcache.files.reading.forms import checked_options, open_table
+from hetcache.files.reading.forms import open_table
 from hetcache.files.reading.forms.frames import FileOrFrame
-from hetcache.files.reading.options import Conditions, SiteOptions
+from hetcache.files.reading.options import Conditions, SiteOptions, checked_options
 from hetcache.files.reading.projections import LOCAL, WGS84, is_projected, plane_around, transform
 from hetcache.files.reading.sites import merging, opencellid
 from hetcache.files.reading.sites.columns import find_columns, find_id
@@ -24,13 +24,14 @@ from hetcache.files.reading.sites.systems import is_coarse
 from hetcache.files.reading.skips import SkippedLine
 from hetcache.files.reading.table import Table
 from simulator.arrays import Floats, assign, read_only
-from simulator.model.geography import MAX_SITES, Area, Sites, UnplacedSites
+from simulator.model.geography import MAX_SITES, Sites
+from simulator.model.geography import Area as Area
 
 SIDES = ("west", "south", "east", "north")
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class SiteList(UnplacedSites):
+class SiteList(Sites):
     """The stations in a site list, in the order of their first rows. A `Tier` takes it as `sites`.
 
     Attributes
@@ -86,11 +87,6 @@ class SiteList(UnplacedSites):
         """The box around the stations, in degrees where they are known."""
         points = self.coordinates if self.degrees is None else self.degrees
         return dict(zip(SIDES, np.r_[points.min(axis=0), points.max(axis=0)].tolist(), strict=True))
-
-    def _place(self, tiers: Mapping[str, Sites], area: Any) -> tuple[dict[str, Sites], Area]:
-        from hetcache.files.scenarios.mapping import join
-
-        return join(tiers, area)
 
 
 def read_sites(
