@@ -4,7 +4,7 @@ SCENARIO ?= paper
 SEED ?= 1
 BIN := .venv/bin
 
-.PHONY: run test test-slow lint examples docs install-check floors benchmarks
+.PHONY: run test test-slow test-checked lint examples docs install-check floors benchmarks
 
 run: .venv/.gp,gis
 	@$(BIN)/hetcache design "$(SCENARIO)" -o results/design.json --figure results/design.png
@@ -17,6 +17,11 @@ test: .venv/.dev
 
 test-slow: .venv/.dev
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m slow
+
+# The engines' tests, with every index checked, those of vector loads and stores too.
+test-checked: .venv/.dev
+	HETCACHE_CHECKED=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m "not slow" \
+		$(wildcard $(patsubst %,tests/simulator/test_%*.py,links network typical_user drop load ranking kernels))
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

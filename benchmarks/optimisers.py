@@ -7,9 +7,9 @@ from typing import Any
 
 from benchmarks.general_solver import GeneralSolver
 from benchmarks.timing import best_seconds, hardware, peak_megabytes
+from hetcache import design
 from hetcache.files.scenarios import load_scenario
 from optim.formula import Formula
-from optim.methods import design
 from simulator.model.scenario import Scenario
 
 MILLION, MILLION_SIZES = 1_000_000, (16_000, 12_000, 8_000)

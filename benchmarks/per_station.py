@@ -9,9 +9,8 @@ import numpy as np
 
 import hetcache
 from benchmarks.timing import hardware, peak_megabytes
-from hetcache import Area, Channel, Popularity, Scenario, Sites, Tier
+from hetcache import Area, Channel, Popularity, Scenario, Sites, Tier, evaluate
 from optim.methods import make_design
-from optim.steps.scoring import score
 
 
 def country(sites: int) -> Scenario:
@@ -44,7 +43,8 @@ def main() -> None:
         plain, _ = timed(scenario, cooling=0)
         design, seconds = timed(scenario)
         _, alone = timed(scenario, threads=1)
-        stps = score(scenario, [popular], 1).value.item(), plain.stp, design.stp
+        baseline = evaluate(scenario, popular, engine="ranking", trials=2**18, rng=1).designs[0]
+        stps = baseline.simulated, plain.stp, design.stp
         cells = [f"{sites:,}", *(f"{stp:.4f}" for stp in stps), f"{design.gap:.1%}"]
         cells += [f"{seconds:.1f}", f"{alone:.1f}", f"{peak_megabytes():.0f}"]
         print("|", " | ".join(cells), "|", flush=True)

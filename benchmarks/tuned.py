@@ -7,11 +7,19 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.timing import hardware
+from hetcache import evaluate
 from hetcache.files.scenarios import load_scenario
 from optim.methods import make_design
-from optim.steps.scoring import score
+from simulator.model.design import Design
 from simulator.model.popularity import Popularity
 from simulator.model.scenario import Channel, Scenario, Tier
+from validation.results.evaluation import Score
+
+
+def _scores(scenario: Scenario, designs: list[Design], seed: int, users: int) -> list[Score]:
+    named = {str(place): design for place, design in enumerate(designs)}
+    result = evaluate(scenario, named, engine="ranking", trials=users, rng=seed)
+    return [result[name] for name in named]
 
 
 def networks() -> dict[str, Scenario]:
@@ -62,7 +70,9 @@ def against_rivals(count: int = 24, users: int = 50_000) -> None:
         scenario = random_network(seed)
         tuned = make_design(scenario, "tuned", rng=seed, fit_users=users)
         rivals = [make_design(scenario, m) for m in ("optimal", "per-tier", "iid", "most-popular")]
-        ours, *theirs = score(scenario, [tuned, *rivals], seed, users).value
+        ours, *theirs = (
+            own.simulated for own in _scores(scenario, [tuned, *rivals], seed + 1, users)
+        )
         gains[seed], errors[seed] = ours / max(theirs) - 1, (ours - max(theirs)) / tuned.std_error
     print(f"\nOn {count} random networks, against the best of `optimal` and the baselines")
     print(f"  gain: median {np.median(gains):.2%}, most {gains.max():.1%}")
@@ -81,8 +91,8 @@ def on_known_networks() -> None:
         tuned = make_design(scenario, "tuned", rng=1)
         seconds = time.perf_counter() - start
         rivals = [make_design(scenario, method) for method in ("most-popular", "optimal")]
-        stps = score(scenario, [*rivals, tuned], 2, 1_000_000)
-        figures = (*stps.value, tuned.upper_bound, stps.std_error[-1])
+        scores = _scores(scenario, [*rivals, tuned], 2, 1_000_000)
+        figures = (*(own.simulated for own in scores), tuned.upper_bound, scores[-1].std_error)
         print(f"| {name} | {' | '.join(f'{x:.5f}' for x in figures)} | {seconds:.1f} s |")
 
 

@@ -14,6 +14,7 @@ from benchmarks import baselines
 from benchmarks.timing import all_seconds, hardware
 from simulator.arrays import Floats, Ints
 from simulator.engines.typical_user import TypicalUserJob
+from simulator.model.scenario import Scenario
 from simulator.runtime.runner import Runner, Stop, Threads
 from simulator.runtime.simd.random import exponential, load_state, new_state, next_words
 from simulator.runtime.simd.vectors import WIDTH, floats, ints, lane_sum, to_floats
@@ -55,7 +56,7 @@ def _engine(job: TypicalUserJob, threads: int) -> Callable[[], object]:
     return lambda: Runner(Threads(threads)).simulate_one(job, Stop(trials=TRIALS))
 
 
-def _measure(name: str, scenario: hetcache.Scenario, placement: Floats, stp: float) -> None:
+def _measure(name: str, scenario: Scenario, placement: Floats, stp: float) -> None:
     job = TypicalUserJob.of(scenario, placement, seed=1)
     tally = job.run(0, TRIALS // 10)
     stations = int(tally["stations"]) * 10

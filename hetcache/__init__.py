@@ -21,6 +21,7 @@ check_packages()
 # The one list of public names. Type checkers and editors read it, and so does the code below.
 if TYPE_CHECKING:
     # isort: off
+    from hetcache.analysing import analyse as analyse, stp as stp, worst_case as worst_case
     from hetcache.designing import design as design
     from hetcache.drops import simulate_drop as simulate_drop
     from hetcache.examples import write_example as write_example
@@ -50,8 +51,6 @@ if TYPE_CHECKING:
     from hetcache.files.results import load_result as load_result, save_result as save_result
     from hetcache.files.scenarios import load_scenario as load_scenario
     from hetcache.replaying import replay as replay
-    from optim.analysis import analyse as analyse, stp as stp
-    from optim.bounds.worst_case import worst_case as worst_case
     from optim.methods.stochastic_sca import Learner as Learner
     from simulator.engines.drop import Drop as Drop
     from simulator.errors import (
@@ -66,6 +65,7 @@ if TYPE_CHECKING:
     from simulator.model.scenario import Channel as Channel, Tier as Tier
     from hetcache.files.scenarios.scenario import Scenario as Scenario
     from simulator.policies.custom import Policy as Policy
+    from simulator.radio.path_loss import PathLoss as PathLoss
     from validation.results import (
         Evaluation as Evaluation,
         Replay as Replay,

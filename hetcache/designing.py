@@ -1,23 +1,25 @@
 """The public face of the design methods."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
+from hetcache.files.scenarios import describe
+from hetcache.files.scenarios.loading import AnyScenario, load_scenario
 from hetcache.files.writing import PathLike
 from hetcache.running import running
+from hetcache.running.inputs import describe_choice
 from optim import methods
-from optim.steps.solution import Run
+from optim.formula import warn_if_uncovered
 from simulator.model.design import Design
-from simulator.model.scenario import Scenario
 from simulator.runtime.seeds import Rng
 from validation.choices import Choice
+from validation.designing import Designing
 
 
 def design(
-    scenario: Scenario,
-    method: str = "optimal",
+    scenario: AnyScenario,
+    method: methods.AnyMethod = "optimal",
     *,
+    holdout: float | None = None,
     rng: Rng = None,
     threads: int | None = None,
     checkpoint: PathLike | None = None,
@@ -28,9 +30,13 @@ def design(
 
     Parameters
     ----------
-    scenario : Scenario
-    method : str
-        Such as "optimal", "robust" or "per-station".
+    scenario : Scenario, path or the name of an example
+    method : str or function
+        Such as "optimal", "robust" or "per-station". Your own `method(scenario)` returns a Design,
+        or an array of tiers by files. If it has an argument `rng`, it gets a generator. Its other
+        arguments are its options.
+    holdout : float, optional
+        Design on the earlier requests of the scenario's log, and score on this last share.
     rng : int or Generator, optional
         The seed of a random method. By default a fresh one, which `settings` reports.
     threads, checkpoint, progress
@@ -58,28 +64,31 @@ def design(
     >>> round(best.stp, 4), best.placement.shape
     (0.3335, (3, 500))
     """
+    scenario = load_scenario(scenario)
     methods.check(scenario, method, **options)
-    rng = rng if methods.is_random(method, scenario) else None
-    choice = Choice(method, options)
-    with designing(scenario, choice, rng, threads, checkpoint, progress) as (seed, run):
-        return methods.design(scenario, method, rng=seed, run=run, **options)
+    experiment = Designing(scenario, Choice(method, options), holdout)
+    if not methods.is_random(method, scenario):
+        rng = 0  # it serves only a score that has to be simulated
+    return run_designing(experiment, rng, threads, checkpoint, progress)[0]
 
 
-@contextmanager
-def designing(
-    scenario: Scenario,
-    choice: Choice,
+def run_designing(
+    experiment: Designing,
     rng: Rng,
     threads: int | None,
     checkpoint: PathLike | None,
     progress: bool,
-) -> Iterator[tuple[int, Run]]:
-    """The seed and the run with which to make one design."""
-    inputs = {}
+) -> tuple[Design, int]:
+    """The design, and the seed."""
+    scenario = experiment.scenario
+    inputs: dict[str, Any] = {}
     if checkpoint is not None:
-        from hetcache.experiments import describe_choice
-        from hetcache.files.scenarios import describe
-
-        inputs = {"command": "design", "scenario": describe(scenario), **describe_choice(choice)}
+        inputs = {"command": "design", "scenario": describe(scenario)}
+        inputs |= describe_choice(experiment.choice)
+        inputs |= {} if experiment.holdout is None else {"holdout": experiment.holdout}
     with running(inputs, rng, threads, None, checkpoint, progress) as (seed, runner):
-        yield seed, Run(runner)
+        made = experiment.run(seed, runner)
+    if made.formula_applies is False:
+        advice = "Use method `tuned` to design for it, and `evaluate`"
+        warn_if_uncovered(scenario, advice, stacklevel=3)
+    return made, seed

@@ -4,17 +4,16 @@ from collections.abc import Mapping
 from typing import Any
 
 from hetcache.files.scenarios.earlier import as_saved
+from hetcache.files.scenarios.loading import AnyScenario, load_scenario
 from simulator.engines import drop
-from simulator.model.design import Design
-from simulator.model.scenario import Scenario
 from simulator.runtime.seeds import Rng, resolve_seed
-from validation.choices import choose
+from validation.choices import AnyDesign, choose
 from validation.map_edge import edge_bias
 
 
 def simulate_drop(
-    scenario: Scenario,
-    design: str | Design = "optimal",
+    scenario: AnyScenario,
+    design: AnyDesign = "optimal",
     *,
     options: Mapping[str, Any] | None = None,
     rng: Rng = None,
@@ -47,6 +46,7 @@ def simulate_drop(
     >>> hetcache.simulate_drop(hetcache.load_scenario("figure1"), rng=1).window_m
     (-750.0, -750.0, 750.0, 750.0)
     """
+    scenario = load_scenario(scenario)
     drop.check_drop(scenario, side_m=side_m, users=users)
     (choice,) = choose([design], options).values()
     scenario = as_saved(scenario, [design])

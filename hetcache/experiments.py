@@ -1,38 +1,38 @@
 """The public face of the experiments, which turn names and flags into runs."""
 
-import hashlib
-import json
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hetcache.files.scenarios import describe
 from hetcache.files.scenarios.earlier import as_saved, first_rules
 from hetcache.files.scenarios.grids import Grid
+from hetcache.files.scenarios.loading import AnyScenario, load_scenario
 from hetcache.files.scenarios.parsing import MAX_ROWS
-from hetcache.files.writing import PathLike, to_json
-from hetcache.running import running
-from simulator.errors import check_integer
-from simulator.model.design import Design
-from simulator.model.fitting import fit
-from simulator.model.scenario import Scenario, check_scenario
+from hetcache.files.writing import PathLike
+from hetcache.running import run_experiment, running
+from hetcache.running.inputs import inputs_of
+from simulator.engines import COMPARING, NETWORK, TYPICAL_USER, engine_named, first_covering
+from simulator.errors import InputError, check_integer
 from simulator.runtime.runner import Stop
 from simulator.runtime.seeds import Rng
-from validation import evaluate as evaluating
-from validation import sweep as sweeping
-from validation import validate as validating
-from validation.choices import Choice, Designs, check_held_out, choose, make_all
+from validation.choices import AnyDesign, Designs, choose
+from validation.evaluate import Evaluating, default_methods
+from validation.predictions import OwnFormula
 from validation.results import Evaluation, Sweep, Validation
+from validation.sweep import Sweeping
+from validation.validate import Validating
 
 if TYPE_CHECKING:
     from hetcache.reproducing import Reproduction
+    from validation.policies import Policies
 
 
 def validate(
-    scenario: Scenario,
-    design: str | Design = "optimal",
+    scenario: AnyScenario,
+    design: AnyDesign = "optimal",
     *,
+    formula: OwnFormula | None = None,
     engine: str = "typical-user",
     options: Mapping[str, Any] | None = None,
     trials: int | None = None,
@@ -49,11 +49,15 @@ def validate(
 
     Parameters
     ----------
-    scenario : Scenario
-        Poisson stations with the paper's radio and Rayleigh fading, and any shadowing or noise.
-    design : str or Design
-        A design, or the name of the method that makes it.
-    engine : "typical-user" or "network"
+    scenario : Scenario, path or the name of an example
+        The paper's formula needs Poisson stations, the paper's radio and Rayleigh fading.
+    design : str, function or Design
+        A design, or the method that makes it.
+    formula : function, optional
+        Your own, for any scenario. `formula(scenario, design)` returns the STP, or an array of
+        each file's chance of success. The design is in the scenario's order of tiers and files.
+    engine : "typical-user", "network" or "ranking"
+        With your own formula, the first gives way to the second where it lacks a feature.
     options : mapping, optional
         The method's options, such as `{"iterations": 20}`.
     trials, precision : optional
@@ -76,20 +80,20 @@ def validate(
     >>> hetcache.validate(hetcache.load_scenario("paper"), "sca", rng=1).agrees
     True
     """
-    validating.check(check_scenario(scenario), engine)
-    stop = _stop(trials, precision) or Stop(trials=validating.ENGINES[engine][1])
+    scenario = load_scenario(scenario)
+    simulator = engine_named(engine)
+    if formula is not None and simulator is TYPICAL_USER:
+        simulator = first_covering(scenario, TYPICAL_USER, NETWORK)
+    stop = _stop(trials, precision) or Stop(trials=simulator.default_trials)
     choices = choose([design], options)
-    for choice in choices.values():
-        choice.check(scenario)
-    inputs = {**_inputs("validate", scenario, choices, stop), "engine": engine}
-    with running(inputs, rng, threads, scheduler, checkpoint, progress) as (seed, runner):
-        (made,) = make_all(scenario, choices, seed, runner).values()
-        result = validating.validate(scenario, fit(made, scenario), engine, seed, stop, runner)
-    return replace(result, inputs=inputs)
+    experiment = Validating(scenario, choices, simulator, stop, formula)
+    inputs = inputs_of("validate", scenario, choices, stop, formula=formula)
+    inputs["engine"] = simulator.name
+    return run_experiment(experiment, inputs, rng, threads, scheduler, checkpoint, progress)
 
 
 def evaluate(
-    scenario: Scenario,
+    scenario: AnyScenario,
     designs: Designs | None = None,
     *,
     engine: str = "network",
@@ -108,17 +112,18 @@ def evaluate(
 
     Parameters
     ----------
-    scenario : Scenario
-    designs : sequence or mapping of str or Design, optional
-        Designs and names of methods. A mapping's keys name them. By default `optimal` and the
-        paper's three baselines, on a map `per-station` too, and `tuned` if the radio goes
+    scenario : Scenario, path or the name of an example
+    designs : sequence or mapping of str, function or Design, optional
+        Designs, and methods as in `design`. A mapping's keys name them. By default `optimal` and
+        the paper's three baselines, on a map `per-station` too, and `tuned` if the radio goes
         beyond the paper's.
     engine : "network" or "ranking"
         The ranking engine sums over fading, caches and requests, and so needs far fewer users for
         the same interval. It gives no association shares or distributions, and refuses Nakagami
         fading and load.
-    rank_by : "stp" or "rate_success"
-        What orders the designs, and what their differences and `precision` refer to.
+    rank_by : "stp", "byte_stp" or "rate_success"
+        What orders the designs, and what their differences and `precision` refer to. It is also
+        the `goal` of the methods that can follow it.
     holdout : float, optional
         Design on the earlier requests of the scenario's log, and score on this last share.
     options : mapping, optional
@@ -134,31 +139,30 @@ def evaluate(
     >>> [score.name for score in result.designs]
     ['optimal', 'most-popular']
     """
-    evaluating.check_engine(check_scenario(scenario), engine)
-    evaluating.check_goal(scenario, rank_by)
-    evaluating.check_layouts(scenario)
-    stop = _stop(trials, precision) or Stop(trials=evaluating.DEFAULT_TRIALS)
-    choices = choose(evaluating.default_methods(scenario) if designs is None else designs, options)
-    check_integer("the number of designs", len(choices), 1, evaluating.MAX_DESIGNS)
+    scenario = load_scenario(scenario)
+    simulator = engine_named(engine, COMPARING)
+    stop = _stop(trials, precision) or Stop(trials=simulator.default_trials)
+    choices = choose(default_methods(scenario) if designs is None else designs, options)
     scenario = as_saved(scenario, [choice.design for choice in choices.values()], checkpoint)
-    past, future, change = scenario, scenario, dict[str, Any]()
-    if holdout is not None:
-        past, future, change = evaluating.split(scenario, holdout)
-    check_held_out(choices, past, future, held_out=holdout is not None)
-    inputs = {**_inputs("evaluate", scenario, choices, stop, engine), "holdout": holdout}
-    inputs |= {} if rank_by == "stp" else {"rank_by": rank_by}
-    with running(inputs, rng, threads, scheduler, checkpoint, progress) as (seed, runner):
-        made = make_all(past, choices, seed, runner)
-        fitted = {name: fit(design, future) for name, design in made.items()}
-        result = evaluating.evaluate(future, fitted, seed, stop, runner, engine, rank_by)
-    return replace(result, holdout=holdout, inputs=inputs, **change)
+    experiment = Evaluating(scenario, choices, simulator, stop, rank_by, holdout)
+    inputs = inputs_of("evaluate", scenario, choices, stop, engine=engine, rank_by=rank_by)
+    inputs["holdout"] = holdout
+    return run_experiment(experiment, inputs, rng, threads, scheduler, checkpoint, progress)
 
 
 def sweep(
-    scenario: Scenario | PathLike,
+    scenario: AnyScenario,
     vary: Mapping[str, Iterable[Any]],
-    designs: Designs = "optimal",
+    designs: Designs | None = None,
     *,
+    together: bool = False,
+    formula: OwnFormula | None = None,
+    holdout: float | None = None,
+    policies: "Policies | None" = None,
+    requests: int | None = None,
+    shot_noise: float | None = None,
+    area_km2: float | None = None,
+    drops: int | None = None,
     engine: str = "network",
     set: Mapping[str, Any] | None = None,
     options: Mapping[str, Any] | None = None,
@@ -170,7 +174,7 @@ def sweep(
     checkpoint: PathLike | None = None,
     progress: bool = False,
 ) -> Sweep:
-    """Score designs at every combination of settings.
+    """Score designs, or policies, at every combination of settings.
 
     Parameters
     ----------
@@ -178,8 +182,16 @@ def sweep(
     vary : mapping
         Scenario keys and their values, such as `{"tier.pico.cache_size": [10, 20, 40]}`.
         Beside a varied `layout`, a key such as `min_distance_m` applies only with its own layout.
-    designs, options
-        As in `evaluate`. A method is run afresh at each point.
+        "option.NAME" varies a method's option.
+    designs, options, holdout
+        As in `evaluate`. A method is run afresh at each point. The default is "optimal", or none
+        beside `policies`.
+    together : bool
+        Step through the lists side by side, and not through all their combinations.
+    formula : function, optional
+        As in `validate`. If the rows are simulated too, the sweep gives one verdict on it.
+    policies, requests, shot_noise, area_km2, drops
+        As in `replay`. With policies, each point is a replay of them and of the designs.
     engine : "network" or "ranking"
         The ranking engine always simulates, by default 10⁶ users. One run serves all the rows that
         differ only in design, cache sizes or popularity.
@@ -197,19 +209,38 @@ def sweep(
     >>> round(result.rows[1].analytic, 4)
     0.3335
     """
-    stop, choices = _stop(trials, precision), choose(designs, options)
-    if engine == "ranking":
-        stop = stop or Stop(trials=evaluating.DEFAULT_TRIALS)
-    grid = Grid(scenario, vary, set or {})
-    if earlier := first_rules(
-        grid.base, [choice.design for choice in choices.values()], checkpoint
-    ):
-        grid = Grid(scenario, vary, {**(set or {}), **earlier})
-    check_integer("the number of rows in a sweep", grid.size * len(choices), 1, MAX_ROWS)
-    points = sweeping.checked(grid, grid.at, choices, stop is not None, engine)
-    inputs = {**_inputs("sweep", grid.base, choices, stop, engine), **grid.inputs()}
-    with running(inputs, rng, threads, scheduler, checkpoint, progress) as (seed, runner):
-        return replace(sweeping.sweep(points, choices, seed, stop, runner, engine), inputs=inputs)
+    stop = _stop(trials, precision)
+    simulator = engine_named(engine, COMPARING)
+    if designs is None:
+        designs = () if policies else "optimal"
+    choices = choose(designs, options) if designs or not policies else {}
+    grid = Grid(scenario, vary, set or {}, together)
+    if earlier := first_rules(grid.base, [own.design for own in choices.values()], checkpoint):
+        grid = Grid(scenario, vary, {**(set or {}), **earlier}, together)
+    check_integer("the number of rows in a sweep", grid.size * max(len(choices), 1), 1, MAX_ROWS)
+    stream = {"requests": requests, "shot_noise": shot_noise, "area_km2": area_km2, "drops": drops}
+    experiment: Any
+    if policies:
+        from hetcache.replaying import replay_sweep
+
+        unused = {"trials": trials, "precision": precision, "formula": formula}
+        _refuse(unused | {"engine": None if simulator is NETWORK else engine}, "with")
+        experiment, inputs = replay_sweep(grid, policies, designs, options, holdout, stream)
+    else:
+        _refuse(stream, "without")
+        if simulator.shares_users:
+            stop = stop or Stop(trials=simulator.default_trials)
+        points = grid.points()
+        between = grid.between() if stop else ()
+        experiment = Sweeping(
+            points, designs, options or {}, simulator, stop, holdout, formula, between
+        )
+        inputs = inputs_of(
+            "sweep", grid.base, choices, stop, engine=engine, formula=formula, holdout=holdout
+        )
+    inputs |= grid.inputs()
+    result = run_experiment(experiment, inputs, rng, threads, scheduler, checkpoint, progress)
+    return replace(result, together=together)
 
 
 def reproduce(
@@ -243,32 +274,9 @@ def _stop(trials: int | None, precision: float | None) -> Stop | None:
     return None if trials is None and precision is None else Stop(trials, precision)
 
 
-def _inputs(
-    command: str,
-    scenario: Scenario,
-    choices: Mapping[str, Choice],
-    stop: Stop | None,
-    engine: str = "network",
-) -> dict[str, Any]:
-    """What repeats a run, but for its seed. Released checkpoints match on it, with no `engine`."""
-    return {
-        "command": command,
-        "scenario": describe(scenario),
-        "designs": [{"name": name, **describe_choice(c)} for name, c in choices.items()],
-        "trials": stop and stop.trials,
-        "precision": stop and stop.precision,
-        **({} if engine == "network" else {"engine": engine}),
-    }
-
-
-def describe_choice(choice: Choice) -> dict[str, Any]:
-    """A method with its options, or a given design's digest."""
-    design = choice.design
-    if isinstance(design, str):
-        return {"method": design, "options": json.loads(to_json(choice.options))}
-    digest = hashlib.sha256(json.dumps([design.tiers, design.files]).encode())
-    digest.update(design.placement.astype("<f8").tobytes())
-    for tier, lists in sorted(design.cache_lists.items()):
-        digest.update(json.dumps([tier, lists.stations, lists.files.tolist()]).encode())
-    settings = json.loads(to_json(design.settings))
-    return {"sha256": digest.hexdigest(), "settings": settings}
+def _refuse(arguments: Mapping[str, Any], with_or_without: str) -> None:
+    for name, value in arguments.items():
+        if value is not None:
+            raise InputError(
+                f"{name} does not apply to a sweep {with_or_without} policies; remove it"
+            )

@@ -1,35 +1,33 @@
 """The public face of a replay, which turns names and flags into a run."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
-from hetcache.experiments import describe_choice
 from hetcache.files.scenarios import describe
 from hetcache.files.scenarios.earlier import as_saved
+from hetcache.files.scenarios.grids import Grid
+from hetcache.files.scenarios.loading import AnyScenario, load_scenario
 from hetcache.files.writing import PathLike
-from hetcache.running import running
-from simulator.engines.replay import STREAM
-from simulator.engines.replay.network import Drops
-from simulator.engines.replay.streams import make_stream
+from hetcache.running import run_experiment
+from hetcache.running.inputs import describe_choices
 from simulator.errors import InputError
-from simulator.model.fitting import fit
-from simulator.model.scenario import Scenario, check_scenario, refuse_load
-from simulator.runtime import seeds
+from simulator.model.scenario import Scenario
 from simulator.runtime.seeds import Rng
-from validation import replay as replaying
-from validation.choices import Designs, check_held_out, choose, free_name, make_all
+from validation.choices import Designs, choose, free_name
 from validation.evaluate import default_methods
+from validation.points import Point
 from validation.policies import DEFAULT_POLICIES, Policies, choose_policies
+from validation.replay import HOLDOUT, Replaying
+from validation.replay_sweep import ReplaySweeping
 from validation.results import Replay
 
 
 def replay(
-    scenario: Scenario,
+    scenario: AnyScenario,
     policies: Policies | None = None,
     designs: Designs | None = None,
     *,
-    holdout: float = 0.2,
+    holdout: float = HOLDOUT,
     requests: int | None = None,
     shot_noise: float | None = None,
     area_km2: float | None = None,
@@ -48,7 +46,7 @@ def replay(
 
     Parameters
     ----------
-    scenario : Scenario
+    scenario : Scenario, path or the name of an example
         Its popularity gives the stream: a log, a count table with times, or independent requests.
     policies : sequence or mapping of str or Policy, optional
         Names, which may carry options as in "qlru:q=0.01", and your own policies.
@@ -76,9 +74,42 @@ def replay(
     >>> result["adaptive"].writes_per_request < result["lru"].writes_per_request
     True
     """
-    refuse_load(check_scenario(scenario), "replay")
+    scenario = load_scenario(scenario)
     if policies is None and designs is None:
-        policies, designs = DEFAULT_POLICIES, default_methods(scenario)[: holdout != 1]
+        policies = DEFAULT_POLICIES
+        designs = default_methods(scenario)[: holdout != 1]
+    stream = {"requests": requests, "shot_noise": shot_noise, "area_km2": area_km2, "drops": drops}
+    experiment = _replaying(scenario, policies, designs, options, {"holdout": holdout, **stream})
+    inputs = _inputs("replay", experiment)
+    return run_experiment(experiment, inputs, rng, threads, scheduler, checkpoint, progress)
+
+
+def replay_sweep(
+    grid: Grid,
+    policies: Policies,
+    designs: Designs,
+    options: Mapping[str, Any] | None,
+    holdout: float | None,
+    stream: Mapping[str, Any],
+) -> tuple[ReplaySweeping, dict[str, Any]]:
+    """The experiment of a sweep that has policies, and its inputs."""
+    stream = {"holdout": HOLDOUT if holdout is None else holdout, **stream}
+
+    def replaying_at(point: Point) -> Replaying:
+        own_options = {**(options or {}), **point.options}
+        return _replaying(point.scenario(), policies, designs, own_options, stream)
+
+    inputs = _inputs("sweep", _replaying(grid.base, policies, designs, options, stream))
+    return ReplaySweeping(grid.points(), replaying_at), inputs
+
+
+def _replaying(
+    scenario: Scenario,
+    policies: Policies | None,
+    designs: Designs | None,
+    options: Mapping[str, Any] | None,
+    stream: Mapping[str, Any],
+) -> Replaying:
     chosen = choose_policies(() if policies is None else policies)
     choices = choose(designs, options) if designs else {}
     if not chosen and not choices:
@@ -88,28 +119,15 @@ def replay(
     for name in [name for name in choices if name in chosen]:
         choices[free_name(name, chosen | choices)] = choices.pop(name)
     scenario = as_saved(scenario, [choice.design for choice in choices.values()])
-    inputs = {
-        "command": "replay",
-        "scenario": describe(scenario),
-        "policies": [{"name": name, **policy.about} for name, policy in chosen.items()],
-        "designs": [{"name": name, **describe_choice(c)} for name, c in choices.items()],
-        "holdout": holdout,
-        "requests": requests,
-        "shot_noise": shot_noise,
-        "area_km2": area_km2,
-        "drops": drops,
+    return Replaying(scenario, chosen, choices, **stream)
+
+
+def _inputs(command: str, replaying: Replaying) -> dict[str, Any]:
+    stream = ("holdout", "requests", "shot_noise", "area_km2", "drops")
+    return {
+        "command": command,
+        "scenario": describe(replaying.scenario),
+        "policies": [{"name": name, **own.about} for name, own in replaying.policies.items()],
+        "designs": describe_choices(replaying.choices),
+        **{name: getattr(replaying, name) for name in stream},
     }
-    with running(inputs, rng, threads, scheduler, checkpoint, progress) as (seed, runner):
-        generator = seeds.stream(seed, seeds.REPLAY, STREAM)
-        methods = any(isinstance(choice.design, str) for choice in choices.values())
-        stream = make_stream(
-            scenario.popularity, holdout, requests, shot_noise, generator, to_split=methods
-        )
-        networks = Drops.of(scenario, len(stream.files), drops, area_km2)
-        past = replaying.past_of(scenario, stream, holdout) if methods else scenario
-        check_held_out(choices, past, scenario, held_out=stream.kind != "independent")
-        made = make_all(past, choices, seed, runner)
-        fitted = {name: fit(design, scenario) for name, design in made.items()}
-        starts = {name: policy.start for name, policy in chosen.items()}
-        result = replaying.replay(scenario, stream, networks, starts, fitted, seed, runner)
-    return replace(result, inputs=inputs)

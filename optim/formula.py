@@ -26,9 +26,12 @@ from optim import noise
 from optim.success import Success
 from simulator.arrays import Floats
 from simulator.errors import InputError, InputWarning
-from simulator.model.plain import departures, exponent_of, stand_in, stand_in_words
+from simulator.model.features import ANY_NETWORK, LOAD, Coverage, Feature
+from simulator.model.plain import exponent_of, stand_in
 from simulator.model.scenario import Channel, Scenario
 from simulator.units import db_to_linear
+
+POISSON = Coverage("the Poisson formula", rough={*ANY_NETWORK, *LOAD, Feature.NAKAGAMI})
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,29 +94,14 @@ def _noise_rates(channel: Channel, tau: Floats, delta: float, strength: float) -
     return needed**delta / (np.pi * shadowing * strength / 1e6)
 
 
-def uncovered(scenario: Scenario) -> list[str]:
-    """The ways in which a scenario departs from what the formula's derivation assumes."""
-    channel = scenario.channel
-    reasons = []
-    for tier in scenario.tiers:
-        if tier.sites is not None:
-            reasons.append(f"tier {tier.name!r} stands on a map")
-        elif tier.layout != "poisson":
-            reasons.append(f"tier {tier.name!r} has the {tier.layout} layout")
-    if channel.nakagami_m != 1:
-        reasons.append(f"nakagami_m is {channel.nakagami_m:g}")
-    if scenario.load is not None:
-        reasons.append("the stations are under [load]")
-    return reasons + departures(scenario)
+def formula_applies(scenario: Scenario) -> bool:
+    """Whether the formula's value is this network's STP."""
+    return POISSON.gap(scenario) is None
 
 
 def warn_if_uncovered(scenario: Scenario, advice: str, stacklevel: int) -> None:
     """Say that the formula's value is not this network's STP. `advice` says what would be."""
-    if reasons := uncovered(scenario):
-        message = (
-            f"{' and '.join(reasons)}, which the Poisson formula leaves out, so its figures are "
-            f"not this network's. {advice} to simulate the network itself"
-        )
-        if words := stand_in_words(scenario):
-            message += f". The formula's stand-in for this radio is {words}"
+    POISSON.check(scenario, "simulate it with `evaluate`")
+    if gap := POISSON.gap(scenario):
+        message = f"{gap}, so its figures are not this network's. {advice} to simulate the network"
         warnings.warn(message, InputWarning, stacklevel=stacklevel + 1)

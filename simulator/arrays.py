@@ -12,6 +12,7 @@ from simulator.errors import InputError
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
+Records = Any  # an array of a structured dtype, whose fields kernels read as attributes
 Tally = dict[str, NDArray[Any]]  # named arrays; those of two chunks of a run add
 
 

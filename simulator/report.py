@@ -1,14 +1,21 @@
-"""How an object reads in a terminal and in a notebook: as small tables with a title and notes.
+"""How an object reads in a terminal and in a notebook, and as a data frame.
 
-This makes text only. The front door prints it.
+This makes text and tables only. The front door prints and saves them.
 """
 
 import html
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any, Self
 
+import numpy as np
+
+from simulator.errors import InputError
+
+Row = dict[str, Any]  # of a table: each column's value
 LONGEST_CELL = 48
+NO_NUMBER = "-"
 INTERRUPTED = "Interrupted: this is the estimate so far."
 
 
@@ -21,6 +28,22 @@ class Report:
     rows: Sequence[Sequence[str]]
     notes: Sequence[str] = ()
     labels: int = 1
+
+    @classmethod
+    def of(
+        cls,
+        title: str,
+        columns: Mapping[str, Sequence[str]],
+        notes: Iterable[str] = (),
+        labels: int = 1,
+    ) -> Self:
+        """From each heading's cells. A column of numbers that has none is left out."""
+        kept = {
+            heading: cells
+            for place, (heading, cells) in enumerate(columns.items())
+            if place < labels or set(cells) - {NO_NUMBER}
+        }
+        return cls(title, list(kept), list(zip(*kept.values(), strict=True)), list(notes), labels)
 
     def text(self) -> str:
         lines = [[_shortened(printable(cell)) for cell in row] for row in (self.header, *self.rows)]
@@ -63,6 +86,48 @@ class Reported:
         return "".join(report.html() for report in self._report())
 
 
+class Tabled(Reported):
+    """A result with one tidy table, from which its CSV file and its data frames are made."""
+
+    _left_out_of_frames: tuple[str, ...] = ()
+
+    def _table(self) -> Iterator[Row]:
+        raise NotImplementedError
+
+    def _columns(self) -> dict[str, list[Any]]:
+        rows = list(self._table())
+        names = dict.fromkeys(name for row in rows for name in row)
+        return {name: [row.get(name) for row in rows] for name in names}
+
+    def _frame_columns(self) -> dict[str, list[Any]]:
+        kept = {}
+        for name, cells in self._columns().items():
+            cells = [cell.item() if isinstance(cell, np.generic) else cell for cell in cells]
+            cells = [None if cell != cell else cell for cell in cells]  # NaN
+            kinds = {type(cell) for cell in cells if cell is not None}
+            if kinds == {int, float}:
+                cells = [cell if cell is None else float(cell) for cell in cells]
+            elif len(kinds) > 1 or kinds & {dict, list, tuple}:
+                cells = [cell if cell is None else str(cell) for cell in cells]
+            if kinds and name not in self._left_out_of_frames:
+                kept[name] = cells
+        return kept
+
+    def to_polars(self) -> Any:
+        """The result's table as a Polars frame. Columns that are empty are left out."""
+        import polars
+
+        return polars.DataFrame(self._frame_columns())
+
+    def to_pandas(self) -> Any:
+        """The result's table as a pandas frame. Columns that are empty are left out."""
+        try:
+            import pandas
+        except ImportError:
+            raise InputError("to_pandas needs pandas; run: pip install pandas") from None
+        return pandas.DataFrame(self._frame_columns())
+
+
 def decimals(interval: Sequence[float]) -> int:
     """Enough decimals to show two figures of an interval's half-width."""
     half = max((interval[1] - interval[0]) / 2, 1e-9)
@@ -70,16 +135,13 @@ def decimals(interval: Sequence[float]) -> int:
 
 
 def number(value: float | None, digits: int) -> str:
-    return "-" if value is None or math.isnan(value) else f"{value:.{digits}f}"
+    return NO_NUMBER if value is None or math.isnan(value) else f"{value:.{digits}f}"
 
 
-def span(interval: Sequence[float], digits: int) -> str:
+def span(interval: Sequence[float] | None, digits: int) -> str:
+    if interval is None:
+        return NO_NUMBER
     return f"{interval[0]:.{digits}f} to {interval[1]:.{digits}f}"
-
-
-def behind(difference: float, interval: Sequence[float], digits: int) -> str:
-    """A paired difference from the best, with its interval's half-width."""
-    return f"{difference:+.{digits}f} ± {(interval[1] - interval[0]) / 2:.{digits}f}"
 
 
 def printable(text: str) -> str:

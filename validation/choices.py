@@ -4,8 +4,6 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from optim import methods
 from optim.steps.solution import Run
 from simulator.arrays import Tally
@@ -14,14 +12,16 @@ from simulator.model.design import CacheLists, Design, check_design
 from simulator.model.fitting import fit
 from simulator.model.scenario import Scenario
 from simulator.runtime.runner import Runner, Threads
+from validation import earlier
 
-Designs = str | Design | Iterable[str | Design] | Mapping[str, str | Design]
-# Marks a saved design. Checkpoints without it date from when the formula had no noise.
-KNOWS_NOISE = {"knows_noise": np.array(True)}
+AnyDesign = methods.AnyMethod | Design
+Designs = AnyDesign | Iterable[AnyDesign] | Mapping[str, AnyDesign]
 
 
 class Choice(NamedTuple):
-    design: str | Design
+    """A method with its options, or a design that is given whole."""
+
+    design: AnyDesign
     options: Mapping[str, Any]
 
     def check(self, scenario: Scenario) -> None:
@@ -43,9 +43,18 @@ class Choice(NamedTuple):
         return isinstance(self.design, str) and methods.METHODS[self.design].long
 
     @property
-    def designs_for_noise(self) -> bool:
-        """Whether this is a method whose design changed when the formula gained noise."""
-        return self.design in ("optimal", "robust", "plug-in")
+    def is_quick(self) -> bool:
+        """Whether making the design at many more points would go unnoticed."""
+        slow = ("robust-gp", "stochastic-sca", "plug-in")
+        return not (self.is_long or callable(self.design) or self.design in slow)
+
+    def aiming_at(self, goal: str) -> "Choice":
+        """The same with this `goal`, if the method can follow it and has been given none."""
+        if isinstance(self.design, str) and self.options.get("goal") is None:
+            option = methods.METHODS[self.design].options.get("goal")
+            if option and option.key and goal in option.key.choices:
+                return Choice(self.design, {**self.options, "goal": goal})
+        return self
 
 
 class _Making(NamedTuple):
@@ -55,7 +64,7 @@ class _Making(NamedTuple):
 
     def run(self, runner: Runner | None = None) -> Tally:
         run = Run(runner or Runner(Threads(1)), scored=False)
-        return {**pack(self.choice.make(self.scenario, self.seed, run)), **KNOWS_NOISE}
+        return {**pack(self.choice.make(self.scenario, self.seed, run)), **earlier.KNOWS_NOISE}
 
 
 def make_all(
@@ -69,23 +78,13 @@ def make_all(
     names = [name for name in choices if name not in designs]
     works = [_Making(scenario, choices[name], seed) for name in names]
     for i, work in enumerate(works if isinstance(runner.workers, Threads) else ()):
-        if work.choice.is_long and f"designs/{i}" not in runner.saved:
-            runner.saved[f"designs/{i}"] = work.run(runner)
+        if work.choice.is_long and runner.key("designs", i) not in runner.saved:
+            runner.saved[runner.key("designs", i)] = work.run(runner)
     made = runner.compute("designs", works)
     for name, tally in zip(names, made, strict=True):
         designs[name] = unpack(scenario, tally, name)
-        if choices[name].designs_for_noise and predates_noise(tally, scenario):
-            message = (
-                f"the checkpoint's design {name!r} dates from when that method ignored noise. Its "
-                "figures are true of that design; name a new checkpoint to design for the noise"
-            )
-            warnings.warn(message, InputWarning, stacklevel=3)
+        earlier.doubt_design(name, choices[name].design, tally, scenario)
     return {name: designs[name] for name in choices}
-
-
-def predates_noise(tally: Tally, scenario: Scenario) -> bool:
-    """Whether a saved design was made and scored without the scenario's noise."""
-    return not tally.keys() >= KNOWS_NOISE.keys() and scenario.channel.noise_dbm is not None
 
 
 def check_held_out(
@@ -132,12 +131,14 @@ def choose(designs: Designs, options: Mapping[str, Any] | None) -> dict[str, Cho
     choices: dict[str, Choice] = {}
     known: dict[str, None] = {}
     for name, design in pairs:
-        if not isinstance(design, str):
-            check_design(design)
-        own = methods.options_of(design) if isinstance(design, str) else ()
+        if isinstance(design, str) or callable(design):
+            usual_name = methods.method_of(design).name
+            own = methods.options_of(design)
+        else:
+            usual_name = check_design(design).method
+            own = ()
         known |= dict.fromkeys(own)
-        if name is None:
-            name = design if isinstance(design, str) else design.method
+        name = usual_name if name is None else name
         taken = {key: value for key, value in options.items() if key in own}
         choices[free_name(str(name), choices)] = Choice(design, taken)
     if not choices:

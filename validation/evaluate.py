@@ -1,48 +1,110 @@
 """Several designs on the same random networks, ranked."""
 
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy import special
 
-from optim.formula import Formula, uncovered
-from simulator.arrays import Tally
-from simulator.engines.links.geometry import DropGeometry
-from simulator.engines.network import NetworkJob, proportion
-from simulator.engines.network.metrics import paired_names
-from simulator.engines.ranking import RankingJob, refusal, stps
-from simulator.engines.ranking.batches import LEAST_SCATTER
-from simulator.errors import InputError, located, unknown
+from optim.formula import formula_applies
+from optim.methods import covering
+from simulator.engines import GOALS, Engine
+from simulator.errors import InputError, check_integer, unknown
 from simulator.model.design import Design
-from simulator.model.plain import departures, stand_in_words
-from simulator.model.popularity import split_in_time
+from simulator.model.features import Feature, features_of
+from simulator.model.fitting import fit
+from simulator.model.plain import is_plain, stand_in_words
 from simulator.model.scenario import Scenario
-from simulator.runtime.intervals import RISK, Proportion
-from simulator.runtime.runner import Job, Runner, Stop
-from validation.estimates import estimate, measured
-from validation.map_edge import edge_bias
-from validation.results import Evaluation, Score
+from simulator.runtime.runner import Runner, Stop
+from validation.choices import Choice, check_held_out, make_all
+from validation.holdout import Split, split
+from validation.predictions import poisson_prediction
+from validation.results.evaluation import Evaluation, Score
+from validation.results.measures import fields_from
 
-DEFAULT_TRIALS = 10**6
 EXACT_USERS = 2**15
 MAX_DESIGNS = 64
-ENGINES = ("network", "ranking")
-GOALS = {"stp": "success", "rate_success": "rate_success"}  # what designs rank by, and its metric
 
 
-def check_engine(scenario: Scenario, engine: str) -> None:
-    """Raise unless the engine can score this scenario."""
-    if engine not in ENGINES:
-        raise unknown("engine", engine, ENGINES)
-    if engine == "ranking" and (reason := refusal(scenario)):
-        raise InputError(f"{reason}; use the network engine")
+@dataclass(frozen=True, eq=False)
+class Evaluating:
+    """Makes the designs, and simulates them all on the same users."""
+
+    scenario: Scenario
+    choices: Mapping[str, Choice]
+    engine: Engine
+    stop: Stop
+    rank_by: str = "stp"
+    holdout: float | None = None
+
+    def __post_init__(self) -> None:
+        self.engine.check(self.scenario)
+        check_goal(self.scenario, self.rank_by)
+        check_layouts(self.scenario)
+        check_integer("the number of designs", len(self.choices), 1, MAX_DESIGNS)
+        past, future = self._split
+        check_held_out(self.choices, past, future, held_out=self.holdout is not None)
+
+    @cached_property
+    def _split(self) -> Split:
+        return split(self.scenario, self.holdout)
+
+    def run(self, seed: int, runner: Runner) -> Evaluation:
+        from simulator.engines.ranking import stps
+        from validation.map_edge import edge_bias
+
+        past, scenario = self._split
+        choices = {name: own.aiming_at(self.rank_by) for name, own in self.choices.items()}
+        made = make_all(past, choices, seed, runner)
+        names = list(made)
+        designs = [fit(design, scenario) for design in made.values()]
+        cases = [(scenario, design) for design in designs]
+        job = self.engine.job(cases, seed, self.stop, self.rank_by)
+        exact: list[float | None] = [None] * len(designs)
+        if self.engine.name == "network" and _is_exact(scenario):
+            exact = list(stps(scenario, designs, seed, EXACT_USERS))
+        biases = edge_bias(scenario, designs, seed) if scenario.on_map else None
+        tally = runner.simulate_one(job, self.stop)
+        order = np.argsort(-job.success(tally).hits, kind="stable").tolist()
+        best = order[0]
+
+        def score(case: int) -> Score:
+            measured = fields_from(self.engine.scores(job, tally, case), Score)
+            if "uncached" not in measured:
+                measured |= _failures(scenario, designs[case], measured["simulated"])
+            difference, margin = self.engine.difference(tally, self.rank_by, case, best)
+            return Score(
+                name=names[case],
+                poisson_prediction=poisson_prediction(scenario, designs[case]),
+                exact=exact[case],
+                difference=difference,
+                difference_interval=(max(difference - margin, -1), min(difference + margin, 1)),
+                **measured,
+            )
+
+        return Evaluation(
+            designs=tuple(map(score, order)),
+            tiers=scenario.tier_names,
+            trials=int(tally["trials"]),
+            drops=int(tally["drops"]),
+            seed=seed,
+            engine=self.engine.name,
+            ranked_by=self.rank_by,
+            holdout=self.holdout,
+            in_sample=self._split.in_sample,
+            formula_applies=formula_applies(scenario),
+            stand_in=stand_in_words(scenario),
+            edge_bias=None if biases is None else biases[best],
+            interrupted=runner.interrupted,
+            **self._split.change(),  # type: ignore[arg-type]
+        )
 
 
 def check_layouts(scenario: Scenario) -> None:
     """Raise, before any design is made, if even the smallest drop cannot hold a layout."""
-    if any(tier.sites is None and tier.layout != "poisson" for tier in scenario.tiers):
+    if Feature.LAYOUTS in features_of(scenario):
+        from simulator.engines.links.geometry import DropGeometry
+
         DropGeometry.of(scenario, users=1)
 
 
@@ -55,89 +117,20 @@ def check_goal(scenario: Scenario, rank_by: str) -> None:
 
 def default_methods(scenario: Scenario) -> tuple[str, ...]:
     """Saved checkpoints match on this list, so `tuned` joins only with a radio that they lack."""
-    fitted = ("per-station",) * scenario.on_map + ("tuned",) * bool(departures(scenario))
-    return (*fitted, "optimal", "per-tier", "iid", "most-popular")
-
-
-def split(scenario: Scenario, holdout: float) -> tuple[Scenario, Scenario, dict[str, Any]]:
-    """The scenario to design on, that to score on, and an Evaluation's `unseen` and `drift`."""
-    earlier, later = split_in_time(scenario.popularity, holdout)
-    known = set(earlier.files)
-    unseen = later.probabilities[[name not in known for name in later.files]].sum()
-    top = max(*scenario.cache_sizes, 1)  # the earlier files come in order of popularity
-    favourites = set(earlier.files[:top])
-    kept = later.probabilities[[name in favourites for name in later.files]].sum()
-    change = {"unseen": float(unseen), "drift": float(1 - kept / earlier.probabilities[:top].sum())}
-    with located("in the requests before the holdout"):
-        past = replace(scenario, popularity=earlier)
-    return past, replace(scenario, popularity=later), change
-
-
-def evaluate(
-    scenario: Scenario,
-    designs: Mapping[str, Design],
-    seed: int,
-    stop: Stop,
-    runner: Runner,
-    engine: str = "network",
-    rank_by: str = "stp",
-) -> Evaluation:
-    """Simulate fitted designs, by name."""
-    listed = list(designs.values())
-    counting, goal = engine == "network", GOALS[rank_by]
-    job: Job
-    if counting:
-        job = replace(NetworkJob.of(scenario, listed, seed, stop.rough_trials), goal=goal)
-    else:
-        job = RankingJob.of([(scenario, design) for design in listed], seed, stop)
-    exact: list[float | None] = [None] * len(listed)
-    if counting and _is_exact(scenario):
-        exact = list(stps(scenario, listed, seed, EXACT_USERS))
-    biases = edge_bias(scenario, listed, seed) if scenario.on_map else None
-    tally = runner.simulate_one(job, stop)
-    success = proportion(tally, "success") if counting else job.success(tally)
-    order = np.argsort(-job.success(tally).hits, kind="stable")
-    names, trials = list(designs), int(tally["trials"])
-
-    def score(d: int) -> Score:
-        difference, margin = _paired(tally, goal, d, order[0])
-        return Score(
-            name=names[d],
-            **estimate(success[d]),
-            poisson_prediction=poisson_prediction(scenario, listed[d]),
-            exact=exact[d],
-            difference=difference,
-            difference_interval=(max(difference - margin, -1), min(difference + margin, 1)),
-            **(
-                measured(Score, tally, d)
-                if counting
-                else _failures(scenario, listed[d], success[d])
-            ),
-        )
-
-    return Evaluation(
-        designs=tuple(map(score, order.tolist())),
-        tiers=scenario.tier_names,
-        trials=trials,
-        drops=int(tally["drops"]),
-        seed=seed,
-        engine=engine,
-        ranked_by=rank_by,
-        formula_applies=not uncovered(scenario),
-        stand_in=stand_in_words(scenario),
-        edge_bias=None if biases is None else biases[order[0]],
-        interrupted=runner.interrupted,
-    )
+    fitted = ("per-station",) * scenario.on_map + ("tuned",) * (not is_plain(scenario))
+    return tuple(covering(scenario, (*fitted, "optimal", "per-tier", "iid", "most-popular")))
 
 
 def _is_exact(scenario: Scenario) -> bool:
     """Whether the sum over rankings samples nothing but the users' positions."""
+    from simulator.engines import RANKING
+
     fixed = all(tier.sites is not None for tier in scenario.tiers)
-    shadowed = scenario.channel.shadowing_db
-    return fixed and not (shadowed or refusal(scenario) or departures(scenario))
+    unshadowed = is_plain(scenario) and not scenario.channel.shadowing_db
+    return fixed and unshadowed and not RANKING.refusal(scenario)
 
 
-def _failures(scenario: Scenario, design: Design, success: Proportion) -> dict[str, Any]:
+def _failures(scenario: Scenario, design: Design, stp: float) -> dict[str, float]:
     """Why requests fail, with no counting. A tier without sites has endless stations."""
     nowhere = scenario.popularity.probabilities.copy()
     for tier, shares in zip(scenario.tiers, design.placement, strict=True):
@@ -146,39 +139,4 @@ def _failures(scenario: Scenario, design: Design, success: Proportion) -> dict[s
         else:
             nowhere *= (1 - shares) ** len(tier.sites)
     uncached = float(nowhere.sum())
-    return {"uncached": uncached, "low_sir": max(1 - uncached - success.value.item(), 0.0)}
-
-
-def poisson_prediction(scenario: Scenario, design: Design) -> float | None:
-    """The formula's STP for a fitted design, if it has one."""
-    if design.cache_lists or not scenario.densities_per_km2.any():
-        return None
-    return Formula.of(scenario).stp(scenario.popularity.probabilities, design.placement)
-
-
-def _paired(tally: Tally, goal: str, design: int, best: int) -> tuple[float, float]:
-    """The design's share of hits less the best's, and the half-width of its interval.
-
-    The variance comes from the spread between drops, or the ranking engine's batches of them.
-    Counted, it is never less than that of independent users. Two more users whose outcomes differ
-    keep the interval honest when few do.
-    """
-    if design == best:
-        return 0.0, 0.0
-    hits, users, _, cross, users_squared = tally[goal]
-    both, products = map(tally.get, paired_names(goal))
-    assert products is not None
-    trials = users[0]
-    drops = int(tally.get("batches", tally["drops"]))
-    difference = (hits[design] - hits[best]) / trials
-    scatter = (
-        (products[design, design] - 2 * products[design, best] + products[best, best])
-        - 2 * difference * (cross[design] - cross[best])
-        + difference**2 * users_squared[0]
-    ) * (drops / max(drops - 1, 1))
-    variance = max(scatter, LEAST_SCATTER)
-    if both is not None:
-        discordant = hits[design] + hits[best] - 2 * both[design, best]
-        variance = max(scatter, discordant - difference**2 * trials) + 2
-    quantile = -special.stdtrit(max(drops - 1, 1), RISK / 2)
-    return float(difference), float(quantile * np.sqrt(variance) / trials)
+    return {"uncached": uncached, "low_sir": max(1 - uncached - stp, 0.0)}

@@ -10,7 +10,7 @@ import shapely
 
 from optim.lists.users import NEGLIGIBLE, Crowd
 from simulator.arrays import Floats, Tally
-from simulator.engines.ranking import refusal
+from simulator.engines import RANKING
 from simulator.engines.ranking.lists import ListedCaches
 from simulator.engines.ranking.rankings import Ranker
 from simulator.errors import InputError, InputWarning
@@ -70,7 +70,7 @@ class _Sharing(NamedTuple):
 def stp_map(scenario: Scenario, designs: Sequence[Design], seed: int, runner: Runner) -> StpMap:
     """The STP of fitted designs in square pixels, from the same users for all."""
     area = check_mappable(scenario)
-    if reason := refusal(scenario):
+    if reason := RANKING.refusal(scenario):
         message = f"{reason}, so the map is drawn as for Rayleigh fading with every station on"
         warnings.warn(message, InputWarning, stacklevel=3)
     low, high = np.reshape(area.bounds_m, (2, 2))
@@ -94,7 +94,7 @@ def site_shares(scenario: Scenario, design: Design, seed: int, runner: Runner) -
     shares = _mean(
         _Sharing(crowd, ListedCaches.of(scenario, design)), "shares", crowd.batches, runner
     )
-    if refusal(scenario):
+    if RANKING.refusal(scenario):
         shares[1] = np.nan
     return shares
 

@@ -2,35 +2,41 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 from scipy import special
 
 from simulator.arrays import Floats, Tally, read_only
+from simulator.engines import RANKING, REPLAY
 from simulator.engines.replay import ReplayJob, Start
-from simulator.engines.replay.caches import GROUPS, NONE, REQUESTS, SUCCESSES
+from simulator.engines.replay.caches import NONE
 from simulator.engines.replay.network import Drops, first_sites
+from simulator.engines.replay.serving import GROUPS, REQUESTS, SUCCESSES
 from simulator.engines.replay.spread import variance_of_mean
-from simulator.engines.replay.streams import BATCHES, Stream
+from simulator.engines.replay.streams import BATCHES, RequestStream, make_stream
 from simulator.errors import InputError, InputWarning
 from simulator.model.design import CacheLists, Design, shares_held
 from simulator.model.fitting import fit
 from simulator.model.popularity import Popularity
 from simulator.model.scenario import Scenario
-from simulator.policies import static
+from simulator.policies.planned import static
 from simulator.runtime.intervals import RISK, Proportion
 from simulator.runtime.runner import Runner, Task
-from validation.evaluate import split
+from simulator.runtime.seeds import Stream
+from validation.choices import Choice, check_held_out, make_all
+from validation.holdout import split
 from validation.map_edge import edge_bias
+from validation.policies import ChosenPolicy
 from validation.results import PolicyScore, Replay
 
+HOLDOUT = 0.2
 FULL_ENOUGH = 0.9
 RECENT = 10_000
 
 
-def past_of(scenario: Scenario, stream: Stream, holdout: float) -> Scenario:
+def past_of(scenario: Scenario, stream: RequestStream, holdout: float) -> Scenario:
     """The scenario as the unscored requests show it, from which static designs are made."""
     if not stream.cut:
         raise InputError(
@@ -40,28 +46,62 @@ def past_of(scenario: Scenario, stream: Stream, holdout: float) -> Scenario:
     if stream.kind not in ("log", "counts"):
         drawn = replace(scenario.popularity, log=stream.files, times=None, periods=None)
         scenario = replace(scenario, popularity=drawn)
-    return split(scenario, holdout)[0]
+    return split(scenario, holdout).past
 
 
-def replay(
+@dataclass(frozen=True)
+class Replaying:
+    """Policies and static designs, which all have different names. The rest is as in `replay`."""
+
+    scenario: Scenario
+    policies: Mapping[str, ChosenPolicy]
+    choices: Mapping[str, Choice]
+    holdout: float = HOLDOUT
+    requests: int | None = None
+    shot_noise: float | None = None
+    area_km2: float | None = None
+    drops: int | None = None
+
+    def __post_init__(self) -> None:
+        REPLAY.check(self.scenario, "use `evaluate`, or remove that")
+        if reason := RANKING.limit(self.scenario):
+            raise InputError(f"replay scores by rankings, and {reason}; change that key")
+
+    def run(self, seed: int, runner: Runner) -> Replay:
+        scenario = self.scenario
+        methods = any(not isinstance(choice.design, Design) for choice in self.choices.values())
+        rng = Stream.REPLAY_REQUESTS.generator(seed)
+        stream = make_stream(
+            scenario.popularity, self.holdout, self.requests, self.shot_noise, rng, to_split=methods
+        )
+        drops = Drops.of(scenario, len(stream.files), self.drops, self.area_km2)
+        past = past_of(scenario, stream, self.holdout) if methods else scenario
+        check_held_out(self.choices, past, scenario, held_out=stream.kind != "independent")
+        made = make_all(past, self.choices, seed, runner)
+        designs = {name: fit(design, scenario) for name, design in made.items()}
+        starts: dict[str, Start] = {name: partial(static, own) for name, own in designs.items()}
+        starts |= {name: policy.start for name, policy in self.policies.items()}
+        job = ReplayJob(drops, list(starts.values()), stream, seed)
+        runs = _run(job, list(starts), runner)
+        return _result(scenario, job, runs, designs, runner.interrupted)
+
+
+def _result(
     scenario: Scenario,
-    stream: Stream,
-    drops: Drops,
-    policies: Mapping[str, Start],
+    job: ReplayJob,
+    runs: Mapping[str, list[Tally]],
     designs: Mapping[str, Design],
-    seed: int,
-    runner: Runner,
+    interrupted: bool,
 ) -> Replay:
-    """Run the policies and the fitted designs, which all have different names."""
-    starts = {name: partial(static.start, design=design) for name, design in designs.items()}
-    job = ReplayJob.of(drops, [*starts.values(), *policies.values()], stream, seed)
-    runs = _run(job, [*designs, *policies], runner)
-
-    first = int(np.searchsorted(job.steps, stream.cut))  # the first step that is scored
+    stream = job.requests
+    drops = job.drops
+    steps = stream.steps()
+    first = int(np.searchsorted(steps, stream.cut))  # the first step that is scored
     sums = {name: np.stack([run["sums"] for run in own], axis=1) for name, own in runs.items()}
     tables = {name: _table(own[first:], drops.random) for name, own in sums.items()}
     names = sorted(runs, key=lambda name: -tables[name][..., SUCCESSES].sum())
-    counts, best = tables[names[0]][..., REQUESTS], tables[names[0]][..., SUCCESSES]
+    best = tables[names[0]][..., SUCCESSES]
+    counts = tables[names[0]][..., REQUESTS]
     if not counts.any():
         raise InputError("no scored request came from the middle of the network; raise holdout")
 
@@ -88,14 +128,14 @@ def replay(
             stp_over_time=stp_over_time,
         )
 
-    changing = [name for name in names if name in policies]
+    changing = [name for name in names if name not in designs]
     filled = {name: float(np.mean([run["filled"] for run in runs[name]])) for name in changing}
     _doubt_thin(filled, stream)
-    edges = job.steps.clip(max=len(stream.files) - 1)
+    edges = steps.clip(max=len(stream.files) - 1)
     final = {name: _final(scenario, name, runs[name][0]) for name in changing if scenario.on_map}
     caches = {name: design for name, design in designs.items() if name in runs} | final
-    if scenario.on_map and not runner.interrupted:
-        _doubt_edge(scenario, stream, caches[names[0]], seed)
+    if scenario.on_map and not interrupted:
+        _doubt_edge(scenario, stream, caches[names[0]], job.seed)
     return Replay(
         policies=tuple(map(score, names)),
         stream=stream.kind,
@@ -104,10 +144,10 @@ def replay(
         scored=round(counts.sum() / drops.count),
         drops=drops.count,
         area_km2=drops.ranker.geometry.km2,
-        seed=seed,
-        steps=read_only(job.steps),
+        seed=job.seed,
+        steps=read_only(steps),
         times=None if stream.times is None else read_only(stream.times[edges]),
-        interrupted=runner.interrupted,
+        interrupted=interrupted,
         caches=caches,
     )
 
@@ -116,7 +156,7 @@ def _run(job: ReplayJob, names: Sequence[str], runner: Runner) -> dict[str, list
     """Each policy's tally in each drop. After Ctrl-C, those of the policies that had finished."""
     drops = job.drops.count
     tasks = [Task(job, (policy, drop)) for policy in range(len(names)) for drop in range(drops)]
-    tallies = runner.compute_some("requests", tasks, len(job.requests))
+    tallies = runner.compute_some("requests", tasks, len(job.requests.files))
     runs = {}
     for policy, name in enumerate(names):
         finished = list(filter(None, tallies[policy * drops : (policy + 1) * drops]))
@@ -153,7 +193,7 @@ def _paired(differences: Floats, counts: Floats) -> tuple[float, float]:
     return float(differences.sum() / counts.sum()), float(margin)
 
 
-def _doubt_thin(filled: Mapping[str, float], stream: Stream) -> None:
+def _doubt_thin(filled: Mapping[str, float], stream: RequestStream) -> None:
     if thin := {name: share for name, share in filled.items() if share < FULL_ENOUGH}:
         listed = ", ".join(f"{name} {share:.0%}" for name, share in thin.items())
         when = "when scoring began" if stream.cut else "at its end"
@@ -162,10 +202,10 @@ def _doubt_thin(filled: Mapping[str, float], stream: Stream) -> None:
             f"({listed}), so the STP understates a network that has run for long. Use more "
             "requests, a smaller area or smaller caches"
         )
-        warnings.warn(message, InputWarning, stacklevel=4)
+        warnings.warn(message, InputWarning, stacklevel=5)
 
 
-def _doubt_edge(scenario: Scenario, stream: Stream, design: Design, seed: int) -> None:
+def _doubt_edge(scenario: Scenario, stream: RequestStream, design: Design, seed: int) -> None:
     """Warn if the map ends too soon, judging by the last requests and the final caches."""
     counts = np.bincount(stream.files[-RECENT:], minlength=len(scenario.popularity))
     recent = replace(scenario, popularity=Popularity(counts, scenario.popularity.files))
@@ -182,7 +222,7 @@ def _final(scenario: Scenario, name: str, run: Tally) -> Design:
             sites = run["rows"] - first
             own = (sites >= 0) & (sites < len(tier.sites))
             files = np.full((len(tier.sites), min(tier.cache_size, held.shape[1])), NONE)
-            files[sites[own]] = held[own, : tier.cache_size]
+            files[sites[own]] = held[own, : files.shape[1]]
             lists[tier.name] = CacheLists(tier.sites.ids, files)
             placement[m] = shares_held(files, len(cached))
     ids = [scenario.popularity.files[n] for n in cached]

@@ -1,238 +1,264 @@
-"""Designs over a grid of scenarios, by the formula and by simulation."""
+"""Designs over a grid of scenarios, by a formula and by simulation."""
 
-import re
-import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMapping, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from optim.bounds.worst_case import least
-from optim.formula import Formula, uncovered, warn_if_uncovered
+from optim.formula import Formula, formula_applies, warn_if_uncovered
 from optim.steps.solution import Run
 from simulator.arrays import Tally
-from simulator.engines.ranking import RankingJob
-from simulator.errors import InputError, InputWarning, located
+from simulator.engines import NETWORK, TYPICAL_USER, Case, Engine, Estimate, first_covering
+from simulator.errors import InputError, located
+from simulator.fingerprints import name_of
 from simulator.model.design import Design
+from simulator.model.fitting import fit
 from simulator.model.plain import stand_in_words
-from simulator.model.scenario import Scenario, check_scenario
-from simulator.runtime.runner import Job, Runner, Stop, Threads
-from simulator.runtime.seeds import STUDY, resolve_seed, stream
-from validation.choices import KNOWS_NOISE, Choice, pack, predates_noise, unpack
-from validation.estimates import estimate, measured
-from validation.evaluate import check_engine, check_layouts, poisson_prediction
-from validation.map_edge import edge_bias
-from validation.results import Sweep, SweepRow, UnderLoad
-
-_CACHING = re.compile(r"popularity(\..+)?|tier\..+\.cache_size")
-
-
-@dataclass(frozen=True, eq=False)
-class Point:
-    """One combination of settings. Its scenario can be large, so it is built anew when needed."""
-
-    settings: Mapping[str, Any]
-    scenario: Callable[[], Scenario]
-    formula_applies: bool
-    stand_in: str | None
-
-    def __str__(self) -> str:
-        return _place(self.settings)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Another machine gets the scenario itself, since it need not have the data files."""
-        built = partial(check_scenario, self.scenario())
-        return Point, (self.settings, built, self.formula_applies, self.stand_in)
-
-
-def _network(settings: Mapping[str, Any]) -> str:
-    """The same for points whose users rank the stations alike."""
-    return repr([item for item in settings.items() if not _CACHING.fullmatch(item[0])])
-
-
-def _place(settings: Mapping[str, Any]) -> str:
-    return "at " + ", ".join(f"{key}={value}" for key, value in settings.items())
+from simulator.runtime.runner import Runner, Stop, Threads
+from simulator.runtime.seeds import Stream
+from validation import earlier
+from validation.choices import Choice, Designs, check_held_out, choose, pack, unpack
+from validation.evaluate import check_layouts
+from validation.holdout import split
+from validation.points import Point
+from validation.predictions import (
+    FALSE_ALARM_RATE,
+    OwnFormula,
+    check_formula,
+    own_prediction,
+    poisson_prediction,
+)
+from validation.results.measures import fields_from
+from validation.results.sweep import Sweep, SweepRow
 
 
 @dataclass(frozen=True, eq=False)
-class _Row:
-    """The work of making one design at one point."""
+class _RowWork:
+    """The work of making one design at one point, and of scoring it by the formula."""
 
     point: Point
+    name: str
     choice: Choice
-    seed: int
+    holdout: float | None
+    formula: OwnFormula | None
+    formula_applies: bool
     simulated: bool
+    seed: int = 0
 
     def run(self) -> Tally:
-        scenario = self.point.scenario()
+        past, scenario = split(self.point.scenario(), self.holdout)
+        given = isinstance(self.choice.design, Design)
+        # A bound belongs to the requests that its design was made for.
+        bounded = not given and self.holdout is None
         with located(self.point):
-            design = self.choice.make(scenario, self.seed, Run(Runner(Threads(1))))
-        analytic, worst = poisson_prediction(scenario, design), None
-        lower, upper = scenario.popularity.lower, scenario.popularity.upper
-        if analytic is not None and lower is not None and upper is not None:
-            worst = least(Formula.of(scenario).per_file(design.placement), lower, upper).stp
-        # A given design's own bound belongs to the scenario that it was made for.
-        bound = design.upper_bound if isinstance(self.choice.design, str) else None
-        scores = np.array([analytic, worst, bound], dtype=float)
-        return {"scores": scores, **KNOWS_NOISE, **(pack(design) if self.simulated else {})}
+            run = Run(Runner(Threads(1)), scored=bounded)
+            design = self.choice.make(scenario if given else past, self.seed, run)
+            if past is not scenario:
+                design = fit(design, scenario, quiet=True)
+            if self.formula is not None:
+                analytic, _ = own_prediction(self.formula, scenario, design)
+                scores: list[Any] = [analytic, None, None]
+            else:
+                scores = [poisson_prediction(scenario, design), None, design.upper_bound]
+        lower = scenario.popularity.lower
+        upper = scenario.popularity.upper
+        if not (self.formula or scores[0] is None or lower is None or upper is None):
+            scores[1] = least(Formula.of(scenario).per_file(design.placement), lower, upper).stp
+        scores[2] = scores[2] if bounded else None
+        made = {"scores": np.array(scores, dtype=float), **earlier.KNOWS_NOISE}
+        return {**made, **pack(design)} if self.simulated else made
 
-    def case(self, made: Tally) -> tuple[Scenario, Design]:
-        scenario = self.point.scenario()
-        return scenario, unpack(scenario, made, "")
+    def run_again(self, made: Tally | None) -> Tally:
+        """Score the design that was `made`, or else a new one."""
+        choice = self.choice if made is None else Choice(self.case(made)[1], {})
+        return replace(self, choice=choice).run()
 
-    def job(self, made: Tally, begun: Tally | None, seed: int, stop: Stop) -> Job:
-        """The faster engine where it applies. A row that is `begun` keeps its engine."""
-        from simulator.engines.network import NetworkJob
-        from simulator.engines.typical_user import TypicalUserJob
+    def row(self, made: Tally) -> SweepRow:
+        analytic, worst, bound = (None if np.isnan(x) else x for x in made["scores"].tolist())
+        return SweepRow(
+            settings=dict(self.point.settings),
+            method=self.name,
+            analytic=analytic,
+            worst_case_stp=worst,
+            upper_bound=bound,
+            formula_applies=self.formula_applies,
+        )
 
-        scenario = self.point.scenario()
-        if self.point.formula_applies and "drops" not in (begun or {}):
-            return TypicalUserJob.of(scenario, made["placement"], seed)
-        design = unpack(scenario, made, "")
-        return NetworkJob.of(scenario, [design], seed, stop.rough_trials)
+    def case(self, made: Tally) -> Case:
+        scenario = split(self.point.scenario(), self.holdout).future
+        return scenario, unpack(scenario, made, self.name)
 
 
-def checked(
-    grid: Iterable[Mapping[str, Any]],
-    build: Callable[[Mapping[str, Any]], Scenario],
-    choices: Mapping[str, Choice],
-    simulated: bool,
-    engine: str = "network",
-) -> list[Point]:
-    """The grid's points. This finds, before any long work, what would stop the sweep half-way."""
-    points, networks = [], set[str]()
-    for settings in grid:
-        with located(_place(settings)):
-            scenario = build(settings)
-            if _network(settings) not in networks:
-                networks.add(_network(settings))
-                check_engine(scenario, engine)
-                if simulated:
+@dataclass(eq=False)
+class Sweeping:
+    """Makes each design at each point, and simulates it unless `stop` is None.
+
+    Random methods see the same seed at every point. `between` are further points for the formula
+    alone, each with the forms to try in turn, since a key may take only whole numbers.
+    """
+
+    points: Sequence[Point]
+    designs: Designs
+    options: Mapping[str, Any]
+    engine: Engine
+    stop: Stop | None
+    holdout: float | None = None
+    formula: OwnFormula | None = None
+    between: Sequence[Sequence[Point]] = ()
+
+    _works: list[_RowWork] = field(default_factory=list, init=False)
+    _stand_ins: dict[str | None, None] = field(default_factory=dict, init=False)
+    _in_sample: bool | None = field(default=None, init=False)
+
+    def __post_init__(self) -> None:
+        """Find, before any long work, what would stop the sweep half-way."""
+        check_formula(self.formula)
+        networks = set[str]()
+        for point in self.points:
+            with located(point):
+                scenario = point.scenario()
+                if self.stop is not None and point.network not in networks:
+                    networks.add(point.network)
+                    self.engine.check(scenario)
                     check_layouts(scenario)
-            if scenario.load is not None and not simulated:
-                raise InputError("the formula does not cover [load]: give trials or precision")
-            for choice in choices.values():
-                choice.check(scenario)
-        known = not uncovered(scenario), stand_in_words(scenario)
-        points.append(Point(settings, partial(build, settings), *known))
-    if simulated:
-        return points
-    for name, choice in choices.items():
-        if choice.design == "per-station" or getattr(choice.design, "cache_lists", None):
-            raise InputError(f"the formula cannot score {name!r}: give trials or precision")
-    if beyond := next((point for point in points if not point.formula_applies), None):
-        warn_if_uncovered(beyond.scenario(), "Give trials or precision", stacklevel=3)
-    return points
+                if scenario.load is not None and not (self.stop or self.formula):
+                    raise InputError("the formula does not cover [load]: give trials or precision")
+                self._works += self._works_at(point, simulated=self.stop is not None)
+            self._stand_ins[stand_in_words(scenario)] = None
+        if self.stop is None and self.formula is None:
+            self._check_formula_alone()
 
+    def _works_at(self, point: Point, simulated: bool) -> list[_RowWork]:
+        parts = split(point.scenario(), self.holdout)
+        choices = choose(self.designs, {**self.options, **point.options})
+        warns = self.holdout is not None and point is self.points[0]
+        check_held_out(choices, parts.past, parts.future, held_out=warns)
+        self._in_sample = self._in_sample or parts.in_sample
+        applies = self.formula is not None or formula_applies(parts.future)
+        return [
+            _RowWork(point, name, choice, self.holdout, self.formula, applies, simulated)
+            for name, choice in choices.items()
+        ]
 
-def sweep(
-    points: Sequence[Point],
-    choices: Mapping[str, Choice],
-    seed: int,
-    stop: Stop | None,
-    runner: Runner,
-    engine: str = "network",
-) -> Sweep:
-    """Make each design at each point, and simulate it unless `stop` is None.
+    def _check_formula_alone(self) -> None:
+        for work in self._works:
+            design = work.choice.design
+            if design == "per-station" or getattr(design, "cache_lists", None):
+                raise InputError(
+                    f"the formula cannot score {work.name!r}: give trials or precision"
+                )
+        if beyond := next((work for work in self._works if not work.formula_applies), None):
+            warn_if_uncovered(beyond.point.scenario(), "Give trials or precision", stacklevel=5)
 
-    Random methods see the same seed at every point.
-    """
-    names = [name for _ in points for name in choices]
-    works = [
-        _Row(point, choice, seed, stop is not None)
-        for point in points
-        for choice in choices.values()
-    ]
-    _add_noise(works, runner.saved)
-    made = runner.compute("designs", works)
-    rows = []
-    for name, work, tally in zip(names, works, made, strict=True):
-        analytic, worst, bound = (None if np.isnan(x) else x for x in tally["scores"].tolist())
-        rows.append(
-            SweepRow(
-                settings=dict(work.point.settings),
-                method=name,
-                analytic=analytic,
-                worst_case_stp=worst,
-                upper_bound=bound,
-                formula_applies=work.point.formula_applies,
-            )
-        )
-    if stop is not None:
-        for i in {0, len(works) - 1}:
-            if (scenario := works[i].point.scenario()).on_map:
-                edge_bias(scenario, [unpack(scenario, made[i], "")], seed)  # for its warning
-        for i, simulated in _simulate(works, made, seed, stop, runner, engine):
-            rows[i] = replace(rows[i], **simulated)
-    return Sweep(
-        keys=tuple(points[0].settings),
-        rows=tuple(rows),
-        seed=seed,
-        engine=engine,
-        stand_ins=tuple(dict.fromkeys(point.stand_in for point in points if point.stand_in)),
-        interrupted=runner.interrupted,
-    )
-
-
-def _simulate(
-    works: Sequence[_Row], made: Sequence[Tally], seed: int, stop: Stop, runner: Runner, engine: str
-) -> Iterator[tuple[int, dict[str, Any]]]:
-    """The place and the estimate of each row that got any trials.
-
-    The ranking engine scores all the rows of one network on the same users. Otherwise each row is
-    simulated independently.
-    """
-    networks: dict[object, list[int]] = {}
-    for i, work in enumerate(works):
-        networks.setdefault(_network(work.point.settings) if engine == "ranking" else i, []).append(
-            i
+    def run(self, seed: int, runner: Runner) -> Sweep:
+        works = [replace(work, seed=seed) for work in self._works]
+        for i, work in enumerate(works):
+            method = work.choice.design
+            earlier.add_noise(runner.saved, i, method, work.point.scenario, work.run_again)
+        made = runner.compute("designs", works)
+        rows = [work.row(tally) for work, tally in zip(works, made, strict=True)]
+        between: list[SweepRow] = []
+        tested = []  # the share, the formula's value and the engine's bias of each row
+        if self.stop is not None:
+            between = self._formula_between(seed, runner)
+            _doubt_edges([works[i].case(made[i]) for i in {0, len(works) - 1}], seed)
+            for i, engine, scores, trials in self._simulate(works, made, seed, self.stop, runner):
+                measured = fields_from(scores, SweepRow)
+                if "activity" in measured:
+                    measured["tiers"] = works[i].point.scenario().tier_names
+                rows[i] = replace(rows[i], trials=trials, **measured)
+                if rows[i].formula_applies and rows[i].analytic is not None:
+                    tested.append((scores["stp"].share, rows[i].analytic, engine.bias))
+        return Sweep(
+            keys=tuple(self.points[0].settings),
+            rows=tuple(rows),
+            between=tuple(between),
+            seed=seed,
+            engine=self.engine.name,
+            formula=self.formula and name_of(self.formula),
+            holdout=self.holdout,
+            in_sample=self._in_sample,
+            stand_ins=tuple(filter(None, self._stand_ins)),
+            interrupted=runner.interrupted,
+            **_verdict(tested),
         )
 
-    def job(group: list[int]) -> Job:
-        first = group[0]
-        own_seed = resolve_seed(stream(seed, STUDY, first))
-        with located(works[first].point):
-            if engine == "ranking":
-                return RankingJob.of((works[i].case(made[i]) for i in group), own_seed, stop)
-            return works[first].job(
-                made[first], runner.saved.get(f"trials/{first}"), own_seed, stop
-            )
+    def _formula_between(self, seed: int, runner: Runner) -> list[SweepRow]:
+        """The rows that smooth the formula's lines. A slow method's line stays as it is."""
+        wanted = {w.name for w in self._works if w.formula_applies and w.choice.is_quick}
+        seen = {str(point) for point in self.points}
+        works = []
+        for forms in self.between if wanted else ():
+            for point in forms:
+                try:
+                    own = [] if str(point) in seen else self._works_at(point, simulated=False)
+                except InputError:
+                    continue
+                seen.add(str(point))
+                works += [
+                    replace(w, seed=seed) for w in own if w.formula_applies and w.name in wanted
+                ]
+                break
+        made = runner.compute("points of the formula", works) if works else []
+        return [work.row(tally) for work, tally in zip(works, made, strict=True)]
 
-    jobs = list(map(job, networks.values()))
-    for group, own_job, tally in zip(
-        networks.values(), jobs, runner.simulate(jobs, stop), strict=True
-    ):
-        if tally is not None:
-            success = own_job.success(tally)
-            for d, i in enumerate(group):
-                share = success[d] if engine == "ranking" else success
-                found = {**estimate(share), "trials": int(tally["trials"])}
-                if loaded := measured(UnderLoad, tally, d):
-                    found |= {**loaded, "tiers": works[i].point.scenario().tier_names}
-                yield i, found
+    def _simulate(
+        self,
+        works: Sequence[_RowWork],
+        made: Sequence[Tally],
+        seed: int,
+        stop: Stop,
+        runner: Runner,
+    ) -> Iterator[tuple[int, Engine, dict[str, Estimate], int]]:
+        """The place, engine, scores and trials of each row that got any trials.
+
+        An engine that can scores all the rows of one network on the same users. Otherwise each row
+        is simulated independently.
+        """
+        groups: dict[object, list[int]] = {}
+        for i, work in enumerate(works):
+            groups.setdefault(work.point.network if self.engine.shares_users else i, []).append(i)
+        engines = []
+        jobs = []
+        for group in groups.values():
+            first = group[0]
+            point = works[first].point
+            engine = self.engine
+            # A row that a checkpoint has begun in the network engine stays there.
+            if engine is NETWORK and "drops" not in runner.saved.get(f"trials/{first}", {}):
+                engine = first_covering(point.scenario(), TYPICAL_USER, NETWORK)
+            engines.append(engine)
+            with located(point):
+                cases = (works[i].case(made[i]) for i in group)
+                jobs.append(engine.job(cases, Stream.STUDY.seed(seed, first), stop))
+        tallies = runner.simulate(jobs, stop)
+        for group, engine, job, tally in zip(groups.values(), engines, jobs, tallies, strict=True):
+            for case, i in enumerate(group if tally else ()):
+                assert tally is not None
+                yield i, engine, engine.scores(job, tally, case), int(tally["trials"])
 
 
-def _add_noise(works: Sequence[_Row], saved: MutableMapping[str, Tally]) -> None:
-    """Correct the rows that a checkpoint holds from when the formula had no noise.
+def _doubt_edges(cases: Sequence[Case], seed: int) -> None:
+    """Warn if a map ends close to its users."""
+    for scenario, design in cases:
+        if scenario.on_map:
+            from validation.map_edge import edge_bias
 
-    Each is scored again. It keeps its trials, unless its method now makes another design.
-    """
-    for i, work in enumerate(works):
-        old = saved.get(f"designs/{i}")
-        if old is None or old.keys() >= KNOWS_NOISE.keys():
-            continue
-        if not predates_noise(old, scenario := work.point.scenario()):
-            continue
-        if work.simulated and not work.choice.designs_for_noise:
-            work = replace(work, choice=Choice(unpack(scenario, old, ""), {}))
-        new = work.run()
-        if f"trials/{i}" in saved and not np.allclose(new["placement"], old["placement"], 0, 1e-9):
-            del saved[f"trials/{i}"]
-            message = (
-                f"the checkpoint's designs by {work.choice.design!r} date from when that method "
-                "ignored noise, so they are made and simulated again"
-            )
-            warnings.warn(message, InputWarning, stacklevel=4)
-        saved[f"designs/{i}"] = new
+            edge_bias(scenario, [design], seed)
+
+
+def _verdict(tested: Sequence[tuple[Any, Any, float]]) -> dict[str, Any]:
+    """One verdict over all the rows, which share its false-alarm rate equally."""
+    if not tested:
+        return {}
+    risk = FALSE_ALARM_RATE / len(tested)
+    worst = min(share.joint_p_value(analytic, bias, risk) for share, analytic, bias in tested)
+    p_value = min(worst * len(tested), 1.0)
+    return {
+        "agrees": p_value >= FALSE_ALARM_RATE,
+        "p_value": p_value,
+        "false_alarm_rate": FALSE_ALARM_RATE,
+        "largest_error": max(abs(share.value.item() - analytic) for share, analytic, _ in tested),
+    }

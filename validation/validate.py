@@ -1,166 +1,163 @@
-"""The formula against simulation, with one verdict."""
+"""A formula against simulation, with one verdict."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
-from optim.formula import Formula, uncovered
-from simulator.arrays import Floats, Ints, read_only
-from simulator.errors import InputError, unknown
+from optim.formula import POISSON, Formula, formula_applies
+from simulator.arrays import Floats, read_only
+from simulator.engines import Engine, cached_files
+from simulator.errors import InputError
+from simulator.fingerprints import name_of
 from simulator.model.design import Design
+from simulator.model.fitting import fit
 from simulator.model.scenario import Scenario
 from simulator.runtime.intervals import Proportion
 from simulator.runtime.runner import Runner, Stop
-from validation.estimates import estimate, intervals
-from validation.results import Comparison, Validation
+from validation.choices import Choice, make_all
+from validation.predictions import FALSE_ALARM_RATE, OwnFormula, check_formula, own_prediction
+from validation.results.measures import intervals, stp_fields
+from validation.results.validation import Comparison, Validation
 
-FALSE_ALARM_RATE = 1e-3
-FAMILIES = 4  # of comparisons; they share the false-alarm rate equally
-
-
-class Observed(NamedTuple):
-    """What an engine saw. `per_file` covers the files that are cached somewhere."""
-
-    trials: int
-    bias: float
-    overall: Proportion
-    tier_success: Proportion
-    association: Proportion
-    per_file: Proportion
-    # How many users a station of each tier would have if the tier served them all, and the most
-    # that one station can have. Independent trials share no station.
-    users_per_station: Floats | float = 1.0
-    users_per_drop: float = 1.0
+_UNMEASURED = Proportion.independent(np.zeros(0), np.zeros(0))
 
 
-def _typical_user(
-    scenario: Scenario, design: Design, seed: int, stop: Stop, runner: Runner
-) -> Observed:
-    from simulator.engines.typical_user import TypicalUserJob
+@dataclass(frozen=True, eq=False)
+class Validating:
+    """Simulates one design, and tests the paper's formula or a user's own against it."""
 
-    job = TypicalUserJob.of(scenario, design.placement, seed)
-    tally = runner.simulate_one(job, stop)
-    return Observed(
-        int(tally["trials"]),
-        job.bias,
-        job.success(tally),
-        Proportion.independent(tally["tier_successes"], tally["trials"]),
-        Proportion.independent(tally["tier_served"], tally["trials"]),
-        Proportion.independent(tally["file_successes"], tally["file_requests"]),
-    )
+    scenario: Scenario
+    choices: Mapping[str, Choice]  # one
+    engine: Engine
+    stop: Stop
+    formula: OwnFormula | None = None
 
+    def __post_init__(self) -> None:
+        check_formula(self.formula)
+        if self.formula is None and (gap := POISSON.gap(self.scenario)):
+            raise InputError(
+                f"{gap}. Use `evaluate`, which simulates any scenario, or in Python give "
+                "`validate` a formula= of your own"
+            )
+        self.engine.check(self.scenario)
+        for choice in self.choices.values():
+            choice.check(self.scenario)
 
-def _network(scenario: Scenario, design: Design, seed: int, stop: Stop, runner: Runner) -> Observed:
-    from simulator.engines.network import NetworkJob, proportion
+    def run(self, seed: int, runner: Runner) -> Validation:
+        scenario = self.scenario
+        (made,) = make_all(scenario, self.choices, seed, runner).values()
+        design = fit(made, scenario)
+        predicted = self._predictions(design)
+        job = self.engine.job([(scenario, design)], seed, self.stop, by_file=True)
+        tally = runner.simulate_one(job, self.stop)
+        scores = {name: own.share for name, own in self.engine.scores(job, tally, 0).items()}
+        stp = scores["stp"]
+        scores["stp"] = stp[None]
+        if formula_applies(scenario):
+            for family, least in _least_inflations(scenario, design, *self.engine.crowding(job)):
+                if family in scores:
+                    scores[family] = scores[family].inflated(least)
 
-    job = NetworkJob.of(scenario, [design], seed, stop.rough_trials, _cached(design))
-    tally = runner.simulate_one(job, stop)
-    return Observed(
-        int(tally["trials"]),
-        job.bias,
-        job.success(tally)[0],
-        proportion(tally, "tier_successes")[0],
-        proportion(tally, "tier_served")[0],
-        proportion(tally, "files"),
-        job.users_per_km2 / scenario.densities_per_km2,
-        job.mean_users,
-    )
+        cached = cached_files(design)
+        names = {
+            "stp": ("all",),
+            "tier_success": scenario.tier_names,
+            "association": scenario.tier_names,
+            "per_file": tuple(design.files[n] for n in cached),
+        }
+        # The families of comparisons share the false-alarm rate equally.
+        families = sum(name in scores and not np.isnan(predicted[name]).any() for name in names)
+        compared = {
+            family: self._compare(own, predicted[family], scores.get(family), families)
+            for family, own in names.items()
+        }
+        p_value = min(families * min(family.p_value for family in compared.values()), 1.0)
+        return Validation(
+            method=design.method,
+            engine=self.engine.name,
+            formula=self.formula and name_of(self.formula),
+            analytic=predicted["stp"].item(),
+            **stp_fields(stp),
+            trials=int(tally["trials"]),
+            seed=seed,
+            agrees=p_value >= FALSE_ALARM_RATE,
+            p_value=p_value,
+            false_alarm_rate=FALSE_ALARM_RATE,
+            interrupted=runner.interrupted,
+            tier_success=compared["tier_success"],
+            association=compared["association"],
+            per_file=compared["per_file"],
+            popularity_ranks=scenario.popularity.ranks[cached if "per_file" in scores else []],
+        )
 
+    def _predictions(self, design: Design) -> dict[str, Floats]:
+        """Each family's shares by the formula. NaN stands for what it does not give."""
+        if self.formula is None:
+            return _poisson_predictions(self.scenario, design)
+        stp, per_file = own_prediction(self.formula, self.scenario, design)
+        by_tier = np.full(len(design.tiers), np.nan)
+        return {
+            "stp": np.array([stp]),
+            "tier_success": by_tier,
+            "association": by_tier,
+            "per_file": per_file[cached_files(design)],
+        }
 
-# Each engine, and the trials that it runs unless told otherwise.
-ENGINES = {"typical-user": (_typical_user, 10**7), "network": (_network, 10**6)}
-
-
-def check(scenario: Scenario, engine: str) -> None:
-    """Refuse an unknown engine, and a scenario that the formula says nothing about."""
-    if not isinstance(engine, str) or engine not in ENGINES:
-        raise unknown("engine", engine, ENGINES)
-    if reasons := uncovered(scenario):
-        raise InputError(
-            "the formula assumes Poisson stations and Rayleigh fading, "
-            f"but here {', and '.join(reasons)}. Use `evaluate`, which simulates any scenario "
-            "and shows the formula's prediction beside it"
+    def _compare(
+        self, names: tuple[str, ...], analytic: Floats, shares: Proportion | None, families: int
+    ) -> Comparison:
+        if shares is None:  # the engine does not measure this family
+            names = ()
+            analytic = analytic[:0]
+            shares = _UNMEASURED
+        risk = FALSE_ALARM_RATE / families
+        return Comparison(
+            names=names,
+            analytic=read_only(analytic),
+            simulated=read_only(shares.value),
+            interval=intervals(shares),
+            trials=read_only(shares.trials.astype(np.int64)),
+            p_value=shares.joint_p_value(analytic, self.engine.bias, risk),
         )
 
 
-def validate(
-    scenario: Scenario,
-    design: Design,
-    engine: str,
-    seed: int,
-    stop: Stop,
-    runner: Runner,
-    formula: Formula | None = None,
-) -> Validation:
-    """Simulate a fitted design, and test the scenario's formula (or `formula`) against it."""
-    check(scenario, engine)
-    formula = formula or Formula.of(scenario)
-    seen = ENGINES[engine][0](scenario, design, seed, stop, runner)
-    cached = _cached(design)
-    popularity, placement = scenario.popularity.probabilities[cached], design.placement[:, cached]
+def _poisson_predictions(scenario: Scenario, design: Design) -> dict[str, Floats]:
+    formula = Formula.of(scenario)
+    cached = cached_files(design)
+    popularity = scenario.popularity.probabilities[cached]
+    placement = design.placement[:, cached]
     parts = formula.parts(placement)
-
-    served = (formula.association(placement) * popularity).sum(axis=1)
-    groups = np.clip(served * seen.users_per_station, 1, seen.users_per_drop)
-
-    def compare(names: tuple[str, ...], shares: Proportion, by_tier: Floats) -> Comparison:
-        least = _least_inflation(by_tier, served, groups)
-        return _compare(names, by_tier.sum(axis=1), shares.inflated(least), seen.bias)
-
-    successes = (parts * popularity).sum(axis=1)
-    overall = compare(("all",), seen.overall[None], successes[None])
-    tier_success = compare(scenario.tier_names, seen.tier_success, np.diag(successes))
-    association = compare(scenario.tier_names, seen.association, np.diag(served))
-    files = tuple(design.files[n] for n in cached)
-    per_file = _compare(files, parts.sum(axis=0), seen.per_file, seen.bias)
-    worst = min(family.p_value for family in (overall, tier_success, association, per_file))
-    p_value = min(worst * FAMILIES, 1.0)
-    return Validation(
-        method=design.method,
-        engine=engine,
-        analytic=formula.stp(popularity, placement),
-        **estimate(seen.overall),
-        trials=seen.trials,
-        seed=seed,
-        agrees=p_value >= FALSE_ALARM_RATE,
-        p_value=p_value,
-        false_alarm_rate=FALSE_ALARM_RATE,
-        interrupted=runner.interrupted,
-        tier_success=tier_success,
-        association=association,
-        per_file=per_file,
-        popularity_ranks=scenario.popularity.ranks[cached],
-    )
+    return {
+        "stp": np.array([formula.stp(popularity, placement)]),
+        "tier_success": (parts * popularity).sum(axis=1),
+        "association": (formula.association(placement) * popularity).sum(axis=1),
+        "per_file": parts.sum(axis=0),
+    }
 
 
-def _cached(design: Design) -> Ints:
-    return np.flatnonzero(design.placement.any(axis=0))
+def _least_inflations(
+    scenario: Scenario, design: Design, users_per_km2: float, users_per_drop: float
+) -> list[tuple[str, Floats]]:
+    """The variance of each family's shares, over that of independent users, at the least.
 
-
-def _least_inflation(by_tier: Floats, served: Floats, groups: Floats) -> Floats:
-    """The variance of K shares, over that of independent users, if tiers serve users in groups.
-
-    `by_tier[k, m]` is the part of share k that goes through tier m. A sparse tier wins users in
-    rare, large groups, and a run that has met too few of them understates its own spread.
+    A sparse tier wins users in rare, large groups, and a run that has met too few of them
+    understates its own spread. A group is the users whom one of the tier's stations serves.
     """
-    shares = by_tier.sum(axis=1)
-    offsets = by_tier / np.maximum(served, 1e-300) - shares[:, None]
-    between = (served * (groups - 1) * offsets**2).sum(axis=1)
-    return np.minimum(1 + between / np.maximum(shares * (1 - shares), 1e-300), groups.max())
+    predicted = _poisson_predictions(scenario, design)
+    served = predicted["association"]
+    successes = predicted["tier_success"]
+    groups = np.clip(served * (users_per_km2 / scenario.densities_per_km2), 1, users_per_drop)
 
+    def least(by_tier: Floats) -> Floats:
+        """`by_tier[k, m]` is the part of share k that goes through tier m."""
+        shares = by_tier.sum(axis=1)
+        offsets = by_tier / np.maximum(served, 1e-300) - shares[:, None]
+        between = (served * (groups - 1) * offsets**2).sum(axis=1)
+        return np.minimum(1 + between / np.maximum(shares * (1 - shares), 1e-300), groups.max())
 
-def _compare(
-    names: tuple[str, ...], analytic: Floats, shares: Proportion, bias: float
-) -> Comparison:
-    """Test each share against the nearest value within the engine's `bias` of the formula."""
-    tested = max(int(np.count_nonzero(shares.trials)), 1)
-    nearest = np.clip(np.nan_to_num(shares.value), analytic - bias, analytic + bias)
-    p_values = shares.p_values(nearest, FALSE_ALARM_RATE / FAMILIES / tested)
-    return Comparison(
-        names=names,
-        analytic=read_only(analytic),
-        simulated=read_only(shares.value),
-        interval=intervals(shares),
-        trials=read_only(shares.trials.astype(np.int64)),
-        p_value=min(float(p_values.min(initial=1)) * tested, 1.0),
-    )
+    return [
+        ("stp", least(successes[None])),
+        ("tier_success", least(np.diag(successes))),
+        ("association", least(np.diag(served))),
+    ]

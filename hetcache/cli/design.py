@@ -26,6 +26,7 @@ def design(
     ] = None,
     option: options.Options = None,
     settings: options.Settings = None,
+    holdout: options.Holdout = None,
     output: Annotated[
         Path | None, options.flag("--output", "FILE", "Save the design, as .json or .csv.", "-o")
     ] = None,
@@ -49,16 +50,15 @@ def design(
     as_json: options.Json = False,
 ) -> None:
     """Compute a caching design and its STP."""
-    from hetcache.designing import designing
+    from hetcache.designing import run_designing
     from hetcache.files import designs as design_files
     from hetcache.files.cache_lists import EXPORT_SUFFIXES, check_exportable, export_cache_lists
     from hetcache.files.scenarios import describe
     from hetcache.files.scenarios.earlier import as_saved
     from hetcache.files.writing import FIGURE_SUFFIXES, write_json
-    from optim.formula import warn_if_uncovered
-    from optim.methods import rescore
     from simulator.model.fitting import fit
     from validation.choices import Choice, choose, free_name
+    from validation.designing import Designing
 
     scenario = options.scenario_of(name, settings)
     outputs = [
@@ -85,14 +85,8 @@ def design(
     for rival in rivals.values():
         Choice(rival, {}).check(scenario)
     (choice,) = choose(chosen, options.parsed("--option", option)).values()
-    with designing(scenario, choice, seed, threads, checkpoint, progress=True) as (seed, run):
-        made = choice.make(scenario, seed, run)
-        if design_file:
-            made = rescore(scenario, made, seed, run.runner)
-    if made.formula_applies is False:
-        warn_if_uncovered(
-            scenario, "Use method `tuned` to design for it, and `hetcache evaluate`", stacklevel=1
-        )
+    experiment = Designing(scenario, choice, holdout)
+    made, seed = run_designing(experiment, seed, threads, checkpoint, progress=True)
     if scenario.on_map and made.formula_applies is None:
         from validation.map_edge import edge_bias
 
@@ -102,7 +96,8 @@ def design(
     data = {
         **design_files.design_to_dict(made),
         **({"seed": seed} if drawn or "seed" in made.settings else {}),
-        "inputs": {"command": "design", "scenario": describe(scenario)},
+        "inputs": {"command": "design", "scenario": describe(scenario)}
+        | ({} if holdout is None else {"holdout": holdout}),
     }
 
     def save(path: Path) -> None:

@@ -23,15 +23,10 @@ def evaluate(
     design_files: options.DesignFiles = None,
     option: options.Options = None,
     settings: options.Settings = None,
-    holdout: Annotated[
-        float | None,
-        options.flag(
-            "--holdout", "FRACTION", "Design on the log's start; score on this last share."
-        ),
-    ] = None,
+    holdout: options.Holdout = None,
     engine: options.Engine = "network",
     rank_by: Annotated[
-        str, options.flag("--rank-by", "NAME", "stp (default), or under [load] rate_success.")
+        str, options.flag("--rank-by", "NAME", "stp (default), byte_stp or rate_success.")
     ] = "stp",
     trials: options.Trials = None,
     precision: options.Precision = None,

@@ -12,6 +12,7 @@ import typer
 
 from hetcache.examples import EXAMPLES
 from simulator.errors import InputError, located
+from simulator.policies import POLICY_NAMES
 
 if TYPE_CHECKING:
     from simulator.model.design import Design
@@ -62,6 +63,28 @@ Options = Annotated[
     list[str] | None,
     flag("--option", "NAME=VALUE", "A method's option, as in iterations=20. Repeats."),
 ]
+Holdout = Annotated[
+    float | None,
+    flag("--holdout", "FRACTION", "Design on the log's start; score on this last share."),
+]
+_POLICY_HELP = f"One of {', '.join(POLICY_NAMES)}. Options follow as in qlru:q=0.01. Repeats."
+Policies = Annotated[list[str] | None, flag("--policy", "NAME", _POLICY_HELP)]
+Requests = Annotated[
+    float | None,
+    flag("--requests", "N", "How many to replay, unless there is a log. Default: 1e6."),
+]
+ShotNoise = Annotated[
+    float | None,
+    flag(
+        "--shot-noise",
+        "LIFETIME",
+        "Replay files that come and go, with this mean life as a share of the stream.",
+    ),
+]
+AreaKm2 = Annotated[
+    float | None, flag("--area-km2", "X", "Off a map, the area that a replay's requests come from.")
+]
+Drops = Annotated[int | None, flag("--drops", "N", "Replay on this many random networks.")]
 Seed = Annotated[
     int | None, flag("--seed", "N", "The random seed. Default: a fresh one, which is reported.")
 ]

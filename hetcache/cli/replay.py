@@ -6,21 +6,16 @@ from typing import Annotated
 from hetcache.cli import options
 from hetcache.cli.drawing import Drawing
 from hetcache.cli.output import finish
-from simulator.policies import POLICY_NAMES
 
 EXAMPLE = options.example(
     "hetcache replay city --figure replay.png",
     "hetcache replay paper --policy lru --policy qlru:q=0.01 --method optimal --shot-noise 0.1",
 )
-POLICY_HELP = f"One of {', '.join(POLICY_NAMES)}. Options follow as in qlru:q=0.01. Repeats."
 
 
 def replay(
     name: options.ScenarioName,
-    policies: Annotated[
-        list[str] | None,
-        options.flag("--policy", "NAME", POLICY_HELP),
-    ] = None,
+    policies: options.Policies = None,
     methods: options.Methods = None,
     design_files: options.DesignFiles = None,
     option: options.Options = None,
@@ -31,25 +26,10 @@ def replay(
             "--holdout", "FRACTION", "Score this last share of the requests. Default: 0.2."
         ),
     ] = 0.2,
-    requests: Annotated[
-        float | None,
-        options.flag("--requests", "N", "How many to draw, unless there is a log. Default: 1e6."),
-    ] = None,
-    shot_noise: Annotated[
-        float | None,
-        options.flag(
-            "--shot-noise",
-            "LIFETIME",
-            "Draw files that come and go, with this mean life as a share of the stream.",
-        ),
-    ] = None,
-    area_km2: Annotated[
-        float | None,
-        options.flag("--area-km2", "X", "Off a map, the area that the requests come from."),
-    ] = None,
-    drops: Annotated[
-        int | None, options.flag("--drops", "N", "Repeat the stream on this many random networks.")
-    ] = None,
+    requests: options.Requests = None,
+    shot_noise: options.ShotNoise = None,
+    area_km2: options.AreaKm2 = None,
+    drops: options.Drops = None,
     output: options.ResultFile = None,
     figure: options.FigureFile = None,
     cache_lists: Annotated[

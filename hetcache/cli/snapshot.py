@@ -47,12 +47,12 @@ def snapshot(
 ) -> None:
     """Draw one network: stations, caches, cells and users."""
     from hetcache.drops import simulate_drop
-    from hetcache.experiments import describe_choice
     from hetcache.figures.snapshot import check_picture, draw, key_for
     from hetcache.files.drops import save_drop, table_paths
     from hetcache.files.formats import stamp
     from hetcache.files.scenarios import describe
     from hetcache.files.writing import FIGURE_SUFFIXES
+    from hetcache.running.inputs import describe_choice
     from validation.choices import Choice
 
     scenario = options.scenario_of(name, settings)

@@ -12,9 +12,10 @@ from hetcache.figures.looks import tier_looks
 from hetcache.figures.panels import Panel, draw_panel
 from hetcache.figures.style import INK, MOST_VECTOR_POINTS, colour_bar, legend_above
 from hetcache.files.scenarios.earlier import as_saved
+from hetcache.files.scenarios.loading import AnyScenario, load_scenario
 from simulator.model.design import Design
 from simulator.model.fitting import fit
-from simulator.model.scenario import Scenario, check_scenario
+from simulator.model.scenario import Scenario
 
 _LANE = 1.35  # from one tier's zero to the next one's, in probability
 
@@ -27,7 +28,7 @@ class Placed(NamedTuple):
 
 
 def draw_design(
-    scenario: Scenario, design: Design, kind: str = "placement", *, ax: Axes | None = None
+    scenario: AnyScenario, design: Design, kind: str = "placement", *, ax: Axes | None = None
 ) -> Axes:
     """Draw what a design caches.
 
@@ -42,7 +43,7 @@ def draw_design(
     >>> draw_design(paper, hetcache.design(paper)).get_ylabel()
     'Caching probability'
     """
-    scenario = as_saved(check_scenario(scenario), [design])
+    scenario = as_saved(load_scenario(scenario), [design])
     return draw_panel(PANELS, Placed(scenario, fit(design, scenario)), kind, ax)
 
 

@@ -11,10 +11,11 @@ from matplotlib.ticker import MaxNLocator
 from hetcache.figures.labels import plain
 from hetcache.figures.style import INK, colour_bar, drawing_on, legend_below, new_figure
 from hetcache.files.scenarios.earlier import as_saved
+from hetcache.files.scenarios.loading import AnyScenario, load_scenario
 from simulator.arrays import Floats
 from simulator.model.design import Design
 from simulator.model.fitting import fit
-from simulator.model.scenario import Scenario, check_scenario
+from simulator.model.scenario import Scenario
 from simulator.runtime.runner import Runner
 from simulator.runtime.seeds import Rng, resolve_seed
 from validation.choices import Designs, choose, make_all
@@ -27,7 +28,7 @@ CLIPPED = 0.5  # the percentage of pixels at each end that does not stretch the 
 
 
 def draw_map(
-    scenario: Scenario,
+    scenario: AnyScenario,
     design: str | Design = "optimal",
     *,
     against: str | Design | None = None,
@@ -47,7 +48,7 @@ def draw_map(
     'optimal against most-popular'
     """
     designs = [design] if against is None else [design, against]
-    scenario = as_saved(check_scenario(scenario), designs)
+    scenario = as_saved(load_scenario(scenario), designs)
     names, found = _mapped(scenario, designs, resolve_seed(rng), Runner())
     with drawing_on(ax, width=WIDTH_INCHES, height=_height(found)) as drawn:
         _draw(drawn, scenario, names, found)

@@ -9,6 +9,7 @@ import numpy as np
 
 from hetcache.files.formats import stamp
 from hetcache.files.scenarios.earlier import as_saved
+from hetcache.files.scenarios.loading import AnyScenario, load_scenario
 from hetcache.files.writing import PathLike, check_writable, write_csv, write_json
 from simulator.arrays import Bools, Floats, Ints
 from simulator.errors import InputError, InputWarning, check_integer
@@ -16,7 +17,7 @@ from simulator.model.cache_lists import CacheLists, files_at
 from simulator.model.design import Design
 from simulator.model.fitting import fit
 from simulator.model.geography import Sites
-from simulator.model.scenario import Scenario, check_scenario
+from simulator.model.scenario import Scenario
 from simulator.runtime.runner import Runner, Threads
 from simulator.runtime.seeds import Rng, resolve_seed
 
@@ -29,7 +30,7 @@ Drawn = dict[str, tuple[Sites, Ints, Bools]]
 
 
 def export_cache_lists(
-    scenario: Scenario,
+    scenario: AnyScenario,
     design: Design,
     path: PathLike,
     *,
@@ -49,6 +50,7 @@ def export_cache_lists(
     >>> export_cache_lists(city, hetcache.design(city, "most-popular"), "lists.csv", rng=1)
     1
     """
+    scenario = load_scenario(scenario)
     geojson, in_degrees = check_exportable(scenario, path)
     scenario = as_saved(scenario, [design])
     fit(design, scenario, quiet=True)
@@ -76,7 +78,7 @@ def export_cache_lists(
 
 def check_exportable(scenario: Scenario, path: PathLike) -> tuple[bool, bool]:
     """Refuse now what cannot be exported. Say whether it is GeoJSON, and the sites have degrees."""
-    if not check_scenario(scenario).on_map:
+    if not scenario.on_map:
         raise InputError("cache lists are for the stations of a map, and no tier here has sites")
     geojson = check_writable(path, EXPORT_SUFFIXES).suffix.lower() == ".geojson"
     in_degrees = all(t.sites is None or t.sites.degrees is not None for t in scenario.tiers)

@@ -14,11 +14,12 @@ from hetcache.files.earlier import site_digest
 from hetcache.files.formats import check_format, stamp
 from hetcache.files.reading.json_text import parse, without_preamble
 from hetcache.files.reading.text import read_start, read_text
+from hetcache.files.scenarios.loading import AnyScenario, load_scenario
 from hetcache.files.writing import PathLike, check_writable, write_csv, write_json
 from simulator.arrays import Floats
 from simulator.errors import InputError, InputWarning, check_number, located
 from simulator.model.cache_lists import CacheLists, Origin
-from simulator.model.design import Design, check_design
+from simulator.model.design import SCORES, Design, check_design
 from simulator.model.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -30,7 +31,6 @@ MAX_JSON_BYTES = 1_000_000_000
 
 _OBJECT = re.compile(r'\{\s*("|\}|$)')
 _GEOJSON = re.compile(r'"type"\s*:\s*"Feature(Collection)?"')
-_SCORES = ("stp", "std_error", "worst_case_stp", "upper_bound", "bound_margin", "gap")
 
 
 def design_to_dict(design: Design) -> dict[str, Any]:
@@ -39,8 +39,10 @@ def design_to_dict(design: Design) -> dict[str, Any]:
         **stamp(FORMAT),
         "method": design.method,
         "stp": design.stp,
-        **{key: getattr(design, key) for key in _SCORES if getattr(design, key) is not None},
+        **{key: getattr(design, key) for key in SCORES if getattr(design, key) is not None},
         "formula_applies": design.formula_applies,
+        **({} if design.in_sample is None else {"in_sample": design.in_sample}),
+        **({"notes": list(design.notes)} if design.notes else {}),
         "settings": dict(design.settings),
         "tiers": list(design.tiers),
         "files": list(design.files),
@@ -89,7 +91,9 @@ def save_design(design: Design, path: PathLike) -> None:
     write_csv(path, {label: design.files, **dict(zip(design.tiers, design.placement, strict=True))})
 
 
-def load_design(path: "FileOrFrame", scenario: Scenario | None = None, **options: object) -> Design:
+def load_design(
+    path: "FileOrFrame", scenario: AnyScenario | None = None, **options: object
+) -> Design:
     """Read a design from JSON, a table of probabilities, or cache lists as a table or GeoJSON.
 
     Parameters
@@ -110,6 +114,7 @@ def load_design(path: "FileOrFrame", scenario: Scenario | None = None, **options
     >>> load_design("mine.json").placement.tolist()
     [[0.75, 0.25]]
     """
+    scenario = None if scenario is None else load_scenario(scenario)
     file = os.fspath(path) if isinstance(path, str | os.PathLike) else None
     stem = "frame" if file is None else Path(re.sub(r"(?i)\.(gz|bz2|xz|zst|zip)$", "", file)).stem
     start = "" if file is None else without_preamble(read_start(file))
@@ -152,11 +157,13 @@ def _from_dict(saved: dict[str, Any], stem: str) -> Design:
         )
     scores: dict[str, Any] = {
         key: check_number(key, saved[key], -np.inf, np.inf)
-        for key in _SCORES
+        for key in SCORES
         if saved.get(key) is not None
     }
-    if not isinstance(applies := saved.get("formula_applies"), bool | None):
-        raise InputError(f"`formula_applies` must be true, false or null, not {applies!r:.40}")
+    for key in ("formula_applies", "in_sample"):
+        scores[key] = saved.get(key)
+        if not isinstance(scores[key], bool | None):
+            raise InputError(f"`{key}` must be true, false or null, not {scores[key]!r:.40}")
     lists = _object("cache_lists", saved.get("cache_lists"))
     return Design(
         _names("tiers", saved["tiers"]),
@@ -164,7 +171,7 @@ def _from_dict(saved: dict[str, Any], stem: str) -> Design:
         saved["placement"],
         method=saved.get("method") or stem,
         cache_lists={tier: _cache_lists(tier, given, saved) for tier, given in lists.items()},
-        formula_applies=applies,
+        notes=_names("notes", saved.get("notes", [])),
         history=saved.get("history") or None,
         settings=_object("settings", saved.get("settings")),
         **scores,

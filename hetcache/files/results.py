@@ -1,9 +1,8 @@
 """Results as JSON, which opens again whole, and as tidy CSV."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import MISSING, fields, is_dataclass
-from itertools import chain, repeat
 from types import NoneType, UnionType
 from typing import Any, get_args, get_origin, get_type_hints
 
@@ -14,16 +13,10 @@ from hetcache.files.reading.text import read_text
 from hetcache.files.writing import PathLike, check_writable, to_json, write_csv, write_json
 from simulator.arrays import Floats, Ints, read_only
 from simulator.errors import InputError, located
-from validation.results import (
-    Curve,
-    Evaluation,
-    Replay,
-    Score,
-    Sweep,
-    SweepRow,
-    UnderLoad,
-    Validation,
-)
+from validation.results.evaluation import Evaluation
+from validation.results.replay import Replay
+from validation.results.sweep import Sweep
+from validation.results.validation import Validation
 
 FORMAT = 1
 RESULT_SUFFIXES = (".json", ".csv")
@@ -61,8 +54,7 @@ def save_result(result: Result, path: PathLike) -> None:
     if check_writable(path, RESULT_SUFFIXES).suffix.lower() == ".json":
         write_json(path, whole)
         return
-    rows = list(_rows(result))
-    write_csv(path, {key: [row.get(key) for row in rows] for key in dict.fromkeys(chain(*rows))})
+    write_csv(path, {key: list(map(_cell, cells)) for key, cells in result._columns().items()})
 
 
 def load_result(path: PathLike) -> Result:
@@ -125,83 +117,6 @@ def _typed(kind: Any, value: Any) -> Any:
     return value
 
 
-def _rows(result: Result) -> Iterator[dict[str, Any]]:
-    if isinstance(result, Validation):
-        rows = _validation_rows(result)
-    elif isinstance(result, Replay):
-        rows = _replay_rows(result)
-    else:
-        rows = _evaluation_rows(result) if isinstance(result, Evaluation) else _sweep_rows(result)
-    for row in rows:
-        interval = row.pop("interval")
-        low, high = (None, None) if interval is None else interval
-        row |= {"interval_low": low, "interval_high": high, "seed": result.seed}
-        row.setdefault("trials", getattr(result, "trials", None))
-        yield {**row, "interrupted": result.interrupted}
-
-
-def _validation_rows(result: Validation) -> Iterator[dict[str, Any]]:
-    keys = ("quantity", "name", "analytic", "trials", "simulated", "interval")
-    overall = result.analytic, result.trials, result.simulated, result.interval
-    yield dict(zip(keys, ("stp", result.method, *overall), strict=True))
-    for quantity in ("tier_success", "association", "per_file"):
-        part = getattr(result, quantity)
-        columns = part.names, part.analytic, part.trials, part.simulated, part.interval
-        for values in zip(*columns, strict=True):
-            yield dict(zip(keys, (quantity, *values), strict=True))
-
-
-def _evaluation_rows(result: Evaluation) -> Iterator[dict[str, Any]]:
-    for score in result.designs:
-        for quantity, at, value, interval in _quantities(score, Score, result.tiers):
-            row = {"quantity": quantity, "at": at, "value": value, "interval": interval}
-            yield {"design": score.name, **row}
-
-
-def _quantities(score: Any, kind: type, tiers: Any) -> Iterator[tuple[str, Any, Any, Any]]:
-    """Each number in the fields of `kind`: its name, its tier or point, itself and its interval."""
-    shared = [own.name for own in fields(UnderLoad)]
-    for name in sorted((own.name for own in fields(kind)), key=lambda name: name in shared):
-        value = getattr(score, name)
-        interval: Any = getattr(
-            score, "interval" if name == "simulated" else f"{name}_interval", None
-        )
-        if name in ("name", "std_error") or name.endswith("interval"):
-            continue
-        if isinstance(value, Curve):
-            yield from zip(repeat(name), value.x, value.share, value.interval)
-        elif isinstance(value, np.ndarray):
-            yield from zip(repeat(name), tiers, value, interval)
-        elif value is not None or name in ("poisson_prediction", "exact"):
-            yield name, None, value, interval
-
-
-def _replay_rows(result: Replay) -> Iterator[dict[str, Any]]:
-    """A row for each policy. The STP over time is in the JSON only."""
-    for score in result.policies:
-        row = _plain(score)
-        del row["stp_over_time"]
-        row["difference_low"], row["difference_high"] = row.pop("difference_interval")
-        yield {**row, "trials": result.scored * result.drops}
-
-
-def _sweep_rows(result: Sweep) -> Iterator[dict[str, Any]]:
-    for row in result.rows:
-        values = _plain(row)
-        settings = {
-            key: " ".join(to_json(value).split()) if isinstance(value, dict | list) else value
-            for key, value in values.pop("settings").items()
-        }
-        for name in ("tiers", *(own.name for own in fields(UnderLoad))):
-            del values[name]
-        yield {**settings, **values, **_load_columns(row)}
-
-
-def _load_columns(row: SweepRow) -> dict[str, Any]:
-    """Of the distribution of rates, a table has the median only."""
-    columns = {"median_rate_mbps": row.median_rate_mbps} if row.rate else {}
-    for name, tier, value, (low, high) in _quantities(row, UnderLoad, row.tiers):
-        if name != "rate":
-            name += "" if tier is None else f".{tier}"
-            columns |= {name: value, f"{name}_low": low, f"{name}_high": high}
-    return columns
+def _cell(value: Any) -> Any:
+    """A varied key's value may be a table or a list, which goes into one cell as JSON."""
+    return " ".join(to_json(value).split()) if isinstance(value, dict | list) else value

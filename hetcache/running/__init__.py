@@ -3,8 +3,9 @@
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 from hetcache.files.checkpoints import Checkpoint
 from hetcache.files.writing import PathLike
@@ -13,6 +14,28 @@ from simulator.errors import InputError
 from simulator.runtime.compiling import COMPILING
 from simulator.runtime.runner import Runner, Threads
 from simulator.runtime.seeds import Rng, resolve_seed
+
+Result = TypeVar("Result", covariant=True)
+
+
+class Experiment(Protocol[Result]):
+    """A question whose inputs have been checked. Its result is a dataclass that has `inputs`."""
+
+    def run(self, seed: int, runner: Runner) -> Result: ...
+
+
+def run_experiment(
+    experiment: Experiment[Result],
+    inputs: dict[str, Any],
+    rng: Rng,
+    threads: int | None,
+    scheduler: Any,
+    checkpoint: PathLike | None,
+    progress: bool,
+) -> Result:
+    with running(inputs, rng, threads, scheduler, checkpoint, progress) as (seed, runner):
+        result: Any = experiment.run(seed, runner)
+    return replace(result, inputs=inputs)
 
 
 @contextmanager

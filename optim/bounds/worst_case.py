@@ -4,12 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from optim.formula import Formula, warn_if_uncovered
 from simulator.arrays import Floats, read_only
 from simulator.errors import InputError
-from simulator.model.design import Design
-from simulator.model.fitting import fit
-from simulator.model.scenario import Scenario, check_scenario
+from simulator.model.scenario import Scenario
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,34 +15,6 @@ class WorstCase:
 
     stp: float
     popularity: Floats = field(repr=False)
-
-
-def worst_case(scenario: Scenario, design: Design) -> WorstCase:
-    """The exact worst case of `design` by the Poisson formula, within the popularity's bounds.
-
-    Parameters
-    ----------
-    scenario : Scenario
-        Its popularity needs `relative_error`, `absolute_error` or `confidence`.
-    design : Design
-        Its tiers and files are matched to the scenario's by name.
-
-    Examples
-    --------
-    >>> import hetcache
-    >>> paper = hetcache.load_scenario("paper", set={"popularity.relative_error": 0.25})
-    >>> round(worst_case(paper, hetcache.design(paper, "robust")).stp, 3)
-    0.278
-    """
-    lower, upper = error_bounds(check_scenario(scenario), "the worst case")
-    placement = fit(design, scenario).placement
-    if design.cache_lists:
-        raise InputError(
-            f"design {design.method!r} has a cache list for each station, which the Poisson "
-            "formula does not describe, so the formula gives no worst case for it"
-        )
-    warn_if_uncovered(scenario, "Use `evaluate`", stacklevel=2)
-    return least(Formula.of(scenario).per_file(placement), lower, upper)
 
 
 def error_bounds(scenario: Scenario, purpose: str) -> tuple[Floats, Floats]:

@@ -1,7 +1,7 @@
 """The table of design methods, and the one function that runs any of them."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Set
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from optim.bounds.worst_case import error_bounds, least
-from optim.formula import Formula, uncovered, warn_if_uncovered
+from optim.formula import POISSON, Formula, formula_applies
 from optim.methods import (
     baselines,
     optimal,
@@ -20,13 +20,16 @@ from optim.methods import (
     stochastic_sca,
     tuned,
 )
+from optim.methods.own import OwnMethod, solver_of
 from optim.steps import requests
-from optim.steps.scoring import score
+from optim.steps.scoring import scored
 from optim.steps.solution import Run, Solution, starting_point
 from simulator.errors import InputError, InputWarning, SolverError, check_type, unknown
-from simulator.model.design import Design
+from simulator.fingerprints import name_of
+from simulator.model.design import SCORES, Design
+from simulator.model.features import ANY_NETWORK, LOAD, Coverage, Feature
 from simulator.model.fitting import fit
-from simulator.model.scenario import Scenario, check_scenario, without_load
+from simulator.model.scenario import Scenario, check_scenario, load_words
 from simulator.options import Option, options_in, settings_of
 from simulator.policies import POLICY_NAMES
 from simulator.runtime.runner import Runner
@@ -43,17 +46,24 @@ _UNRECORDED: dict[str, Any] = {
 }
 
 
+_BY_FORMULA = frozenset({*ANY_NETWORK, *LOAD, Feature.NAKAGAMI})
+
+
 @dataclass(frozen=True)
 class Method:
     """One way to choose a design.
 
     `solve(scenario, **options)` returns a Solution. Its keyword-only parameters are the method's
     options (see `simulator.options`), but for one named `seed`, which makes it random.
-    A `robust` method aims at the worst-case STP. One that `learns` sees only requests. A `long` one
-    is `solve(scenario, run, **options)`, and shares out its own work.
+    It designs for the features that are `exact`, and takes a simpler network in place of those
+    that are `rough`. A `robust` method aims at the worst-case STP. One that `learns` sees only
+    requests. A `long` one is `solve(scenario, run, **options)`, and shares out its own work.
     """
 
+    name: str
     solve: Callable[..., Solution]
+    exact: Set[Feature] = frozenset()
+    rough: Set[Feature] = _BY_FORMULA
     robust: bool = False
     learns: bool = False
     long: bool = False
@@ -62,99 +72,107 @@ class Method:
     def options(self) -> dict[str, Option]:
         return {name: option for name, option in options_in(self.solve).items() if name != "seed"}
 
+    @property
+    def coverage(self) -> Coverage:
+        return Coverage(f"method {self.name!r}", self.exact, self.rough - self.exact)
 
+
+_FITTED = frozenset({*ANY_NETWORK, Feature.MARGIN})
 METHODS = {
-    "optimal": Method(optimal.solve),
-    "sca": Method(sca.solve),
-    "robust": Method(robust.solve, robust=True),
-    "robust-gp": Method(robust_gp.solve, robust=True),
-    "stochastic-sca": Method(stochastic_sca.solve, learns=True),
-    "plug-in": Method(baselines.plug_in, learns=True),
-    "most-popular": Method(baselines.most_popular),
-    "iid": Method(baselines.iid),
-    "per-tier": Method(baselines.per_tier),
-    "uniform": Method(baselines.uniform),
-    "tuned": Method(tuned.solve, long=True),
-    "per-station": Method(per_station.solve, long=True),
+    method.name: method
+    for method in (
+        Method("optimal", optimal.solve),
+        Method("sca", sca.solve),
+        Method("robust", robust.solve, robust=True),
+        Method("robust-gp", robust_gp.solve, robust=True),
+        Method("stochastic-sca", stochastic_sca.solve, learns=True),
+        Method("plug-in", baselines.plug_in, learns=True),
+        Method("most-popular", baselines.most_popular),
+        Method("iid", baselines.iid),
+        Method("per-tier", baselines.per_tier),
+        Method("uniform", baselines.uniform),
+        Method("tuned", tuned.solve, _FITTED, long=True),
+        Method("per-station", per_station.solve, _FITTED, long=True),
+    )
 }
+AnyMethod = str | OwnMethod  # as a user gives one
 
 
-def options_of(method: str) -> tuple[str, ...]:
+def method_of(method: AnyMethod) -> Method:
+    """The method that a name stands for, or that a user's function is."""
+    if callable(method):
+        return Method(name_of(method), solver_of(method), rough=set(Feature) - {Feature.UNKNOWN})
+    check_type(method, str, "name a method, such as 'optimal', or give a function of the scenario")
+    if method.lower().endswith((".csv", ".json")):
+        raise InputError(f"{method} is no method; open a saved design with --design or load_design")
+    if method not in METHODS and method.partition(":")[0] in POLICY_NAMES:
+        raise InputError(
+            f"{method} is a policy, whose caches change; give `replay` or `sweep` "
+            f"--policy {method}, or in Python policies=[{method!r}]"
+        )
+    if method not in METHODS:
+        raise unknown("method", method, METHODS)
+    return METHODS[method]
+
+
+def options_of(method: AnyMethod) -> tuple[str, ...]:
     """The names of the options that `method` takes."""
-    return tuple(_entry(method).options)
+    return tuple(method_of(method).options)
 
 
-def is_random(method: str, scenario: Scenario | None = None) -> bool:
+def is_random(method: AnyMethod, scenario: Scenario | None = None) -> bool:
     """Whether the design depends on a seed: on `scenario` if that is given, else on any."""
-    entry = _entry(method)
+    entry = method_of(method)
     return "seed" in options_in(entry.solve) and not (scenario and _reads_log(entry, scenario))
 
 
-def check(scenario: Scenario, method: str, **options: Any) -> None:
+def covering(scenario: Scenario, names: Iterable[str]) -> list[str]:
+    """Those of the named methods that take this scenario."""
+    return [name for name in names if not METHODS[name].coverage.refusal(scenario)]
+
+
+def check(scenario: Scenario, method: AnyMethod, **options: Any) -> None:
     """Raise now what `design` would raise before it starts to work."""
-    check_scenario(scenario)
-    if _aims_at_worst(_entry(method), _settings(method, scenario, 0, options)):
-        error_bounds(scenario, f"method {method!r}")
-
-
-def design(
-    scenario: Scenario,
-    method: str = "optimal",
-    *,
-    rng: Rng = None,
-    run: Run | None = None,
-    **options: Any,
-) -> Design:
-    """Run a method, and warn if its figures are those of a formula that does not hold here."""
-    made = make_design(scenario, method, rng=rng, run=run, **options)
-    if scenario.load is not None:
-        message = (
-            "every method ignores [load]: the design and its figures are those of a crowded "
-            "network without backhaul. Use `evaluate` to simulate it under load"
-        )
-        warnings.warn(message, InputWarning, stacklevel=3)
-    elif made.formula_applies is False:
-        warn_if_uncovered(
-            scenario, "Use method `tuned` to design for it, and `evaluate`", stacklevel=3
-        )
-    return made
+    entry = method_of(method)
+    others = covering(check_scenario(scenario), ("optimal", "tuned"))
+    entry.coverage.check(scenario, f"use {others[0]!r}" if others else "remove that")
+    if _aims_at_worst(entry, _settings(method, scenario, 0, options)):
+        error_bounds(scenario, f"method {entry.name!r}")
 
 
 def make_design(
     scenario: Scenario,
-    method: str,
+    method: AnyMethod,
     *,
     rng: Rng = None,
     quiet: bool = False,
     run: Run | None = None,
     **options: Any,
 ) -> Design:
-    """Run a method, with no warning about the formula. If `quiet`, its advice is left out too."""
+    """Run a method. Its advice becomes a warning, unless `quiet`."""
     check(scenario, method, **options)
-    entry, run = _entry(method), run or Run(Runner())
+    entry, run = method_of(method), run or Run(Runner())
     settings = _settings(method, scenario, rng, options)
-    solution = entry.solve(without_load(scenario), *[run] * entry.long, **settings)
-    scores = _scores(scenario, solution) if run.scored else {}
+    solution = entry.solve(scenario, *[run] * entry.long, **settings)
+    scores = _scores(scenario, solution, settings.get("seed", 0), run.runner) if run.scored else {}
+    goal = "worst_case_stp" if _aims_at_worst(entry, settings) else settings.get("goal", "stp")
     if solution.advice and not quiet:
-        warnings.warn(f"method {method!r} {solution.advice}", InputWarning, stacklevel=4)
+        warnings.warn(f"method {entry.name!r} {solution.advice}", InputWarning, stacklevel=4)
     for name, off in _UNRECORDED.items():
         is_default = name in entry.options and entry.options[name].default == off
         if is_default and np.array_equal(settings[name], off):
             del settings[name]
-    if "start" in settings:
+    if "start" in settings and isinstance(method, str):
         settings["start"] = np.asarray(settings["start"], dtype=float).tolist()
     return Design(
         scenario.tier_names,
         scenario.popularity.files,
         solution.placement,
-        method=method,
+        method=entry.name,
         cache_lists=solution.cache_lists,
         upper_bound=solution.upper_bound,
         bound_margin=solution.bound_margin,
-        gap=_gap(
-            scores.get("worst_case_stp" if _aims_at_worst(entry, settings) else "stp"),
-            solution.upper_bound,
-        ),
+        gap=_gap(scores.get(goal), solution.upper_bound),
         history=solution.history,
         settings=settings,
         **scores,
@@ -162,7 +180,7 @@ def make_design(
 
 
 def design_from_counts(
-    scenario: Scenario, method: str, *, rng: Rng = None, **options: Any
+    scenario: Scenario, method: AnyMethod, *, rng: Rng = None, **options: Any
 ) -> Design:
     """Run `method` on the popularity counted from a stream, and score it on the true one.
 
@@ -185,35 +203,20 @@ def design_from_counts(
         scenario.tier_names,
         scenario.popularity.files,
         solution.placement,
-        method=method,
+        method=made.method,
         settings={**made.settings, **stream},
-        **_scores(scenario, solution),
+        **_scores(scenario, solution, 0, Runner()),
     )
 
 
 def rescore(scenario: Scenario, given: Design, seed: int, runner: Runner) -> Design:
     """A design made elsewhere, with its scores on this scenario in place of those it came with."""
     given = fit(given, scenario)
-    solution = Solution(given.placement)
-    if given.cache_lists:
-        fresh = score(scenario, [given], seed, runner=runner)
-        solution = replace(solution, stp=fresh.value.item(), std_error=fresh.std_error.item())
-    scores = _scores(scenario, solution)
-    return replace(given, upper_bound=None, bound_margin=None, gap=None, history=None, **scores)
-
-
-def _entry(method: str) -> Method:
-    check_type(method, str, "name a method, such as 'optimal'")
-    if method.lower().endswith((".csv", ".json")):
-        raise InputError(f"{method} is no method; open a saved design with --design or load_design")
-    if method not in METHODS and method.partition(":")[0] in POLICY_NAMES:
-        raise InputError(
-            f"{method} is a policy, whose caches change; give `replay` or `sweep` "
-            f"--policy {method}, or in Python policies=[{method!r}]"
-        )
-    if method not in METHODS:
-        raise unknown("method", method, METHODS)
-    return METHODS[method]
+    solution = Solution(given.placement, cache_lists=given.cache_lists)
+    if given.method == "tuned" and not formula_applies(scenario):
+        solution = scored(scenario, solution, seed, runner)
+    unknowns: dict[str, Any] = dict.fromkeys((*SCORES, "history", "in_sample"))
+    return replace(given, **unknowns | _scores(scenario, solution, seed, runner))
 
 
 def _aims_at_worst(entry: Method, settings: dict[str, Any]) -> bool:
@@ -224,12 +227,14 @@ def _reads_log(entry: Method, scenario: Scenario) -> bool:
     return entry.learns and scenario.popularity.log is not None
 
 
-def _settings(method: str, scenario: Scenario, rng: Rng, options: dict[str, Any]) -> dict[str, Any]:
+def _settings(
+    method: AnyMethod, scenario: Scenario, rng: Rng, options: dict[str, Any]
+) -> dict[str, Any]:
     """The arguments that the method will use, checked. An option that is None has its default."""
-    entry = _entry(method)
+    entry = method_of(method)
     if "seed" in options:
         raise InputError("give the seed as rng=, not seed=")
-    settings = settings_of(entry.options, options, "method", method)
+    settings = settings_of(entry.options, options, "method", entry.name)
     unused = _DRAWN_STREAM if _reads_log(entry, scenario) else ()
     for name in unused:
         if options.get(name) is not None:
@@ -242,18 +247,23 @@ def _settings(method: str, scenario: Scenario, rng: Rng, options: dict[str, Any]
     return {name: value for name, value in settings.items() if name not in unused}
 
 
-def _scores(scenario: Scenario, solution: Solution) -> dict[str, Any]:
-    """A Design's STP and worst case: the formula's, unless the solution brings its own STP."""
-    if solution.stp is not None:
-        own = {"stp": solution.stp, "worst_case_stp": solution.worst_case_stp}
-        return {**own, "std_error": solution.std_error, "formula_applies": None}
+def _scores(scenario: Scenario, solution: Solution, seed: int, runner: Runner) -> dict[str, Any]:
+    """A Design's scores: the solution's own, or else the formula's if it has any."""
+    if solution.stp is None and (solution.cache_lists or POISSON.refusal(scenario)):
+        solution = scored(scenario, solution, seed, runner)
     popularity = scenario.popularity
+    found: dict[str, Any] = {"notes": solution.notes, "formula_applies": None}
+    if solution.stp is not None:
+        own = ("stp", "std_error", "byte_stp", "rate_success", "worst_case_stp")
+        if scenario.load is not None:
+            found["notes"] += (f"These figures are under load: {load_words(scenario)}.",)
+        return found | {name: getattr(solution, name) for name in own}
     success = Formula.of(scenario).per_file(solution.placement)
-    worst = None
+    found["stp"] = float((popularity.probabilities * success).sum())
+    found["formula_applies"] = formula_applies(scenario)
     if popularity.lower is not None and popularity.upper is not None:
-        worst = least(success, popularity.lower, popularity.upper).stp
-    stp, applies = float((popularity.probabilities * success).sum()), not uncovered(scenario)
-    return {"stp": stp, "worst_case_stp": worst, "std_error": None, "formula_applies": applies}
+        found["worst_case_stp"] = least(success, popularity.lower, popularity.upper).stp
+    return found
 
 
 def _gap(value: float | None, bound: float | None) -> float | None:

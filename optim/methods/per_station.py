@@ -17,11 +17,12 @@ from optim.steps.options import (
     Iterations,
     Tolerance,
 )
-from optim.steps.scoring import score
+from optim.steps.scoring import scored
 from optim.steps.solution import Run, Solution
 from simulator.arrays import Bools, Floats, Ints
+from simulator.engines import RANKING
 from simulator.errors import InputError
-from simulator.model.design import CacheLists, Design, shares_held
+from simulator.model.design import CacheLists, shares_held
 from simulator.model.scenario import Scenario
 from simulator.options import whole
 from simulator.runtime.runner import Runner, Threads
@@ -57,7 +58,6 @@ def solve(
     Unless `tune_outside` is set, stations outside the area hold the most popular files.
     """
     from optim.lists.users import Crowd
-    from simulator.engines.ranking import refusal
 
     if not scenario.on_map:
         raise InputError("method 'per-station' needs a map: give at least one tier sites")
@@ -77,7 +77,7 @@ def solve(
             lists[tier.name] = CacheLists.at(tier.sites, own)
             placement[m] = shares_held(own, placement.shape[1])
     solution = Solution(placement, history, cache_lists=lists)
-    if reason := refusal(scenario):
+    if reason := RANKING.refusal(scenario):
         advice = (
             "fits as for Rayleigh fading with every station on, scores by counting, and gives no "
             f"upper bound, because {reason}"
@@ -86,14 +86,11 @@ def solve(
     if not run.scored:
         return solution
 
-    made = Design(scenario.tier_names, scenario.popularity.files, placement, cache_lists=lists)
-    fresh = score(scenario, [made], seed, runner=run.runner)
-    stp = fresh.value.item()
-    solution = replace(solution, stp=stp, std_error=fresh.std_error.item())
+    solution = scored(scenario, solution, seed, run.runner)
     if reason:
         return solution
     bound, margin = _bound(scenario, crowd, placement, caches, run.runner)
-    raised = max(min(bound + margin, 1.0), stp)
+    raised = max(min(bound + margin, 1.0), solution.stp or 0.0)
     return replace(solution, upper_bound=raised, bound_margin=max(raised - bound, 0.0))
 
 
@@ -121,7 +118,7 @@ def _fit(
         attempts = min(ATTEMPTS_TIMES_SITES // max(len(search.moving), 1), MOST_ATTEMPTS, cooling)
         first, results, attempts, due = search.value(), [], max(attempts, 1), 0.0
         for attempt, heat in enumerate(np.linspace(*HEATS, attempts)):
-            key = f"per-station/{attempt}"
+            key = runner.key("per-station", attempt)
             saved = runner.saved.get(key, {"caches": start, "rounds": np.array(0)})
             search.caches = saved["caches"]
             heats = np.linspace(heat, 0, cooling, endpoint=False)

@@ -11,13 +11,13 @@ from optim.steps.options import (
     LeaveEmpty,
     Tolerance,
 )
-from optim.steps.scoring import score
+from optim.steps.scoring import scored
 from optim.steps.solution import Run, Solution
 from optim.success import Success
 from simulator.arrays import Floats
-from simulator.engines.ranking import refusal, sample_polynomial
+from simulator.engines import RANKING
+from simulator.engines.ranking import sample_polynomial
 from simulator.engines.ranking.polynomial import Polynomial
-from simulator.model.design import Design
 from simulator.model.popularity import Popularity
 from simulator.model.scenario import Scenario
 from simulator.options import whole
@@ -66,7 +66,7 @@ def solve(
     fitted, search = Sampled(measured.mean), robust.search if worst_case else optimal.search
     solution = optimal.optimise(search, scenario, fitted, bool(leave_empty), tolerance)
     placement = solution.placement
-    if reason := refusal(scenario):
+    if reason := RANKING.refusal(scenario):
         fit = "only roughly" if scenario.channel.nakagami_m == 1 else "as for Rayleigh fading"
         advice = f"fits {fit}, scores by counting and gives no upper bound, because {reason}"
         solution = Solution(placement, advice=advice)
@@ -99,13 +99,12 @@ def _counted(
     scenario: Scenario, solution: Solution, fitted: Success, seed: int, users: int, runner: Runner
 ) -> Solution:
     """`solution` with counted scores. The worst popularity is taken from the `fitted` f."""
-    popularity, placement = scenario.popularity, solution.placement
-    design = [Design(scenario.tier_names, popularity.files, placement)]
-    stp, worst = score(scenario, design, seed, users, runner)[0], None
-    if popularity.lower is not None and popularity.upper is not None:
-        weights = least(fitted.per_file(placement), popularity.lower, popularity.upper).popularity
-        hardest = replace(scenario, popularity=Popularity(weights, popularity.files))
-        worst = float(min(score(hardest, design, seed, users, runner)[0].value, stp.value))
-    return replace(
-        solution, stp=float(stp.value), std_error=float(stp.std_error), worst_case_stp=worst
-    )
+    popularity = scenario.popularity
+    solution = scored(scenario, solution, seed, runner, users)
+    if popularity.lower is None or popularity.upper is None:
+        return solution
+    success = fitted.per_file(solution.placement)
+    weights = least(success, popularity.lower, popularity.upper).popularity
+    hardest = replace(scenario, popularity=Popularity(weights, popularity.files))
+    worst = scored(hardest, solution, seed, runner, users).stp
+    return replace(solution, worst_case_stp=min(worst or 0.0, solution.stp or 0.0))

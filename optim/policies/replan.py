@@ -6,39 +6,40 @@ before the next plan. Unlike the other policies it writes files that no user the
 
 import math
 from functools import partial
+from typing import Annotated
 
 import numpy as np
 
 from optim.lists.cells import Cells
 from optim.lists.search import improve
 from simulator.arrays import Ints
-from simulator.engines.ranking.rankings import Rankings
 from simulator.engines.replay import Play
-from simulator.engines.replay.caches import Caches
+from simulator.engines.replay.caches import StationCaches
 from simulator.engines.replay.network import Network
+from simulator.options import number, whole
 from simulator.policies.forecast import Forecast, serve_and_observe
-from simulator.policies.periodic import periodic
+from simulator.policies.planned import periodic
 
 ROUNDS = 3  # of best responses in a plan, which starts from the last one
 
 
-def start(
+def replan(
     network: Network,
-    caches: Caches,
+    caches: StationCaches,
     rng: np.random.Generator,
     *,
-    plans: int = 100,
-    price: float = 0.003,
+    plans: Annotated[int, whole("how many times the caches are planned", 1, 1_000_000)] = 100,
+    price: Annotated[float, number("the successes that a write must bring", 0, 1e9)] = 0.003,
 ) -> Play:
-    ends, stations, chances, _ = network.survey()
     # Row 0 would stand for stations without a list. In a drop, every station has one.
-    one_tier = np.zeros(len(network.sizes) + 1, dtype=np.int32)
-    rankings = Rankings(ends, stations + 1, chances, one_tier, np.empty((0, 2)), ends[:0])
-    cells, forecast = Cells.of(rankings, network.sizes, rng), Forecast.of(network, caches)
+    one_tier = np.zeros(len(network.capacities) + 1, dtype=np.int32)
+    rankings = network.survey._replace(rows=network.survey.rows + 1, row_tiers=one_tier)
+    cells = Cells.of(rankings, network.capacities, rng)
+    forecast = Forecast.of(network, caches)
     every = math.ceil(network.requests / plans)
 
     def plan() -> Ints:
-        shares, now = forecast.shares().astype(float), caches.lists()
-        return improve(cells, shares, now, change_cost=price / every, rounds=ROUNDS)[0]
+        shares = forecast.shares().astype(float)
+        return improve(cells, shares, caches.lists(), change_cost=price / every, rounds=ROUNDS)[0]
 
     return periodic(caches, every, partial(serve_and_observe, caches, forecast), plan)

@@ -18,15 +18,16 @@ from optim.steps.options import (
 from optim.steps.requests import SLOTS
 from simulator.arrays import Ints
 from simulator.engines.replay import Play
-from simulator.engines.replay.caches import Caches, Leg, follow
+from simulator.engines.replay.caches import NONE, StationCaches
 from simulator.engines.replay.network import Network
+from simulator.engines.replay.serving import NO_EDITS, RequestBatch, follow
 from simulator.model.placement import TICKS, Tape
-from simulator.policies.periodic import periodic
+from simulator.policies.planned import periodic
 
 
-def start(
+def stochastic_sca(
     network: Network,
-    caches: Caches,
+    caches: StationCaches,
     rng: np.random.Generator,
     *,
     slots: Slots = SLOTS,
@@ -34,7 +35,8 @@ def start(
     step_power: StepPower = STEP_POWER,
     averaging_power: AveragingPower = AVERAGING_POWER,
 ) -> Play:
-    scenario, counts = network.scenario, np.zeros(len(network.labels))
+    scenario = network.scenario
+    counts = np.zeros(len(network.labels))
     learner = Learner(
         scenario.tiers,
         scenario.channel,
@@ -44,11 +46,12 @@ def start(
         step_power=step_power,
         averaging_power=averaging_power,
     )
-    offsets, lists = rng.integers(TICKS, size=len(network.sizes)), caches.lists()
+    offsets = rng.integers(TICKS, size=len(network.tiers))
+    lists = np.full((len(offsets), network.capacities.max()), NONE, dtype=np.int32)
 
-    def watch(leg: Leg) -> None:
-        follow(caches, leg, np.empty((0, 4), dtype=np.int32))
-        np.add.at(counts, leg.files, 1.0)
+    def watch(batch: RequestBatch) -> None:
+        follow(caches, NO_EDITS, batch)
+        np.add.at(counts, batch.files, 1.0)
 
     def plan() -> Ints:
         learner.observe_counts(counts)

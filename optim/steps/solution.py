@@ -1,7 +1,8 @@
 """What a method hands back, and the steps that methods share at their start and end."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +12,7 @@ from optim.formula import Formula
 from optim.success import Success
 from simulator.arrays import Floats, finite_array
 from simulator.errors import InputError, SolverError
-from simulator.model.design import CacheLists
+from simulator.model.design import CacheLists, Design
 from simulator.model.placement import SUM_TOLERANCE
 from simulator.model.scenario import Scenario
 from simulator.runtime.runner import Runner
@@ -38,18 +39,26 @@ class Solution:
 
     `stp` and `worst_case_stp` come from the formula unless the method gives its own `stp`.
     `upper_bound` bounds the STP, or the worst-case STP if the method is a robust one.
-    `std_error` and `bound_margin` are a Design's. `advice` becomes a warning to the user.
+    `advice` becomes a warning to the user. The rest is as in a Design.
     """
 
     placement: Floats
-    history: ArrayLike | None = None
+    history: Any = None
     upper_bound: float | None = None
     stp: float | None = None
     worst_case_stp: float | None = None
-    cache_lists: Mapping[str, CacheLists] | None = None
+    cache_lists: Mapping[str, CacheLists] = field(default_factory=dict)
     std_error: float | None = None
     bound_margin: float | None = None
+    byte_stp: float | None = None
+    rate_success: float | None = None
     advice: str | None = None
+    notes: tuple[str, ...] = ()
+
+    def design(self, scenario: Scenario) -> Design:
+        """The caches alone."""
+        names = scenario.tier_names, scenario.popularity.files
+        return Design(*names, self.placement, cache_lists=self.cache_lists)
 
 
 def top_files(popularity: Floats, size: int) -> Floats:

@@ -23,7 +23,7 @@ from simulator.model.fitting import fit
 from simulator.model.geography import Area
 from simulator.model.placement import KERNEL_TICKS, Tape, from_kernel
 from simulator.model.scenario import Scenario, check_scenario
-from simulator.runtime.seeds import SNAPSHOT, Rng, resolve_seed, stream
+from simulator.runtime.seeds import Rng, Stream, resolve_seed
 from simulator.units import M2_PER_KM2
 
 NEAR_COUNT = 1000  # stations of each tier that a user sees one by one, if the layout can afford it
@@ -169,7 +169,8 @@ def simulate_drop(
     )
     design = fit(design, scenario)
     # Separate streams, so that asking for more users leaves the stations where they were.
-    placing, asking = stream(seed, SNAPSHOT, 0), stream(seed, SNAPSHOT, 1)
+    placing = Stream.SNAPSHOT_STATIONS.generator(seed)
+    asking = Stream.SNAPSHOT_USERS.generator(seed)
     serve = _serve_loaded if scenario.load else _serve
     geometry, scene, order, served = serve(scenario, design, window, mean_users, placing, asking)
     outcomes, traffic = served.outcomes, served.traffic

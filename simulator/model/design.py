@@ -1,8 +1,8 @@
 """A design: what each tier, or each station, caches."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import KW_ONLY, dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +12,14 @@ from simulator.errors import InputError, check_integer, check_type, located, unk
 from simulator.model.cache_lists import CacheLists as CacheLists
 from simulator.model.cache_lists import shares_held as shares_held
 from simulator.model.placement import SUM_TOLERANCE, TICKS, Tape
-from simulator.report import LONGEST_CELL, Report, Reported, decimals
+from simulator.report import LONGEST_CELL, Report, Tabled, decimals
 from simulator.runtime.seeds import Rng, Stream, resolve_seed
 
 MAX_LISTED = 200_000_000  # cache slots in one listing or sample
+SCORES = (
+    *("stp", "std_error", "byte_stp", "rate_success", "worst_case_stp"),
+    *("upper_bound", "bound_margin", "gap"),
+)
 
 
 class Combinations(NamedTuple):
@@ -28,8 +32,8 @@ class Combinations(NamedTuple):
     probabilities: Floats
 
 
-@dataclass(frozen=True, eq=False, init=False)
-class Design(Reported):
+@dataclass(frozen=True, eq=False)
+class Design(Tabled):
     """The probability that a station of each tier caches each file.
 
     Parameters
@@ -53,11 +57,14 @@ class Design(Reported):
         The STP on the scenario that the design was made for.
     std_error : float or None
         The standard error of `stp`, if that comes from simulated users.
+    byte_stp, rate_success : float or None
+        With sizes, the share of bytes that caches deliver. Under load, the share of requests that
+        get the rate.
     worst_case_stp : float or None
         The least STP within that scenario's error bounds.
     upper_bound : float or None
         No design with full caches does better, nor any other if `settings` has `leave_empty`
-        at 1. For a method that maximises the worst case, it bounds that.
+        at 1. It bounds what the method maximises: its `goal`, or the worst case.
     bound_margin : float or None
         The part of `upper_bound` that covers its sampling error, if it has one.
     gap : float or None
@@ -65,6 +72,10 @@ class Design(Reported):
     formula_applies : bool or None
         False if the figures above belong to the Poisson formula and not to that scenario's
         network. None if they are not the formula's, or if the design's source does not say.
+    in_sample : bool or None
+        With a log: whether the figures come from the requests that the design was made from.
+    notes : tuple of str
+        What else the figures assume of the network and the requests.
     history : array or None
         An iterative method's objective at the start and after each iteration.
     settings : mapping
@@ -80,51 +91,39 @@ class Design(Reported):
     tiers: tuple[str, ...]
     files: tuple[str, ...] = field(repr=False)
     placement: Floats = field(repr=False)
-    method: str
-    cache_lists: Mapping[str, CacheLists] = field(repr=False)
-    stp: float | None
-    std_error: float | None
-    worst_case_stp: float | None
-    upper_bound: float | None
-    bound_margin: float | None
-    gap: float | None
-    formula_applies: bool | None
-    history: Floats | None = field(repr=False)
-    settings: Mapping[str, Any] = field(repr=False)
+    _: KW_ONLY
+    method: str = "custom"
+    cache_lists: Mapping[str, CacheLists] = field(default_factory=dict, repr=False)
+    stp: float | None = None
+    std_error: float | None = None
+    byte_stp: float | None = field(default=None, repr=False)
+    rate_success: float | None = field(default=None, repr=False)
+    worst_case_stp: float | None = None
+    upper_bound: float | None = None
+    bound_margin: float | None = None
+    gap: float | None = None
+    formula_applies: bool | None = None
+    in_sample: bool | None = field(default=None, repr=False)
+    notes: Sequence[str] = field(default=(), repr=False)
+    history: Floats | None = field(default=None, repr=False)
+    settings: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
-    def __init__(
-        self,
-        tiers: Sequence[str],
-        files: Sequence[str],
-        placement: ArrayLike,
-        *,
-        method: str = "custom",
-        cache_lists: Mapping[str, CacheLists] | None = None,
-        stp: float | None = None,
-        std_error: float | None = None,
-        worst_case_stp: float | None = None,
-        upper_bound: float | None = None,
-        bound_margin: float | None = None,
-        gap: float | None = None,
-        formula_applies: bool | None = None,
-        history: ArrayLike | None = None,
-        settings: Mapping[str, Any] | None = None,
-    ) -> None:
-        matrix = finite_array("placement", placement, 2)
+    if TYPE_CHECKING:  # it takes more than it keeps
+
+        def __init__(
+            self, tiers: Sequence[str], files: Sequence[str], placement: ArrayLike, **others: Any
+        ) -> None: ...
+
+    def __post_init__(self) -> None:
+        matrix = finite_array("placement", self.placement, 2)
         assign(
             self,
-            tiers=distinct_names("tier", tiers, matrix.shape[0]),
-            files=distinct_names("file", files, matrix.shape[1]),
-            method=str(method),
-            stp=stp,
-            std_error=std_error,
-            worst_case_stp=worst_case_stp,
-            upper_bound=upper_bound,
-            bound_margin=bound_margin,
-            gap=gap,
-            formula_applies=formula_applies,
-            history=None if history is None else finite_array("history", history, 1),
-            settings=dict(settings or {}),
+            tiers=distinct_names("tier", self.tiers, matrix.shape[0]),
+            files=distinct_names("file", self.files, matrix.shape[1]),
+            method=str(self.method),
+            notes=tuple(self.notes),
+            history=None if self.history is None else finite_array("history", self.history, 1),
+            settings=dict(self.settings or {}),
         )
         # Other people's solvers overstep their bounds by about 1e-8.
         outside = np.argwhere((matrix < -SUM_TOLERANCE) | (matrix > 1 + SUM_TOLERANCE))
@@ -136,8 +135,8 @@ class Design(Reported):
             )
         # A solver's residue must not count as a copy of a file, somewhere in the infinite plane.
         assign(self, placement=read_only(np.where(matrix < 1 / TICKS, 0, np.minimum(matrix, 1))))
-        lists = {name: self._checked(name, given) for name, given in (cache_lists or {}).items()}
-        assign(self, cache_lists=lists)
+        given = (self.cache_lists or {}).items()
+        assign(self, cache_lists={name: self._checked(name, lists) for name, lists in given})
 
     def combinations(self, tier: str) -> Combinations:
         """List the combinations that stations of `tier` draw from: at most N + 1 of them."""
@@ -158,6 +157,14 @@ class Design(Reported):
         if tier in self.cache_lists:
             return generator.choice(self.cache_lists[tier].files, stations)
         return tape.files_at(generator.integers(TICKS, size=stations))
+
+    def _columns(self) -> dict[str, list[Any]]:
+        """A row for each tier and file."""
+        return {
+            "tier": [tier for tier in self.tiers for _ in self.files],
+            "file": [*self.files] * len(self.tiers),
+            "probability": self.placement.ravel().tolist(),
+        }
 
     def _report(self) -> list[Report]:
         return _report(self)
@@ -223,6 +230,10 @@ def _scores(design: Design) -> list[str]:
     notes = []
     if design.stp is not None:
         notes.append(f"STP{by}: {design.stp:.{digits}f}{error}")
+    if design.byte_stp is not None:
+        notes.append(f"Share of bytes delivered: {design.byte_stp:.{digits}f}")
+    if design.rate_success is not None:
+        notes.append(f"Share of requests that get the rate: {design.rate_success:.{digits}f}")
     if design.worst_case_stp is not None:
         notes.append(f"Worst-case STP{by}: {design.worst_case_stp:.{digits}f}")
     if design.upper_bound is not None:
@@ -230,14 +241,14 @@ def _scores(design: Design) -> list[str]:
     if design.formula_applies is False:
         notes.append("The formula does not hold here, so this network's own STP will differ.")
         notes.append("Method `tuned` designs for this network, and gives its STP.")
-    return notes
+    return [*notes, *design.notes]
 
 
 def _bound(design: Design, digits: int) -> list[str]:
     whose = "the Poisson formula's" if design.formula_applies is False else "the"
-    bounded = (
-        "worst case" if design.method == "robust" or design.settings.get("worst_case") else "STP"
-    )
+    bounded = "share of bytes" if design.settings.get("goal") == "byte_stp" else "STP"
+    if design.method == "robust" or design.settings.get("worst_case"):
+        bounded = "worst case"
     caches = "full or part-empty" if design.settings.get("leave_empty") else "full"
     among = "any cache lists" if design.cache_lists else f"{caches} caches"
     gap = "" if design.gap is None else f" (relative gap {design.gap:.1e})"

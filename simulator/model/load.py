@@ -1,11 +1,17 @@
 """The keys that let users load their stations."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple, Self
 
+import numpy as np
+
+from simulator.arrays import Bools
 from simulator.errors import InputError, check_type
 from simulator.keys import check_values, key
 from simulator.model.tier import Tier, in_tier
+from simulator.units import LEVELS_PER_DB
 
 SHARINGS = ("unicast", "multicast")
 
@@ -25,7 +31,8 @@ class Load:
         The rate that a request needs.
     margin_db : float, optional
         How much weaker a station that holds the file may be than the strongest one with
-        `backhaul_mbps`. Beyond that, the latter fetches the file. By default there is no limit.
+        `backhaul_mbps`. Beyond that, the latter fetches the file. If no tier has backhaul, the
+        margin is from the strongest station, and the request fails. By default there is no limit.
 
     Examples
     --------
@@ -44,6 +51,28 @@ class Load:
         check_values(self)
 
 
+class Margin(NamedTuple):
+    """The handover margin, as the engines read it. A holder serves only if its biased power is
+    within `width_log2` of that of the strongest station in the tiers that are `anchors`.
+    """
+
+    width_log2: float  # infinite if there is no limit
+    anchors: Bools  # (M,): the tiers that can fetch, or all of them if none can
+
+    @classmethod
+    def of(cls, load: Load | None, tiers: Sequence[Tier]) -> Self:
+        fetching = np.array([bool(tier.backhaul_mbps) for tier in tiers])
+        margin_db = load.margin_db if load else None
+        width_log2 = math.inf if margin_db is None else margin_db * LEVELS_PER_DB
+        return cls(width_log2, fetching | ~fetching.any())
+
+
+def is_margin_alone(load: Load, tiers: Sequence[Tier]) -> bool:
+    """Whether there is a margin, and nothing that depends on the other users."""
+    has_rates = any(tier.bandwidth_mhz for tier in tiers)
+    return load.margin_db is not None and not load.idle and not has_rates
+
+
 def check_load(load: Load | None, tiers: Sequence[Tier], users_per_km2: float | None) -> None:
     """Refuse keys of load that lack another, or that would have no effect."""
     if load is None:
@@ -53,11 +82,8 @@ def check_load(load: Load | None, tiers: Sequence[Tier], users_per_km2: float | 
                     raise InputError("backhaul_mbps needs a table [load]")
         return
     check_type(load, Load, "Load(idle=True, ...) makes one")
-    if users_per_km2 is None:
+    if users_per_km2 is None and not is_margin_alone(load, tiers):
         problem = "[load] needs users.density_per_km2, the requests under way at one moment"
-        raise InputError(problem, key="load")
-    if load.margin_db is not None and not any(tier.backhaul_mbps for tier in tiers):
-        problem = "margin_db needs a tier with backhaul_mbps; add that or remove it"
         raise InputError(problem, key="load")
     if load.rate_mbps or any(tier.bandwidth_mhz for tier in tiers):
         for m, tier in enumerate(tiers):

@@ -5,42 +5,16 @@ import math
 import numpy as np
 
 from simulator.arrays import Floats
-from simulator.keys import given_in
-from simulator.layouts import LAYOUTS
 from simulator.model.channel import Channel
+from simulator.model.features import PLAIN_CHANNEL, Feature, features_of
 from simulator.model.scenario import Scenario
-from simulator.radio.antennas import Antenna
 from simulator.radio.path_loss.power_law import PowerLaw
 from simulator.units import M2_PER_KM2
 
-# What a plain radio may have. Any other key counts as a departure, unless it changes nothing.
-_CHANNEL_KEYS = ("path_loss_exponent", "loss_at_1m_db", "shadowing_db", "nakagami_m", "noise_dbm")
-_TIER_KEYS = {"name", "power_dbm", "sir_threshold_db", "cache_size", "density_per_km2", "layout"}
-_TIER_KEYS = _TIER_KEYS.union(LAYOUTS.keys_of_others(), ["bandwidth_mhz", "backhaul_mbps"])
-_TIER_KEYS.add("cache_bytes")
-_NEUTRAL = {
-    "path_loss": "power-law",
-    "fading": "rayleigh",
-    "height_m": 0,
-    "bias_db": 0,
-    "antenna": Antenna(),
-}
 
-
-def departures(scenario: Scenario) -> list[str]:
-    """The keys that take a scenario beyond the paper's radio, each in words."""
-    shared, found = given_in(scenario.channel), []
-    usual = {**_NEUTRAL, "frequency_ghz": scenario.radios[0].frequency_ghz}
-    for key, value in shared.items():
-        if key not in _CHANNEL_KEYS and value != usual.get(key):
-            found.append(f"{key} is {value!r}" if isinstance(value, str) else f"{key} is set")
-    for tier in scenario.tiers:
-        for key, value in given_in(tier).items():
-            if key not in _TIER_KEYS and value != shared.get(key, usual.get(key)):
-                found.append(f"tier {tier.name!r} has its own {key}")
-        if tier.sites is not None and tier.sites.sectors is not None:
-            found.append(f"the sites of tier {tier.name!r} have their own sectors")
-    return found + ["the users have a height_m"] * bool(scenario.user_height_m)
+def is_plain(scenario: Scenario) -> bool:
+    """Whether the scenario has the paper's radio."""
+    return Feature.RADIO not in features_of(scenario)
 
 
 def stand_in(scenario: Scenario) -> tuple[Channel, Floats]:
@@ -51,7 +25,7 @@ def stand_in(scenario: Scenario) -> tuple[Channel, Floats]:
     the mean of those lines', weighted by the tiers' strength, and each power is set so that the
     level at one spacing stays. The channel's noise and shadowing are kept with power laws only.
     """
-    if not departures(scenario):
+    if is_plain(scenario):
         return scenario.channel, scenario.powers_mw
     radios, user = scenario.radios, min(scenario.surroundings.shares)
     densities = np.maximum(scenario.densities_per_km2, 1e-6) / M2_PER_KM2
@@ -67,7 +41,7 @@ def stand_in(scenario: Scenario) -> tuple[Channel, Floats]:
     exponent = round(float(strengths @ slopes / strengths.sum()), 2)
     powers += 10 * exponent * np.log10(spacings)  # as received at 1 m
     channel, lawful = scenario.channel, all(isinstance(r.path_loss, PowerLaw) for r in radios)
-    kept = {key: getattr(channel, key) for key in _CHANNEL_KEYS[1:] if lawful}
+    kept = {key: getattr(channel, key) for key in PLAIN_CHANNEL[1:] if lawful}
     if kept.get("loss_at_1m_db") is None:
         kept["noise_dbm"] = None
     powers += kept.get("loss_at_1m_db") or 0
@@ -83,7 +57,7 @@ def exponent_of(scenario: Scenario) -> float:
 
 def stand_in_words(scenario: Scenario) -> str | None:
     """What `stand_in` is, for a message, unless the radio is plain."""
-    if not departures(scenario):
+    if is_plain(scenario):
         return None
     channel, _ = stand_in(scenario)
     return (

@@ -13,7 +13,7 @@ from simulator.errors import InputError, check_integer, check_type
 from simulator.keys import check_values, key
 from simulator.model.channel import Channel as Channel
 from simulator.model.geography import Area
-from simulator.model.load import Load, check_load
+from simulator.model.load import Load, Margin, check_load, is_margin_alone
 from simulator.model.popularity import Popularity
 from simulator.model.radios import on_shared_carriers, radios_for, surroundings_for
 from simulator.model.storage import Storage, capacity_of, check_capacity
@@ -92,6 +92,10 @@ class Scenario:
         return Storage.of(self.tiers, self.popularity)
 
     @property
+    def margin(self) -> Margin:
+        return Margin.of(self.load, self.tiers)
+
+    @property
     def cache_sizes(self) -> Ints:
         """The most files that each tier's cache can hold."""
         return self.storage.most_files(self.storage.capacities)
@@ -146,11 +150,16 @@ def without_load(scenario: Scenario) -> Scenario:
     return crowded
 
 
-def refuse_load(scenario: Scenario, what: str) -> None:
-    """Stop `what`, which takes every station as transmitting whatever the others hold."""
-    if scenario.load is not None:
-        raise InputError(
-            f"{what} does not cover [load], where interference and rates depend on the design and "
-            "on all other users. Simulate it with `evaluate` or `sweep` in the network engine, "
-            "or remove [load]"
-        )
+def load_words(scenario: Scenario) -> str:
+    """The scenario's load, for a note beside a number."""
+    load = scenario.load or Load()
+    words = []
+    if scenario.user_density_per_km2 and not is_margin_alone(load, scenario.tiers):
+        words.append(f"{scenario.user_density_per_km2:,g} users per km²")
+    if load.idle:
+        words.append("idle stations silent")
+    if load.rate_mbps:
+        words.append(f"a rate of {load.rate_mbps:g} Mbit/s")
+    if load.margin_db is not None:
+        words.append(f"a handover margin of {load.margin_db:g} dB")
+    return ", ".join(words)

@@ -6,23 +6,26 @@ turn, and at the weakest that the station has found before.
 """
 
 from functools import partial
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from simulator.arrays import Bools, Floats, Ints
 from simulator.engines.replay import Play
-from simulator.engines.replay.caches import Caches, Leg, find_all, has_room, put, serve
+from simulator.engines.replay.caches import StationCaches, can_hold, evict, write
 from simulator.engines.replay.network import Network
+from simulator.engines.replay.serving import RequestBatch, serve
+from simulator.options import number
 from simulator.policies.forecast import Forecast, local_scales, observe, share
-from simulator.policies.gains import Gains, gain
+from simulator.policies.gains import Gains, find_all, gain
 from simulator.runtime.jit import inline, kernel
 
 LOOKS = 8
 DOUBT = 0.8  # a neighbour's new copy scales a known gain by this, until it is worked out again
+Margin = Annotated[float, number("how many times a file must outweigh one that it evicts", 1, 1e6)]
 
 
-class State(NamedTuple):
+class Adaptive(NamedTuple):
     forecast: Forecast
     gains: Gains
     known: Floats  # the gain of each slot's copy
@@ -32,30 +35,30 @@ class State(NamedTuple):
     margin: float
 
 
-def start(
-    network: Network, caches: Caches, rng: np.random.Generator, *, margin: float = 1.5
+def adaptive(
+    network: Network, caches: StationCaches, rng: np.random.Generator, *, margin: Margin = 1.5
 ) -> Play:
-    forecast, gains = Forecast.of(network, caches), Gains.of(network.survey(), len(network.sizes))
-    known, firsts = np.zeros(len(caches.files), dtype=np.float32), caches.starts[:-1]
-    state = State(forecast, gains, known, known > 0, firsts.copy(), firsts.copy(), margin)
+    forecast, gains = Forecast.of(network, caches), Gains.of(network.survey)
+    known, firsts = np.zeros(len(caches.slots), dtype=np.float32), caches.stations["start"]
+    state = Adaptive(forecast, gains, known, known > 0, firsts.copy(), firsts.copy(), margin)
     return partial(_play, caches, state)
 
 
 @kernel
-def _play(caches: Caches, state: State, leg: Leg) -> None:
-    forecast, files = state.forecast, leg.files
+def _play(caches: StationCaches, state: Adaptive, batch: RequestBatch) -> None:
+    forecast, files = state.forecast, batch.files
     for request in range(len(files)):
-        served = serve(caches, leg, request)
-        observe(forecast, leg, request, served)
-        if served.slot < 0 and has_room(caches, served.station):
+        served = serve(caches, batch, request)
+        observe(forecast, batch, request, served)
+        if served.slot < 0 and can_hold(caches, served.station, served.file):
             _consider(caches, state, served.station, files[request])
 
 
 @inline
-def _consider(caches: Caches, state: State, station: int, file: int) -> None:
+def _consider(caches: StationCaches, state: Adaptive, station: int, file: int) -> None:
     forecast, gains = state.forecast, state.gains
     scales, slot = local_scales(forecast, station), state.cursors[station]
-    filling = caches.files[slot] < 0
+    filling = caches.slots[slot].file < 0
     runner_up, needed = slot, 0.0
     if not filling:
         slot, worth, runner_up = _weakest(caches, state, station, scales)
@@ -65,15 +68,16 @@ def _consider(caches: Caches, state: State, station: int, file: int) -> None:
         if filling:
             _advance(caches, state, station)
         else:
-            _doubt(caches, state, station, caches.files[slot], 1.0)
+            _doubt(caches, state, station, caches.slots[slot].file, 1.0)
+            evict(caches, station, np.int32(slot))
         _doubt(caches, state, station, file, DOUBT)
-        put(caches, station, slot, file)
+        write(caches, station, file)
         state.known[slot], state.stale[slot], state.suspects[station] = own, False, runner_up
 
 
 @inline
 def _weakest(
-    caches: Caches, state: State, station: int, scales: tuple[float, float]
+    caches: StationCaches, state: Adaptive, station: int, scales: tuple[float, float]
 ) -> tuple[int, float, int]:
     """The weakest of the slots that are looked at now, its worth, and the next weakest."""
     slot = weakest = runner_up = state.suspects[station]
@@ -81,7 +85,7 @@ def _weakest(
     for look in range(LOOKS + 1):
         if look:
             slot = _advance(caches, state, station)
-        file = caches.files[slot]
+        file = caches.slots[slot].file
         demand = share(state.forecast, station, scales, file)
         if state.stale[slot] & (state.known[slot] * demand < lowest):
             state.known[slot], state.stale[slot] = gain(state.gains, caches, station, file), False
@@ -95,7 +99,7 @@ def _weakest(
 
 
 @inline
-def _doubt(caches: Caches, state: State, station: int, file: int, factor: float) -> None:
+def _doubt(caches: StationCaches, state: Adaptive, station: int, file: int, factor: float) -> None:
     """Mark and scale the known gains that change with the station's copy of the file."""
     gains = state.gains
     start, end = gains.watcher_ends[station], gains.watcher_ends[station + 1]
@@ -105,9 +109,9 @@ def _doubt(caches: Caches, state: State, station: int, file: int, factor: float)
 
 
 @inline
-def _advance(caches: Caches, state: State, station: int) -> int:
+def _advance(caches: StationCaches, state: Adaptive, station: int) -> int:
     """The slot at the station's cursor, which moves on round the cache."""
     slot = state.cursors[station]
-    last = slot + 1 == caches.starts[station + 1]
-    state.cursors[station] = caches.starts[station] if last else slot + 1
+    own = caches.stations[station]
+    state.cursors[station] = own.start if slot + 1 == own.start + own.capacity else slot + 1
     return slot

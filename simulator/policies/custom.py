@@ -3,12 +3,14 @@
 import copy
 import numbers
 from collections.abc import Iterator, Sequence
+from functools import cache
 
 import numpy as np
 
 from simulator.engines.replay import Play
-from simulator.engines.replay.caches import NONE, Caches, Leg, follow
+from simulator.engines.replay.caches import StationCaches
 from simulator.engines.replay.network import Network
+from simulator.engines.replay.serving import EDIT, RequestBatch, follow
 from simulator.errors import InputError
 
 
@@ -22,40 +24,41 @@ class Cache:
     tier : str
     """
 
-    def __init__(self, station: int, slots: range, tier: str, journal: "_Journal") -> None:
-        self.size, self.tier = len(slots), tier
-        self._station, self._journal = station, journal
-        self._free = list(reversed(slots))
-        self._slots: dict[int, int] = {}
+    def __init__(self, station: int, size: int, tier: str, journal: "_Journal") -> None:
+        self.size = size
+        self.tier = tier
+        self._station = station
+        self._journal = journal
+        self._files: dict[int, None] = {}
 
     def __contains__(self, file: int) -> bool:
-        return file in self._slots
+        return file in self._files
 
     def __iter__(self) -> Iterator[int]:
-        return iter(self._slots)
+        return iter(self._files)
 
     def __len__(self) -> int:
-        return len(self._slots)
+        return len(self._files)
 
     def add(self, file: int) -> None:
         """Put a file into a free slot, which counts as one write."""
         if not isinstance(file, int | numbers.Integral) or not 0 <= file < self._journal.files:
             raise InputError(f"a policy added {file!r}; add a file as `request` was given it")
-        if file in self._slots:
+        if file in self._files:
             raise InputError("a policy added a file that the cache holds; test `file in cache`")
-        if not self._free:
+        if len(self) == self.size:
             raise InputError(
                 f"a policy added a file to a full cache of size {self.size}; remove one first"
             )
-        self._slots[file] = self._free.pop()
-        self._journal.edits += self._journal.request, self._station, self._slots[file], file
+        self._files[file] = None
+        self._journal.edits.append((self._journal.request, True, self._station, file))
 
     def remove(self, file: int) -> None:
         """Evict a file."""
-        if file not in self._slots:
+        if file not in self._files:
             raise InputError(f"a policy removed {file!r}, which the cache does not hold")
-        self._free.append(self._slots.pop(file))
-        self._journal.edits += self._journal.request, self._station, self._free[-1], NONE
+        del self._files[file]
+        self._journal.edits.append((self._journal.request, False, self._station, file))
 
 
 class Policy:
@@ -87,33 +90,36 @@ class Policy:
 
 
 class _Journal:
-    """The changes to all caches during one leg, as `follow` reads them."""
+    """The changes to all caches during one batch, as `follow` reads them."""
 
     def __init__(self, files: int) -> None:
         self.files, self.request = files, 0
-        self.edits: list[int] = []
+        self.edits: list[tuple[int, bool, int, int]] = []
 
 
-def start(network: Network, caches: Caches, rng: np.random.Generator, *, policy: Policy) -> Play:
+def custom(
+    policy: Policy, network: Network, caches: StationCaches, rng: np.random.Generator
+) -> Play:
     """The policy decides on caches of its own, and the engine repeats its changes and scores."""
-    policy, journal = copy.deepcopy(policy), _Journal(len(network.labels))
-    starts, names = caches.starts.tolist(), network.scenario.tier_names
-    views = [
-        Cache(station, range(starts[station], starts[station + 1]), names[tier], journal)
-        for station, tier in enumerate(network.tiers)
-    ]
-    ends, stations, chances, _ = network.rankings
-    ranked: dict[int, tuple[tuple[Cache, ...], tuple[float, ...]]] = {}
-    policy.start(tuple(views), rng)
+    policy = copy.deepcopy(policy)
+    journal = _Journal(len(network.labels))
+    views = tuple(
+        Cache(station, int(network.capacities[station]), network.scenario.tier_names[m], journal)
+        for station, m in enumerate(network.tiers)
+    )
+    policy.start(views, rng)
 
-    def play(leg: Leg) -> None:
-        requests = zip(leg.files.tolist(), leg.users.tolist(), strict=True)
+    @cache
+    def ranking(user: int) -> tuple[tuple[Cache, ...], tuple[float, ...]]:
+        entries = network.rankings[network.users["first"][user] : network.users["end"][user]]
+        return tuple(views[b] for b in entries["station"]), tuple(entries["chance"].tolist())
+
+    def play(batch: RequestBatch) -> None:
+        requests = zip(batch.files.tolist(), batch.requesters.tolist(), strict=True)
         for journal.request, (file, user) in enumerate(requests):
-            if user not in ranked:
-                own = slice(ends[user], ends[user + 1])
-                ranked[user] = tuple(views[b] for b in stations[own]), tuple(chances[own].tolist())
-            policy.request(file, *ranked[user])
-        follow(caches, leg, np.array(journal.edits, dtype=np.int32).reshape(-1, 4))
+            ranked_caches, chances = ranking(user)
+            policy.request(file, ranked_caches, chances)
+        follow(caches, np.array(journal.edits, dtype=EDIT), batch)
         journal.edits.clear()
 
     return play

@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Floats
-from simulator.engines.replay.caches import Caches, Leg, Served, bucket, coming, serve
+from simulator.engines.replay.caches import StationCaches, bucket
 from simulator.engines.replay.network import Network
+from simulator.engines.replay.serving import AHEAD, RequestBatch, Service, serve
 from simulator.runtime.jit import inline, kernel
 from simulator.runtime.prefetch import prefetch
 
@@ -37,14 +38,14 @@ class Forecast(NamedTuple):
     local: Floats  # (buckets, LOCAL + 1): the counts, and their file, which 32 bits hold exactly
 
     @classmethod
-    def of(cls, network: Network, caches: Caches) -> "Forecast":
+    def of(cls, network: Network, caches: StationCaches) -> "Forecast":
         return cls(
             np.full(_KINDS, 1 / _KINDS),
             np.ones(_KINDS),
             np.zeros(SHARED),
             np.zeros(SHARED),
             np.zeros((len(network.labels), SHARED), dtype=np.float32),
-            np.full((len(network.sizes), LOCAL), _TINY),
+            np.full((len(network.capacities), LOCAL), _TINY),
             np.zeros((len(caches.buckets), LOCAL + 1), dtype=np.float32),
         )
 
@@ -79,14 +80,16 @@ def share(forecast: Forecast, station: int, scales: tuple[float, float], file: i
 
 
 @inline
-def observe(forecast: Forecast, leg: Leg, request: int, served: Served) -> None:
+def observe(forecast: Forecast, batch: RequestBatch, request: int, served: Service) -> None:
     """Learn from a request how far to trust each count, and then count it."""
-    file, first = coming(leg, request)
+    soon = min(request + AHEAD, len(batch.files) - 1)
+    file = batch.files[soon]
+    first = batch.users[batch.requesters[soon]].first
     prefetch(forecast.counts, file * SHARED)
-    for entry in range(first, min(first + LISTENERS, len(leg.rankings.stations))):
-        home = bucket(leg.rankings.stations[entry], file, len(forecast.local))
+    for entry in range(first, min(first + LISTENERS, len(batch.rankings))):
+        home = bucket(batch.rankings[entry].station, file, len(forecast.local))
         prefetch(forecast.local, np.int64(home) * (LOCAL + 1))
-    file, units = leg.files[request], forecast.units
+    file, units = batch.files[request], forecast.units
     if forecast.counts[file, SHARED - 1] > 0:
         _reweigh(forecast, served.station, file)
     for kind in range(_KINDS):
@@ -95,18 +98,18 @@ def observe(forecast: Forecast, leg: Leg, request: int, served: Served) -> None:
         forecast.counts[file, kind] += units[kind]
         forecast.totals[kind] += units[kind]
     for entry in range(served.first, min(served.first + LISTENERS, served.end)):
-        _count_at(forecast, leg.rankings.stations[entry], file, leg.rankings.chances[entry])
-    if (leg.before + request + 1) % RESCALE_EVERY == 0:
+        _count_at(forecast, batch.rankings[entry].station, file, batch.rankings[entry].chance)
+    if (batch.before + request + 1) % RESCALE_EVERY == 0:
         _rescale(forecast)
     for kind in range(SHARED):
         forecast.scales[kind] = forecast.weights[kind] / forecast.totals[kind]
 
 
 @kernel
-def serve_and_observe(caches: Caches, forecast: Forecast, leg: Leg) -> None:
-    """Play a leg without changing any cache."""
-    for request in range(len(leg.files)):
-        observe(forecast, leg, request, serve(caches, leg, request))
+def serve_and_observe(caches: StationCaches, forecast: Forecast, batch: RequestBatch) -> None:
+    """Play a batch without changing any cache."""
+    for request in range(len(batch.files)):
+        observe(forecast, batch, request, serve(caches, batch, request))
 
 
 @inline

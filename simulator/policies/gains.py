@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Floats, Ints
-from simulator.engines.replay.caches import Caches, Rankings, find_all
+from simulator.engines.ranking.rankings import Rankings
+from simulator.engines.replay.caches import StationCaches, bucket, find
 from simulator.runtime.jit import inline
 from simulator.runtime.simd.functions import maximum
 from simulator.runtime.simd.vectors import WIDTH, floats, ints, lane_sum, load, to_floats
@@ -39,8 +40,9 @@ class Gains(NamedTuple):
     found: Ints  # room for `find_all`
 
     @classmethod
-    def of(cls, survey: Rankings, count: int) -> "Gains":
-        ends, stations, chances, _ = survey
+    def of(cls, survey: Rankings) -> "Gains":
+        ends, stations, chances = survey[:3]
+        count = len(survey.row_tiers)
         owners = np.repeat(np.arange(len(ends) - 1), np.diff(ends))
         # The best chance from each entry on. The offsets keep one user's from the next one's.
         best = np.maximum.accumulate((chances - 2.0 * owners)[::-1])[::-1] + 2.0 * owners
@@ -83,7 +85,29 @@ class Gains(NamedTuple):
 
 
 @inline
-def gain(gains: Gains, caches: Caches, station: int, file: int) -> float:
+def find_all(
+    caches: StationCaches, stations: Ints, start: int, end: int, file: int, found: Ints
+) -> int:
+    """How many of `stations[start:end]` hold the file. `found` gets each one's place and slot.
+
+    Who holds a file cannot be foreseen, so this branches only in a crowded bucket.
+    """
+    count = 0
+    for place in range(start, end):
+        slot = caches.buckets[bucket(stations[np.uint32(place)], file, len(caches.buckets))]
+        first = caches.slots[np.uint32(max(slot, 0))]  # slot 0 holds no file, and ends its chain
+        holds = first.file == file
+        if min(first.chain, -np.int32(holds)) >= 0:
+            slot = find(caches, stations[place], file)
+            holds = slot >= 0
+        found[np.uint32(count), 0] = place
+        found[np.uint32(count), 1] = slot
+        count += holds
+    return count
+
+
+@inline
+def gain(gains: Gains, caches: StationCaches, station: int, file: int) -> float:
     """What the station's copy adds to the file's chance of success, over all users."""
     start, end = gains.ends[station], gains.ends[station + 1]
     holders = find_all(caches, gains.neighbours, start, end, file, gains.found)

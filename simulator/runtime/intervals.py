@@ -10,6 +10,7 @@ from scipy import special
 from simulator.arrays import Floats
 
 RISK = 0.05  # every reported interval is a 95% interval
+LEAST_SCATTER = 2  # as if two users had been wholly unlike the rest, which a run may not have met
 _HUGE = 1e8  # trials; far beyond this, SciPy's inverse of the beta law gives NaN or wrong values
 
 
@@ -120,6 +121,15 @@ class Proportion:
         tail = np.minimum(np.where(hits > 0, as_many, 1), np.where(misses > 0, as_few, 1))
         return np.minimum(2 * tail, 1)
 
+    def joint_p_value(self, expected: ArrayLike, bias: float, risk: float) -> float:
+        """Bonferroni's p-value that all the shares are within `bias` of those `expected`."""
+        expected = np.asarray(expected, dtype=float)
+        tested = int(np.count_nonzero(self.trials))
+        if not tested or np.isnan(expected).any():
+            return 1.0
+        nearest = np.clip(np.nan_to_num(self.value), expected - bias, expected + bias)
+        return min(float(self.p_values(nearest, risk / tested).min()) * tested, 1.0)
+
     def _counts(self, risk: float) -> tuple[Floats, Floats]:
         """Effective hits and trials, shrunk as Student's t widens the normal quantile."""
         if np.isinf(self.freedom):
@@ -133,3 +143,39 @@ def cluster_sums(hits: ArrayLike, trials: ArrayLike) -> Floats:
     """What `Proportion.clustered` needs, from counts whose first axis runs over drops."""
     h, n = np.broadcast_arrays(np.asarray(hits, float), np.asarray(trials, float))
     return np.stack([term.sum(axis=0) for term in (h, n, h * h, h * n, n * n)])
+
+
+def paired_difference(
+    sums: Floats, products: Floats, both: Floats | None, groups: int, one: int, other: int
+) -> tuple[float, float]:
+    """One of D shares less another, from the same users, and the half-width of its interval.
+
+    The variance comes from the spread between independent groups of users. If outcomes were
+    counted, it is never less than that of independent users.
+
+    Parameters
+    ----------
+    sums : array of shape (5, D)
+        `cluster_sums`, added over the `groups`.
+    products : array of shape (D, D)
+        The product of each two shares' hits in a group, added over the groups.
+    both : array of shape (D, D), if outcomes were counted
+        The users who are hits in both shares.
+    """
+    if one == other:
+        return 0.0, 0.0
+    hits, users, _, cross, users_squared = sums
+    trials = users[0]
+    freedom = max(groups - 1, 1)
+    difference = (hits[one] - hits[other]) / trials
+    scatter = (
+        (products[one, one] - 2 * products[one, other] + products[other, other])
+        - 2 * difference * (cross[one] - cross[other])
+        + difference**2 * users_squared[0]
+    ) * (groups / freedom)
+    variance = max(scatter, LEAST_SCATTER)
+    if both is not None:
+        discordant = hits[one] + hits[other] - 2 * both[one, other]
+        variance = max(scatter, discordant - difference**2 * trials) + LEAST_SCATTER
+    quantile = -special.stdtrit(freedom, RISK / 2)
+    return float(difference), float(quantile * np.sqrt(variance) / trials)

@@ -1,87 +1,41 @@
-"""The one way that functions are compiled: on first use, without the GIL, cached on disk."""
+"""The one way that functions are compiled: on first use, without the GIL, cached on disk.
+
+With HETCACHE_CHECKED=1 in the environment, any index out of range raises an `IndexError`, that of
+a vector's load or store too. Kernels are then slower, and have their own files in the cache.
+"""
 
 import gc
-import hashlib
+import os
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack
 from typing import Any
 
 import numba
-from numba.core import caching, event
-from numba.core.types import unliteral
+from numba.core import event
 
 from simulator.runtime.compiling import COMPILING
-from simulator.runtime.source import code_digest
+from simulator.runtime.numba_internals import (
+    cache_on_disk,
+    compile_once_for_all_constants,
+    known_options,
+    less_work_for_llvm,
+)
 
+CHECKED = os.environ.get("HETCACHE_CHECKED") == "1"
 _KERNELS: set[Any] = set()
 
 
-class _DiskCache(caching.FunctionCache):
-    """numba's cache, made safe to share and unable to stop a run.
-
-    numba numbers a function's compiled forms in one index. Two processes that compile at once can
-    take the same number, and each then loads the other's code. So here each processor, signature
-    and version of numba has files of its own. numba also notices an edit only in the file of the
-    kernel itself, so the files are named after all the code that it calls too.
-    """
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        self._select(sig, target_context.codegen())
-        with suppress(Exception):  # a damaged pickle can raise anything
-            return super().load_overload(sig, target_context)
-        return None
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        self._select(sig, data.codegen)
-        with suppress(OSError):
-            self.flush()  # the index may be damaged
-            super().save_overload(sig, data)
-
-    def _select(self, sig: Any, codegen: Any) -> None:
-        digest = code_digest(self._py_func)
-        key = repr((sig, _field_names(sig), codegen.magic_tuple(), numba.__version__, digest))
-        name = f"{self._impl.filename_base}.{hashlib.sha256(key.encode()).hexdigest()[:12]}"
-        self._cache_file = caching.IndexDataCacheFile(self.cache_path, name, digest)
-
-
-def _field_names(types: Any) -> list[Any]:
-    """The fields of the named tuples among these types, which a type's own name leaves out."""
-    return [
-        (own.fields, _field_names(own.types))
-        for own in getattr(types, "args", types)
-        if isinstance(own, numba.types.BaseNamedTuple)
-    ]
-
-
-class _Listener(event.Listener):
-    """Announces compiling, and pauses the garbage collector, which would add a tenth to it."""
-
-    def __init__(self) -> None:
-        self._collecting: list[bool] = []  # numba compiles on one thread at a time
-
-    def on_start(self, compiling: Any) -> None:
-        if compiling.data["dispatcher"] in _KERNELS:
-            self._collecting.append(gc.isenabled())
-            gc.disable()
-            COMPILING.start()
-
-    def on_end(self, compiling: Any) -> None:
-        if compiling.data["dispatcher"] in _KERNELS:
-            COMPILING.finished += 1
-            if self._collecting.pop():
-                gc.enable()
-
-
-event.register("numba:compile", _Listener())
-
-
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], *, allocates: bool = True) -> Any:
     """Compile a function that Python calls."""
-    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
-    with suppress(RuntimeError):  # no folder can be written, so each process compiles for itself
-        compiled._cache = _DiskCache(function)
+    compiled = _compiled(function, _nrt=allocates)
+    cache_on_disk(compiled, "checked" if CHECKED else "")
     _KERNELS.add(compiled)
     return compiled
+
+
+def inplace_kernel(function: Callable[..., Any]) -> Any:
+    """A `kernel` that only fills the arrays it is given, which is quicker to compile and to run."""
+    return kernel(function, allocates=False)
 
 
 def inline(function: Callable[..., Any], *, allocates: bool = False) -> Any:
@@ -90,15 +44,36 @@ def inline(function: Callable[..., Any], *, allocates: bool = False) -> Any:
     Unless it `allocates`, it borrows its arrays. Counting references to them would cost atomic
     operations in every call: a third of the network engine's time.
     """
-    helper = numba.njit(
-        _nrt=allocates,
-        nogil=True,
-        error_model="numpy",
-        forceinline=True,
-        no_cpython_wrapper=True,
-        no_cfunc_wrapper=True,
-    )(function)
-    # numba would compile it anew for each constant that it is called with.
-    template = helper.get_call_template
-    helper.get_call_template = lambda args, kws: template(tuple(map(unliteral, args)), kws)
+    helper = _compiled(function, _nrt=allocates, no_cpython_wrapper=True, forceinline=True)
+    compile_once_for_all_constants(helper)
     return helper
+
+
+def _compiled(function: Callable[..., Any], **speed_ups: bool) -> Any:
+    options = known_options(no_cfunc_wrapper=True, **speed_ups)
+    return numba.njit(nogil=True, error_model="numpy", boundscheck=CHECKED, **options)(function)
+
+
+class _Listener(event.Listener):
+    """Announces that a kernel is being compiled, and hastens that and all that it calls."""
+
+    def __init__(self) -> None:
+        self._nested: list[ExitStack] = []  # numba compiles on one thread at a time
+
+    def on_start(self, compiling: Any) -> None:
+        function = compiling.data["dispatcher"]
+        if function in _KERNELS or self._nested:
+            self._nested.append(undo := ExitStack())
+            undo.enter_context(less_work_for_llvm(function))
+            if gc.isenabled():  # collecting would add a tenth to the time
+                gc.disable()
+                undo.callback(gc.enable)
+            COMPILING.start()
+
+    def on_end(self, compiling: Any) -> None:
+        if self._nested:
+            self._nested.pop().close()
+            COMPILING.finished += compiling.data["dispatcher"] in _KERNELS
+
+
+event.register("numba:compile", _Listener())

@@ -10,7 +10,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator, MutableMapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import count, islice
 from typing import Any, NamedTuple, Protocol
 
@@ -163,6 +163,10 @@ class Runner:
     def aside(self) -> "Runner":
         """A runner on the same workers and progress, whose work stays out of `saved`."""
         return Runner(self.workers, progress=self.progress)
+
+    def part(self, name: str) -> "Runner":
+        """A runner for one part of this run, whose work is saved under keys of its own."""
+        return replace(self, prefix=f"{self.prefix}{name}/")
 
     def key(self, name: str, number: int) -> str:
         """Where a work's result, or a job's tally, is kept in `saved`."""

@@ -26,6 +26,8 @@ class Stream(Enum):
     SAMPLED_USERS = (2, 12)
     BOUNDING_USERS = (2, 13)  # for `tuned`, those who check its bound
     ANNEALING = (2, 14)
+    OWN_METHOD = (2, 15)
+    CHOOSING_USERS = (2, 16)  # under load, those on whom candidate designs compete
     SNAPSHOT_STATIONS = (3, 0)
     SNAPSHOT_USERS = (3, 1)
     EXPORTED_CACHES = (4,)  # numbered by tier, so below 100
@@ -49,9 +51,6 @@ class Stream(Enum):
         return resolve_seed(self.generator(seed, *part))
 
 
-TYPICAL_USER, NETWORK, DESIGN, SNAPSHOT, EXPORT, STUDY, RANKING, REPLAY = range(8)
-
-
 def resolve_seed(rng: Rng) -> int:
     """The seed of a run: `rng` itself, a draw from it, or a fresh one if it is None.
 
@@ -62,8 +61,3 @@ def resolve_seed(rng: Rng) -> int:
     if isinstance(rng, np.random.Generator | np.random.SeedSequence | np.random.BitGenerator):
         return int(np.random.default_rng(rng).integers(2**48))
     return check_integer("the seed", rng, 0, 2**128)
-
-
-def stream(seed: int, *key: int) -> np.random.Generator:
-    """The generator for one part of a run. Different keys give independent streams."""
-    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=key)))

@@ -3,12 +3,14 @@
 import errno
 import importlib.util
 import sys
+from pathlib import Path
 
 import numba
 import pytest
-from numba.core import caching
+from numba.core import caching, codegen, cpu, serialize
 
 from hetcache.running.progress import Progress
+from simulator.runtime import numba_internals
 
 SOURCE = "from simulator.runtime.jit import kernel\n@kernel\ndef double(x):\n    return 2 * x\n"
 
@@ -34,11 +36,10 @@ def is_cached(kernel):
     return bool(kernel.stats.cache_hits)
 
 
-@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
 @pytest.mark.parametrize("kept", [0, 40])
-def test_a_damaged_cache_is_replaced(fresh, tmp_path, pattern, kept):
+def test_a_damaged_cache_is_replaced(fresh, tmp_path, kept):
     fresh()(2)
-    (file,) = tmp_path.rglob(pattern)
+    (file,) = tmp_path.rglob("*.nbc")
     file.write_bytes(file.read_bytes()[:kept])
     assert [is_cached(fresh()), is_cached(fresh())] == [False, True]
 
@@ -68,14 +69,45 @@ def test_a_full_cache_folder_costs_only_time(fresh, monkeypatch):
     def full(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(caching.IndexDataCacheFile, "_open_for_write", full)
+    monkeypatch.setattr(Path, "write_bytes", full)
     assert not is_cached(fresh())
+
+
+@pytest.mark.parametrize(
+    ("owner", "name"),
+    [
+        (caching, "CompileResultCacheImpl"),
+        (caching.CacheImpl, "filename_base"),
+        (caching.CompileResultCacheImpl, "reduce"),
+        (codegen.CPUCodegen, "magic_tuple"),
+        (serialize, "dumps"),
+    ],
+)
+def test_without_a_private_name_of_numba_a_kernel_runs_and_says_so_once(
+    fresh, monkeypatch, owner, name
+):
+    numba_internals._say_uncached.cache_clear()
+    numba.njit(lambda: 0)()  # numba itself must have found the name
+    monkeypatch.delattr(owner, name)
+    with pytest.warns(UserWarning, match="each run compiles again") as said:
+        assert [is_cached(fresh()), is_cached(fresh())] == [False, False]
+    assert len(said) == 1
+
+
+def test_an_option_that_numba_drops_is_left_out(monkeypatch):
+    monkeypatch.setattr(cpu, "CPUTargetOptions", type("Fewer", (), {"forceinline": None}))
+    assert numba_internals.known_options(_nrt=False, forceinline=True) == {"forceinline": True}
+
+
+def test_a_users_own_numba_code_is_compiled_as_usual_afterwards(fresh):
+    kernel = fresh()
+    kernel(2)
+    assert kernel.targetctx.codegen()._library_class is codegen.JITCodeLibrary
 
 
 def test_processors_and_signatures_that_compile_at_once_write_different_files(
     fresh, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(caching.IndexDataCacheFile, "_load_index", lambda self: {})  # none yet
     fresh()(2)
     fresh()(2.0)
     other = fresh()

@@ -63,7 +63,7 @@ def test_an_install_where_nothing_can_be_written_works(tmp_path):
     nowhere = str(tmp_path / "hetcache/py.typed/home")
     homeless = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), nowhere)
     assert python(f"import hetcache; print({VALIDATE})", tmp_path, **homeless) == str(simulated())
-    assert not list(tmp_path.rglob("*.nbi"))
+    assert not list(tmp_path.rglob("*.nbc"))
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")

@@ -9,7 +9,7 @@ import pytest
 
 from hetcache.files.cache_lists import export_cache_lists
 from hetcache.files.designs import load_design, save_design
-from hetcache.files.scenarios import changed, load_scenario
+from hetcache.files.scenarios import load_scenario
 from simulator.errors import InputError, InputWarning
 from simulator.model.design import CacheLists, Design
 from simulator.model.fitting import fit
@@ -130,7 +130,9 @@ def test_bad_designs(content, message):
 def test_no_csv_cell_is_a_formula(scenario):
     everything = Design(TIERS, FILES, np.ones((2, 4)))
     save_design(DESIGN, "design.csv")
-    export_cache_lists(changed(scenario, {"tier.*.cache_size": 4}), everything, "lists.csv")
+    export_cache_lists(
+        load_scenario(scenario, set={"tier.*.cache_size": 4}), everything, "lists.csv"
+    )
     for name in ("design.csv", "lists.csv"):
         assert {row["file"] for row in rows_of(name)} == {"007", "café", "'=1+1", "$x$"}
 
@@ -174,7 +176,9 @@ def test_ids_saved_as_floats_match_when_nothing_else_does():
     paper = load_scenario("paper")
     table = "file,macro,micro,pico\n2.0,1,0,0\n3.00,0.5,0,0\n"
     assert fit(load_design(saved(table)), paper).placement[0, :4].tolist() == [0, 1, 0.5, 0]
-    both = changed(paper, {"popularity.weights": [1] * 90, "popularity.ids": ["2.0", *range(89)]})
+    both = load_scenario(
+        paper, set={"popularity.weights": [1] * 90, "popularity.ids": ["2.0", *range(89)]}
+    )
     assert fit(load_design(saved(table)), both).placement[0, :5].tolist() == [1, 0, 0, 0, 0.5]
     with pytest.raises(InputError, match=r"such as '2\.0'"):
         fit(load_design(saved(table + "2,0.5,0,0\n")), paper)

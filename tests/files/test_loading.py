@@ -12,7 +12,7 @@ import pytest
 
 from hetcache.examples import EXAMPLES, write_example
 from hetcache.files.reading import requests, sites
-from hetcache.files.scenarios import changed, describe, load_scenario
+from hetcache.files.scenarios import describe, load_scenario
 from simulator.errors import InputError, InputWarning
 from simulator.model.scenario import Channel
 from tests.files.samples import LOG, MAPPED, PLAIN, SITES
@@ -178,7 +178,7 @@ def test_each_content_is_read_once(mapped, monkeypatch):
     scenario = load_scenario(mapped.absolute())
     for size in (1, 2):
         load_scenario(mapped.absolute(), set={"tier.macro.cache_size": size})
-        changed(scenario, {"popularity.confidence": size / 3, "users.area_deg.west": 9.9})
+        load_scenario(scenario, set={"popularity.confidence": size / 3, "users.area_deg.west": 9.9})
     assert sorted(opened) == ["log.csv", "sites.csv"]
 
 
@@ -198,7 +198,9 @@ def test_a_loaded_scenario_needs_no_files_afterwards(mapped):
     mapped.parent.rename("elsewhere")
     expected["tier"][0] |= {"cache_size": 3, "name": "big"}
     assert (
-        describe(changed(scenario, {"tier.macro.cache_size": 3, "tier.macro.name": "big"}))
+        describe(
+            load_scenario(scenario, set={"tier.macro.cache_size": 3, "tier.macro.name": "big"})
+        )
         == expected
     )
 

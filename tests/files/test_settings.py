@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from hetcache.files.scenarios import changed, describe, load_scenario, parse_setting, parse_values
+from hetcache.files.scenarios import describe, load_scenario, parse_setting, parse_values
 from simulator.errors import InputError, InputWarning
 from simulator.model.geography import Area, Sites
 from simulator.model.popularity import Popularity
@@ -21,7 +21,7 @@ SMALL = "tier.small 2.4 GHz"
 def load(request):
     if request.param == "on loading":
         return lambda path, settings: load_scenario(path, set=settings)
-    return lambda path, settings: changed(load_scenario(path), settings)
+    return lambda path, settings: load_scenario(load_scenario(path), set=settings)
 
 
 @pytest.mark.parametrize(
@@ -74,8 +74,11 @@ def test_one_tier_wins_over_every_tier(plain, load, tier):
 
 def test_a_tier_whose_name_starts_with_anothers(plain):
     scenario = load_scenario(plain, set={f"{SMALL}.name": "macro.b"})
-    assert changed(scenario, {"tier.macro.b.cache_size": 9}).cache_sizes.tolist() == [4, 9]
-    assert changed(scenario, {"tier.macro.cache_size": 9}).cache_sizes.tolist() == [9, 2]
+    assert load_scenario(scenario, set={"tier.macro.b.cache_size": 9}).cache_sizes.tolist() == [
+        4,
+        9,
+    ]
+    assert load_scenario(scenario, set={"tier.macro.cache_size": 9}).cache_sizes.tolist() == [9, 2]
 
 
 def test_settings_are_checked_together(plain, load):
@@ -155,10 +158,10 @@ def test_bad_settings(plain, load, settings, message):
 @pytest.mark.parametrize("exponent", [0, 0.55, 0.1 + 0.2, 1 / 3, 2, 20])
 def test_zipf_built_in_python_is_recognised(exponent):
     scenario = paper(zipf=exponent)
-    longer = changed(scenario, {"popularity.files": 600}).popularity
+    longer = load_scenario(scenario, set={"popularity.files": 600}).popularity
     assert longer.weights == pytest.approx(np.arange(1.0, 601) ** -exponent, rel=1e-14)
     assert longer.relative_error == 0.25
-    assert changed(scenario, {"popularity.zipf": 1}).popularity.weights[-1] == 1 / 500
+    assert load_scenario(scenario, set={"popularity.zipf": 1}).popularity.weights[-1] == 1 / 500
 
 
 def from_arrays(second=(900, 0)):
@@ -173,7 +176,9 @@ def from_arrays(second=(900, 0)):
 
 def test_arrays_survive_a_change():
     original = from_arrays()
-    scenario = changed(original, {"users.area_m.east": 1500, "popularity.relative_error": 0.5})
+    scenario = load_scenario(
+        original, set={"users.area_m.east": 1500, "popularity.relative_error": 0.5}
+    )
     assert (scenario.area.km2, scenario.densities_per_km2.tolist()) == (2, [1])
     assert (scenario.popularity.files, scenario.popularity.log.tolist()) == (("x", "y"), [0, 1, 0])
     assert scenario.popularity.lower == pytest.approx([1 / 3, 1 / 6])
@@ -181,7 +186,7 @@ def test_arrays_survive_a_change():
 
 
 def test_new_weights_drop_the_log_that_they_no_longer_count():
-    assert changed(from_arrays(), {"popularity.weights": [1, 9]}).popularity.log is None
+    assert load_scenario(from_arrays(), set={"popularity.weights": [1, 9]}).popularity.log is None
 
 
 @pytest.mark.parametrize(
@@ -194,12 +199,12 @@ def test_new_weights_drop_the_log_that_they_no_longer_count():
 )
 def test_what_arrays_cannot_take(settings, message):
     with pytest.raises(InputError, match=message):
-        changed(from_arrays(), settings)
+        load_scenario(from_arrays(), set=settings)
 
 
 def test_a_replaced_part_is_not_described_as_the_file(mapped):
     scenario = replace(load_scenario(mapped), popularity=Popularity([5, 4, 3]))
-    scenario = changed(scenario, {"tier.macro.power_dbm": 40})
+    scenario = load_scenario(scenario, set={"tier.macro.power_dbm": 40})
     assert describe(scenario)["popularity"] == {"weights": [5, 4, 3]}
     assert scenario.tiers[0].sites.ids == ("M1", "M2", "M3")
     assert "outline_m" in describe(scenario)["users"]["area_m"]

@@ -14,7 +14,7 @@ from pyproj import Geod
 
 import hetcache
 from hetcache import Area, InputError, InputWarning
-from hetcache.files.scenarios import changed, describe
+from hetcache.files.scenarios import describe, load_scenario
 from tests.support import SHARED, needs_shared
 
 GEOD = Geod(ellps="WGS84")
@@ -70,7 +70,7 @@ def test_an_area_with_a_hole_and_an_island(name):
     scenario = load(f'area_file = "{name}"')
     assert scenario.area.km2 == pytest.approx(km2(RING) + km2(ISLAND), rel=1e-3)
     assert east_share(scenario) == near(km2(ISLAND) / (km2(RING) + km2(ISLAND)))
-    island = changed(scenario, {"users.area_file.where.name": "island"})
+    island = load_scenario(scenario, set={"users.area_file.where.name": "island"})
     assert island.area.km2 == pytest.approx(km2(ISLAND), rel=1e-3)
     assert east_share(load(f'population = {{ file = "{name}", weight = "people" }}')) == near(0.75)
 
@@ -81,10 +81,12 @@ def test_a_population_of_points_cut_by_an_area():
         scenario = load('population = { file = "p.csv", spread_m = 200 }')
     assert east_share(pickle.loads(pickle.dumps(scenario))) == near(0.75)
     assert len(describe(scenario)["users"]["population"]["sha256"]) == 64
-    assert changed(scenario, {"tier.macro.power_dbm": 40}).area is scenario.area
+    assert load_scenario(scenario, set={"tier.macro.power_dbm": 40}).area is scenario.area
     half = {"west": 10, "south": 60, "east": 10.181, "north": 60.05}
     with pytest.warns(InputWarning, match="-9999"):
-        assert east_share(changed(scenario, {"users.area_deg": half})) == near(2.25 / 3.75)
+        assert east_share(load_scenario(scenario, set={"users.area_deg": half})) == near(
+            2.25 / 3.75
+        )
 
 
 def test_a_chosen_box_does_not_cut_a_population():
@@ -92,7 +94,7 @@ def test_a_chosen_box_does_not_cut_a_population():
     with pytest.warns(InputWarning, match="no area is given"):
         scenario = load("", MASTS + "D,10.101,59.951,0,1,1\n")
     settings = {"users.population": "p.csv", "users.population.spread_m": 10}
-    assert np.ptp(changed(scenario, settings).area.spread(UNIFORMS)[:, 0]) > 11_000
+    assert np.ptp(load_scenario(scenario, set=settings).area.spread(UNIFORMS)[:, 0]) > 11_000
 
 
 def test_files_without_a_system_take_that_of_the_map():

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from hetcache import design
 from optim.formula import Formula
-from optim.methods import design
 from simulator.model.popularity import Popularity
 from tests.optim import oracles
 from tests.support import COVERAGE, network, paper, random_network

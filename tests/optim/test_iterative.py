@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from optim.methods import design, design_from_counts, is_random
+from hetcache import design
+from optim.methods import design_from_counts, is_random
 from optim.methods.stochastic_sca import Learner
 from optim.steps.requests import slot_counts
 from simulator.errors import InputError

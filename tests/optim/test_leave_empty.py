@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import hetcache
-from optim.methods import design
+from hetcache import design
 from simulator.model.popularity import Popularity
 from tests.optim import oracles
 from tests.support import network, paper

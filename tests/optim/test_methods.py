@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from optim.methods import METHODS, design, options_of
+from hetcache import design
+from optim.methods import METHODS, options_of
 from simulator.errors import InputError
 from simulator.model.geography import Area, Sites
 from simulator.model.popularity import Popularity

@@ -8,9 +8,9 @@ import pytest
 from scipy import integrate
 
 import hetcache
+from hetcache import design
 from optim import noise
 from optim.formula import Formula
-from optim.methods import design
 from simulator.model.popularity import Popularity
 from tests.optim import oracles
 from tests.support import ROOT, network, one_tier, paper, random_network

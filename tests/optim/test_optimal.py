@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from hetcache import design
 from hetcache.files.scenarios import load_scenario
-from optim.methods import design
 from simulator.model.popularity import Popularity
 from simulator.model.scenario import Channel, Scenario, Tier
 from tests.optim import oracles

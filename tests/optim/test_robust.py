@@ -8,8 +8,8 @@ from importlib.util import find_spec
 import numpy as np
 import pytest
 
-from optim.bounds.worst_case import worst_case
-from optim.methods import design, robust_gp
+from hetcache import design, worst_case
+from optim.methods import robust_gp
 from simulator.errors import InputError, SolverError
 from simulator.model.design import Design
 from simulator.model.popularity import Popularity

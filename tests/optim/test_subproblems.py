@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import optimize
 
+from hetcache import design
 from optim.bounds.edges import Cube
 from optim.bounds.worst_case import least
 from optim.formula import Formula
-from optim.methods import design
 from optim.methods.robust import flattest
 from optim.steps.surrogate import Surrogate
 from simulator.model.popularity import Popularity

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 import hetcache
-from optim.methods import design
-from optim.steps.scoring import score
+from hetcache import design, evaluate
 from simulator.model.popularity import Popularity
 from tests.optim.test_leave_empty import TWO_TIERS, UNCERTAIN
 from tests.optim.test_noise import noisy
@@ -15,6 +14,12 @@ from tests.support import network, one_tier, paper, random_network
 from validation.evaluate import default_methods
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*Poisson formula")
+
+
+def stps(scenario, designs, users):
+    named = {str(place): own for place, own in enumerate(designs)}
+    result = evaluate(scenario, named, engine="ranking", trials=users, rng=2)
+    return [result[name].simulated for name in named]
 
 
 def tuned(scenario, seed=1, **options):
@@ -54,7 +59,7 @@ def test_the_bound_needs_its_margin_and_the_score_is_not_flattered():
 def test_on_hexagons_it_beats_the_formulas_optimum():
     scenario = laid_out(paper(), "hexagonal")
     made = tuned(scenario)
-    ours, theirs = score(scenario, [made, design(scenario)], 2, 20_000).value
+    ours, theirs = stps(scenario, [made, design(scenario)], 20_000)
     assert abs(made.stp - 0.3317) < 3 * np.hypot(made.std_error, 0.00015)
     assert ours - theirs == pytest.approx(0.3317 - 0.3301, abs=0.0005)
 
@@ -64,7 +69,7 @@ def test_it_loses_to_no_other_method_on_random_networks(seed, layout):
     scenario = laid_out(random_network(seed, alpha=(3, 5), threshold_db=(-12, 10)), layout)
     made = tuned(scenario, fit_users=10_000)
     rivals = [design(scenario, name) for name in ("optimal", "per-tier", "iid", "most-popular")]
-    ours, *theirs = score(scenario, [made, *rivals], 2, 10_000).value
+    ours, *theirs = stps(scenario, [made, *rivals], 10_000)
     assert ours >= max(theirs) - made.std_error
 
 

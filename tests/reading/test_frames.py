@@ -14,7 +14,7 @@ from hetcache import InputError, InputWarning, Popularity, load_design, read_req
 from hetcache.examples import FOLDER
 from hetcache.files.reading import document, source
 from hetcache.files.reading.forms import frames
-from hetcache.files.scenarios import changed, load_scenario
+from hetcache.files.scenarios import load_scenario
 from hetcache.files.scenarios.description import describe
 from tests.reading.saving import saved
 
@@ -121,7 +121,9 @@ def test_a_frame_as_a_scenarios_file():
     described = json.dumps(describe(scenario))
     weeks.loc[0, "views"] = 50
     assert json.dumps(describe(load_scenario("city", set=keys | sites))) != described
-    assert changed(scenario, {"popularity.where.file": "*"}).popularity.weights.tolist() == [7, 5]
+    assert load_scenario(
+        scenario, set={"popularity.where.file": "*"}
+    ).popularity.weights.tolist() == [7, 5]
     own = replace(scenario, popularity=Popularity(read_requests(weeks, in_order=True, time=3)))
-    periods = changed(own, {"popularity.relative_error": 0.1}).popularity.periods
+    periods = load_scenario(own, set={"popularity.relative_error": 0.1}).popularity.periods
     assert periods.counts.tolist() == [50, 1, 2, 4]

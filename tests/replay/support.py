@@ -3,8 +3,9 @@
 import numpy as np
 
 import hetcache
-from simulator.engines.replay.caches import GROUPS, Caches, Leg
+from simulator.engines.replay.caches import StationCaches
 from simulator.engines.replay.network import Drops
+from simulator.engines.replay.serving import GROUPS
 
 AREA = hetcache.Area.box(west=0, south=0, east=1000, north=1000)
 
@@ -39,27 +40,30 @@ def logged(requests):
 
 
 def drop_of(scenario, requests):
-    labels = np.arange(len(scenario.popularity), dtype=np.int32)
-    return Drops.of(scenario, requests, None, None).draw(np.random.default_rng(1), labels)
+    return Drops.of(scenario, requests, None, None).draw(1, 0)
+
+
+def strongest(network):
+    """The strongest station of each user who makes requests."""
+    return network.rankings["station"][network.users["first"]]
 
 
 def playing(start, network):
     """A policy's caches, and a function that plays requests on them and returns the sums."""
-    caches = Caches.empty(network.sizes)
+    caches = StationCaches.empty(network.capacities)
     play = start(network, caches, np.random.default_rng(2))
 
     def go(files, users, before=0):
         sums = np.zeros((GROUPS + 1, 3))
-        play(Leg(files.astype(np.int32), users.astype(np.int32), before, network.rankings, sums))
+        play(network.batch(files.astype(np.int32), users.astype(np.int32), before, sums))
         return sums.sum(axis=0)
 
     return caches, go
 
 
-def chance_of(rankings, user, holders):
+def chance_of(network, user, holders):
     """The chance of the first of the user's stations that is among the holders."""
-    own = slice(rankings.ends[user], rankings.ends[user + 1])
-    pairs = zip(rankings.stations[own].tolist(), rankings.chances[own].tolist(), strict=True)
+    pairs = network.rankings[network.users["first"][user] : network.users["end"][user]].tolist()
     return next((chance for station, chance in pairs if station in holders), 0)
 
 

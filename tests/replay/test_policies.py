@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize
 
 import hetcache
-from simulator.engines.replay.caches import Caches, load
+from simulator.engines.replay.caches import StationCaches, install
 from simulator.policies import POLICY_NAMES, gains
 from simulator.policies.forecast import RESCALE_EVERY
 from tests.replay.support import (
@@ -18,6 +18,7 @@ from tests.replay.support import (
     logged,
     one_station,
     playing,
+    strongest,
     town,
 )
 from tests.support import SHARED, needs_shared
@@ -34,7 +35,7 @@ def network():
 def draws(network, count, seed=0):
     rng = np.random.default_rng(seed)
     files = rng.choice(200, count, p=town().popularity.probabilities)
-    return files, rng.integers(network.askers, size=count)
+    return files, rng.integers(len(network.users), size=count)
 
 
 def test_the_help_lists_every_policy():
@@ -60,13 +61,13 @@ def test_a_request_scores_the_caches_as_they_were_and_every_write_counts(name, n
     files, users = draws(network, 1300)
     go(files[:1000], users[:1000])
     for t in range(1000, 1300):
-        before, written = caches.lists(), caches.writes[0]
+        before, written = caches.lists(), caches.ledger["writes"][0]
         _, success, hit = go(files[t : t + 1], users[t : t + 1], t)
         holders = set(np.flatnonzero((before == files[t]).any(axis=1)).tolist())
-        assert success == chance_of(network.rankings, users[t], holders)
-        assert hit == (network.rankings.stations[network.rankings.ends[users[t]]] in holders)
+        assert success == chance_of(network, users[t], holders)
+        assert hit == (strongest(network)[users[t]] in holders)
         new = sum(len(set(b) - {-1, *a}) for a, b in zip(before, caches.lists(), strict=True))
-        assert caches.writes[0] - written == new
+        assert caches.ledger["writes"][0] - written == new
     assert all(len(set(row[row >= 0])) == (row >= 0).sum() for row in caches.lists())
 
 
@@ -89,12 +90,12 @@ def test_later_requests_change_no_earlier_decision(name):
 
 @pytest.mark.parametrize("name", POLICIES)
 def test_caches_do_not_depend_on_what_else_a_leg_holds(name, network):
-    """So a policy cannot be reading ahead in the leg that it is given."""
+    """So a policy cannot be reading ahead in the batch that it is given."""
     files, users = draws(network, 700)
     (whole, go), (single, step) = (playing(POLICIES[name], network) for _ in range(2))
     sums = sum(step(files[t : t + 1], users[t : t + 1], t) for t in range(700))
     assert go(files, users) == pytest.approx(sums, rel=1e-12)
-    np.testing.assert_array_equal(whole.files, single.files)
+    np.testing.assert_array_equal(whole.slots, single.slots)
 
 
 @pytest.mark.parametrize(("files", "size", "che"), [(100, 40, 0.645412), (10_000, 200, 0.221828)])
@@ -112,7 +113,7 @@ def test_lru_agrees_with_ches_approximation_and_fifo_does_not(files, size, che):
 def test_qlru_admits_with_its_probability():
     result = hetcache.replay(town(), "qlru:q=0.25", requests=50_000, holdout=1, drops=1, rng=1)
     network = drop_of(town(), 1)
-    bare = np.mean(network.sizes[network.rankings.stations[network.rankings.ends[:-1]]] == 0)
+    bare = np.mean(network.capacities[strongest(network)] == 0)
     missed = 1 - result.policies[0].hit_ratio - bare
     assert result.policies[0].writes_per_request == pytest.approx(0.25 * missed, abs=0.007)
 
@@ -122,20 +123,23 @@ def test_qlru_delta_inserts_in_proportion_to_the_gain(network):
     fresh = network._replace(labels=np.arange(20_000))
     caches, go = playing(lambda *given: POLICIES["qlru-delta"](*given, q=0.5), fresh)
     go(np.arange(20_000), np.arange(20_000))
-    ends, stations, chances, _ = network.rankings
-    expected = 0.5 * (chances * (network.sizes[stations] > 0))[: ends[20_000]].sum()
-    assert abs(caches.writes[0] - expected) < 4 * expected**0.5
+    entries = network.rankings[: network.users["first"][20_000]]
+    expected = 0.5 * entries["chance"][network.capacities[entries["station"]] > 0].sum()
+    assert abs(caches.ledger["writes"][0] - expected) < 4 * expected**0.5
 
 
 def test_a_gain_is_what_the_copy_adds_for_the_surveyed_users(network):
-    survey, rng = network.survey(), np.random.default_rng(3)
-    table, caches = gains.Gains.of(survey, len(network.sizes)), Caches.empty(network.sizes)
-    held = (rng.random((len(network.sizes), 3)) < [0, 0.2, 0.6]) & (network.sizes > 0)[:, None]
-    load(caches, np.where(held, np.arange(3), -1).astype(np.int32))
+    survey, rng = network.survey, np.random.default_rng(3)
+    table, caches = gains.Gains.of(survey), StationCaches.empty(network.capacities)
+    held = (rng.random((len(network.capacities), 3)) < [0, 0.2, 0.6]) & (network.capacities > 0)[
+        :, None
+    ]
+    lists = np.where(held, np.arange(3), -1).astype(np.int32)
+    install(caches, lists, np.zeros(len(caches.slots), dtype=np.int8))
     owners = np.repeat(np.arange(len(survey.ends) - 1), np.diff(survey.ends))
 
     def stp(holds):
-        entries = np.flatnonzero(holds[survey.stations])
+        entries = np.flatnonzero(holds[survey.rows])
         first = entries[np.unique(owners[entries], return_index=True)[1]]
         return survey.chances[first].sum() / (len(survey.ends) - 1)
 
@@ -154,7 +158,7 @@ def test_adaptive_follows_demand_that_is_regional(network):
     """Each station's users have favourites of their own, so the network's counts say little."""
     count = RESCALE_EVERY + 30_000
     files, users = draws(network, count)
-    files = (files + 10 * network.rankings.stations[network.rankings.ends[users]]) % 200
+    files = (files + 10 * strongest(network)[users]) % 200
     stps = {}
     for name in "lru", "adaptive":
         _, go = playing(POLICIES[name], network)

@@ -11,12 +11,12 @@ from scipy import signal, stats
 
 import hetcache
 from hetcache.cli import main
-from simulator.engines.replay import LONGEST_LEG
+from simulator.engines.replay import LONGEST_BATCH
 from simulator.engines.replay.spread import variance_of_mean
 from simulator.engines.replay.streams import make_stream
 from simulator.model.load import Load
 from simulator.runtime import runner
-from tests.replay.support import Classic, drop_of, logged, one_station, town
+from tests.replay.support import Classic, drop_of, logged, one_station, strongest, town
 from tests.support import network
 from validation.replay import past_of
 
@@ -68,7 +68,7 @@ def test_off_a_map_a_design_scores_as_the_formula_says():
 
 def test_off_a_map_each_tier_has_its_own_number_of_stations_to_share_the_requests():
     drop = drop_of(network(4, [(1, 40, 0, 1), (4, 40, 0, 1)], hetcache.Popularity([1])), 1)
-    counts = np.bincount(drop.tiers[np.unique(drop.rankings.stations[drop.rankings.ends[:-1]])])
+    counts = np.bincount(drop.tiers[np.unique(strongest(drop))])
     # The square has 100 km², and the stations just outside it add about a tenth.
     assert (abs(counts - [110, 440]) < 4 * np.sqrt([110, 440])).all()
 
@@ -128,7 +128,7 @@ def test_ctrl_c_keeps_the_finished_policies_and_stops_the_others(monkeypatch):
     assert result.interrupted
     assert [score.name for score in result.policies] == ["lru"]
     seen[0].join(60)
-    assert len(seen) < 10 * LONGEST_LEG
+    assert len(seen) < 10 * LONGEST_BATCH
 
 
 def test_a_checkpoint_keeps_the_finished_policies(tmp_path, monkeypatch):

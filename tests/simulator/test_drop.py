@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from optim.analysis import stp
-from optim.methods import design
+from hetcache import design, stp
 from simulator.engines.drop import Drop, check_drop, simulate_drop
 from simulator.engines.links.truncation import truncation_of
 from simulator.errors import InputError, InputWarning

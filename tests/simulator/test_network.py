@@ -6,6 +6,7 @@ from scipy import integrate, special, stats
 
 import hetcache
 from benchmarks.reach import reach_bias
+from simulator.engines import NETWORK
 from simulator.engines.network import NetworkJob, proportion
 from simulator.engines.network.counting import SIR_GRID_DB
 from simulator.errors import InputError
@@ -113,8 +114,8 @@ def test_the_reach_costs_under_the_stated_bias_with_densities_far_apart():
         scenario.tier_names, scenario.popularity.files, [[0.16] * 500, [0.12] * 500, [0.08] * 500]
     )
     bias, error = reach_bias(scenario, design, drops=600)
-    assert abs(bias) + 3 * error < NetworkJob.bias
-    assert abs(reach_bias(scenario, design, drops=150, near_count=8)[0]) > NetworkJob.bias
+    assert abs(bias) + 3 * error < NETWORK.bias
+    assert abs(reach_bias(scenario, design, drops=150, near_count=8)[0]) > NETWORK.bias
 
 
 def test_a_seed_gives_the_same_tallies_on_any_number_of_threads():

@@ -1,5 +1,7 @@
 """Rankings and the sums over them, against the same in plain NumPy."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -9,6 +11,7 @@ from simulator.engines.ranking.rankings import Ranker, Rankings
 from simulator.model.design import CacheLists, Design
 from simulator.model.fitting import fit
 from simulator.model.geography import Area, Sites
+from simulator.model.load import Load
 from simulator.model.popularity import Popularity
 from simulator.model.scenario import Channel, Scenario, Tier
 
@@ -113,7 +116,7 @@ def biased_map(thresholds_db, frequencies=(2, 2), **channel):
     return Scenario(tiers=tiers, channel=channel, popularity=Popularity([1]), area=area)
 
 
-def plain_ranking(scenario, user):
+def plain_ranking(scenario, user, activity=1.0):
     """The sites in the order of association, and the chance that each gets through."""
     tiers = [tier for tier in scenario.tiers for _ in range(len(tier.sites))]
     power, bias, threshold, band = np.transpose(
@@ -123,11 +126,11 @@ def plain_ranking(scenario, user):
     decibels = power - 40 - 35 * np.log10(np.hypot(*(sites - user).T))
     gains, rates = 10 ** (decibels / 10), 10 ** ((threshold - decibels) / 10)
     loads = np.outer(rates, gains) * (np.equal.outer(band, band) & ~np.eye(len(band), dtype=bool))
-    chances = np.exp(-rates * 10**-8.5 - np.log1p(loads).sum(axis=1))
+    chances = np.exp(-rates * 10**-8.5) * np.prod(1 - activity + activity / (1 + loads), axis=1)
     if scenario.channel.fading == "none":
         chances = 1.0 * (loads.sum(axis=1) + rates * 10**-8.5 <= 1)
     order = np.argsort(-decibels - bias)
-    return order, chances[order]
+    return order, chances[order], (decibels + bias)[order]
 
 
 @pytest.mark.parametrize(
@@ -144,7 +147,7 @@ def test_rankings_are_those_of_plain_numpy(scenario):
     for user, start, end in zip(
         ranked.user_positions_m, ranked.ends, ranked.ends[1:], strict=False
     ):
-        order, chances = plain_ranking(scenario, user)
+        order, chances, _ = plain_ranking(scenario, user)
         assert (ranked.rows[start:end] - 2).tolist() == order[: end - start].tolist()
         assert ranked.chances[start:end] == pytest.approx(chances[: end - start], abs=1e-5)
         assert chances[end - start :].max(initial=0) < 1e-5
@@ -153,7 +156,34 @@ def test_rankings_are_those_of_plain_numpy(scenario):
 def test_rounding_faint_chances_shortens_rankings_and_keeps_their_mean():
     scenario, spots = biased_map((-14, -14)), np.full((16 * 500, 2), 10.0)
     ranked = Ranker.of(scenario, 1).draw(len(spots), np.random.default_rng(1), 0, spots, faint=0.1)
-    order, chances = plain_ranking(scenario, spots[0])
+    order, chances, _ = plain_ranking(scenario, spots[0])
     means = np.bincount(ranked.rows - 2, ranked.chances, len(order))[order] / len(spots)
     assert means == pytest.approx(chances, abs=5e-4)
     assert len(ranked.rows) < len(spots) * (chances > 1e-3).sum()
+
+
+@pytest.mark.parametrize(("margin_db", "backhaul"), [(0, None), (9, None), (0, 5), (9, 5)])
+def test_rankings_end_at_the_margin(margin_db, backhaul):
+    """It is measured from the strongest station, or from the strongest one that can fetch."""
+    scenario = biased_map((0, -14))
+    tiers = [replace(scenario.tiers[0], backhaul_mbps=backhaul), scenario.tiers[1]]
+    scenario = replace(scenario, tiers=tiers, load=Load(margin_db=margin_db))
+    ranked = Ranker.of(scenario, 21).draw(21, np.random.default_rng(1), negligible=-1)
+    for user, rows in zip(
+        ranked.user_positions_m, np.split(ranked.rows, ranked.ends[1:]), strict=False
+    ):
+        order, _, biased_db = plain_ranking(scenario, user)
+        anchor_db = biased_db[order < 41].max() if backhaul else biased_db.max()
+        assert (rows - 2).tolist() == order[biased_db >= anchor_db - margin_db].tolist()
+
+
+def test_interferers_transmit_with_their_own_activity():
+    scenario, spots = biased_map((3, -5)), np.full((4000, 2), 10.0)
+    activity = np.append(np.random.default_rng(2).random(41), np.full(300, 0.1))
+    ranker = Ranker.of(scenario, 1, activity=[activity[:41], activity[-1:]])
+    ranked = ranker.draw(len(spots), np.random.default_rng(1), 0, spots)
+    order, chances, _ = plain_ranking(scenario, spots[0], activity)
+    means = np.bincount(ranked.rows - 2, ranked.chances, len(order))[order] / len(spots)
+    error = 0.5 / np.sqrt(len(spots))
+    assert means == pytest.approx(chances, abs=3 * error)
+    assert np.abs(means - plain_ranking(scenario, spots[0])[1]).max() > 10 * error

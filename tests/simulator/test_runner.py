@@ -11,7 +11,7 @@ import pytest
 from simulator.errors import InputError
 from simulator.runtime.intervals import Proportion
 from simulator.runtime.runner import Runner, Stop, Task, Threads, advance
-from simulator.runtime.seeds import stream
+from simulator.runtime.seeds import Stream
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Coin:
     chunk_range = (100, 10_000)
 
     def run(self, chunk, trials):
-        hits = stream(1, chunk).binomial(trials, self.chance)
+        hits = Stream.STUDY.generator(1, chunk).binomial(trials, self.chance)
         return {"trials": np.array(trials), "hits": np.array(hits)}
 
     def success(self, tally):

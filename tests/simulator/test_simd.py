@@ -1,5 +1,6 @@
 import platform
 import re
+from typing import NamedTuple
 
 import llvmlite.binding as llvm
 import numba
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from simulator.runtime.jit import inline
 from simulator.runtime.simd.functions import exp2, log2
 from simulator.runtime.simd.random import (
     exponential,
@@ -16,7 +18,8 @@ from simulator.runtime.simd.random import (
     quantile_table,
     tabulated,
 )
-from simulator.runtime.simd.vectors import WIDTH, load, store
+from simulator.runtime.simd.vectors import WIDTH, gather, load, lookup, store
+from simulator.runtime.structs import struct
 
 
 @numba.njit
@@ -97,3 +100,60 @@ def test_the_check_rejects_a_build_for_a_processor_without_them():
     module = llvm.parse_assembly(apply.inspect_llvm(apply.signatures[0]))
     generic = llvm.Target.from_default_triple().create_target_machine(cpu="x86-64")
     assert not is_vectorised(generic.emit_assembly(module))
+
+
+ACCESSES = {
+    "load": lambda array, at, rows: load(array, at),
+    "store": lambda array, at, rows: store(array, at, 1.0),
+    "gather": lambda array, at, rows: gather(array, at, load(rows, 0)),
+    "lookup": lambda array, at, rows: lookup(array, at, load(rows, 0)),
+}
+
+
+@pytest.mark.parametrize(
+    ("access", "last"), [("load", 48), ("store", 48), ("gather", 58), ("lookup", 40)]
+)
+def test_the_checked_mode_catches_a_vector_out_of_range(monkeypatch, access, last):
+    monkeypatch.setattr("simulator.runtime.simd.vectors.CHECKED", True)
+    helper = inline(ACCESSES[access])
+
+    @numba.njit
+    def use(array, at, rows):
+        helper(array, at, rows)
+
+    array = np.zeros(128, np.float32)[32:96]  # so that a miss does no harm
+    rows = np.zeros(WIDTH, np.int32)
+    rows[9] = 5
+    use(array, 0, rows)
+    use(array, last, rows)
+    for at in (-1, last + 1):
+        with pytest.raises(IndexError, match="vector is out of bounds"):
+            use(array, at, rows)
+
+
+@struct
+class Inner(NamedTuple):
+    values: np.ndarray
+    flag: bool
+
+
+@struct
+class Outer(NamedTuple):
+    scale: float
+    inner: Inner
+    table: np.ndarray
+    row: int
+
+
+def test_a_struct_reads_and_writes_as_its_named_tuple_does():
+    def work(outer):
+        for i in range(len(outer.inner.values)):
+            outer.inner.values[i] += outer.scale * outer.table[outer.row, i] * outer.inner.flag
+
+    table = np.arange(24.0).reshape(4, 6)[:, ::2]
+    compiled = numba.njit(work)
+    values = np.ones(3, np.float32)
+    compiled(Outer(0.5, Inner(values, True), table, 1))
+    compiled(Outer(9.0, Inner(values, False), table, 1))
+    compiled(Outer(2.0, Inner(values, True), table, 0))
+    assert values.tolist() == [4, 9, 14]

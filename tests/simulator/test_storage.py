@@ -8,7 +8,7 @@ from simulator.errors import InputError
 from simulator.model.geography import Area, Sites
 from simulator.model.popularity import Popularity, split_in_time
 from simulator.model.scenario import Channel, Scenario, Tier
-from validation.evaluate import split
+from validation.holdout import split
 
 SIZES = [500, 2000, 100, 4000]
 

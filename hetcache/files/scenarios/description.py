@@ -34,7 +34,7 @@ def describe(scenario: Scenario) -> dict[str, Any]:
     for name in () if "file" in keys["popularity"] else ("log", "periods"):
         if (order := getattr(scenario.popularity, name)) is not None:
             keys["popularity"][name] = order
-    return _ready(keys)
+    return ready(keys)
 
 
 def keys_of(scenario: Scenario, *, digests: bool = False) -> Keys:
@@ -82,7 +82,7 @@ def _given(values: Keys) -> Keys:
 def _box(area: Area) -> dict[str, float] | None:
     """The sides of an area that `Area.box` would make."""
     box = dict(zip(("west", "south", "east", "north"), area.bounds_m, strict=True))
-    return box if _ready(Area.box(**box)) == _ready(area) else None
+    return box if ready(Area.box(**box)) == ready(area) else None
 
 
 def _popularity(popularity: Popularity) -> Keys:
@@ -120,22 +120,22 @@ def _zipf_exponent(popularity: Popularity) -> float | None:
     return None
 
 
-def _ready(value: object) -> Any:
+def ready(value: object) -> Any:
     if isinstance(value, Frame):
         return "a data frame"
     if isinstance(value, Sites):
         sectors = {"sectors": _fields(value.sectors)} if value.sectors else {}
         cache = {} if value.cache is None else {"cache": value.cache}
-        return _ready({"positions_m": value.positions_m, "ids": value.ids, **sectors, **cache})
+        return ready({"positions_m": value.positions_m, "ids": value.ids, **sectors, **cache})
     if callable(value) or isinstance(value, PathLoss | Layout | Pattern):
         return identity(value)
     if isinstance(value, Area):
-        return _ready(value._arrays())
+        return ready(value._arrays())
     if isinstance(value, dict):
-        table = {key: _ready(item) for key, item in value.items()}
-        if PATH_LOSSES.class_of(function := value.get("path_loss")) is OwnFunction:
-            losses_db = OwnFunction(function).loss_db(PROBES_M)  # it may read them from a file
-            table["path_loss"]["loss_db"] = _ready(losses_db.astype(np.float32))
+        table = {key: ready(item) for key, item in value.items()}
+        if PATH_LOSSES.class_of(value.get("path_loss")) is OwnFunction:
+            losses_db = OwnFunction(value["path_loss"]).loss_db(PROBES_M)  # perhaps from a file
+            table["path_loss"]["loss_db"] = ready(losses_db.astype(np.float32))
         return table
     if isinstance(value, np.ndarray):
         if value.size <= MAX_LISTED:
@@ -146,5 +146,5 @@ def _ready(value: object) -> Any:
         digest = hashlib.sha256(json.dumps(value).encode()).hexdigest()
         return {"shape": [len(value)], "sha256": digest}
     if isinstance(value, list | tuple):
-        return [_ready(item) for item in value]
+        return [ready(item) for item in value]
     return value.item() if isinstance(value, np.generic) else value

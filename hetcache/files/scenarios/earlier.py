@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hetcache.files.checkpoints import has_first_rules
-from hetcache.files.scenarios.loading import changed
+from hetcache.files.scenarios.loading import load_scenario
 from hetcache.files.writing import PathLike
 from simulator.errors import InputError, InputWarning
 from simulator.model.cache_lists import stations_of
@@ -73,4 +73,4 @@ def _misfit(scenario: Scenario, designs: list[Design]) -> bool:
 def _quietly(scenario: Scenario, settings: dict[str, Any]) -> Scenario:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)  # loading the scenario has given them
-        return changed(scenario, settings)
+        return load_scenario(scenario, set=settings)

@@ -18,15 +18,18 @@ from hetcache.files.scenarios.settings import BOXES, PLACES, applied, on_map, sp
 from hetcache.files.writing import PathLike
 from simulator.arrays import assign
 from simulator.errors import InputError, InputWarning, KeyPath, located, unknown
-from simulator.model.scenario import Scenario, check_scenario
+from simulator.model.scenario import Scenario
+
+AnyScenario = Scenario | PathLike  # or an example's name
 
 
-def load_scenario(source: PathLike, *, set: Mapping[str, Any] | None = None) -> Scenario:
+def load_scenario(source: AnyScenario, *, set: Mapping[str, Any] | None = None) -> Scenario:
     """Read a scenario from a TOML file, or take a bundled example by its name.
 
     Parameters
     ----------
     source : path, or "paper", "figure1", "city", "city-3gpp" or "3gpp"
+        Or a Scenario, to change its keys. Only the data files that a setting names are read.
     set : mapping, optional
         Values that replace the file's, by dotted key: "channel.path_loss_exponent",
         "tier.pico.cache_size", or "tier.*.cache_size" for every tier. None removes a key.
@@ -41,21 +44,9 @@ def load_scenario(source: PathLike, *, set: Mapping[str, Any] | None = None) -> 
     >>> load_scenario("paper", set={"tier.pico.cache_size": 20}).cache_sizes
     array([80, 60, 20])
     """
-    return Draft.read(source).build(set or {})[0]
-
-
-def changed(scenario: Scenario, settings: Mapping[str, Any]) -> Scenario:
-    """A copy of any scenario with other values, under the dotted keys of `load_scenario`.
-
-    The popularity and the map stay as they are, and no file is read, unless a setting names
-    them. An area that was chosen when the scenario was loaded stays too.
-
-    Examples
-    --------
-    >>> len(changed(load_scenario("paper"), {"popularity.files": 100}).popularity)
-    100
-    """
-    return Draft.of(check_scenario(scenario)).build(settings)[0]
+    if isinstance(source, Scenario) and not set:
+        return source
+    return Draft.of(source).build(set or {})[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +117,7 @@ class Draft:
 def _find(source: PathLike) -> Path:
     if not isinstance(source, str | os.PathLike):
         raise InputError(
-            f"a scenario is a path or an example's name, not a {type(source).__name__}"
+            f"expected a Scenario, a path or an example's name, not a {type(source).__name__}"
         )
     name = os.fspath(source)
     path = Path(os.path.expanduser(name))  # noqa: PTH111 (Path's own raises for an unknown user)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -34,8 +34,6 @@ class NetworkJob:
     is the one that a precision is asked of. `mean_users` are those of a drop that count as trials.
     `tracked` are files whose requests and successes under the first design are tallied too.
     """
-
-    bias: ClassVar[float] = 2e-4
 
     seed: int
     plan: Plan

@@ -7,12 +7,11 @@ depend on the design. A request goes to the first station of the user's ranking 
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 
 from simulator.arrays import Ints, Tally
-from simulator.engines.links.truncation import MOST_RANKED, truncation_of
 from simulator.engines.ranking.batches import LEAST_BATCHES, Batches, mean_of
 from simulator.engines.ranking.lists import ListedCaches
 from simulator.engines.ranking.placements import Placements
@@ -23,33 +22,14 @@ from simulator.model.design import Design
 from simulator.model.scenario import Scenario
 from simulator.runtime.intervals import Proportion, cluster_sums
 from simulator.runtime.runner import Stop
-from simulator.runtime.seeds import RANKING, stream
+from simulator.runtime.seeds import Stream
 
-__all__ = ["RankingJob", "refusal", "sample_polynomial", "stps"]
+__all__ = ["RankingJob", "sample_polynomial", "stps"]
 
 USUAL_VARIANCE = 0.0025  # of one user's STP
 WORK = 200  # terms times columns that scoring may take for each user, before it thins the terms
 MOST_TERMS = 2**16  # with many tiers, terms are scored and forgotten whenever there are more
 MOST_PAIRED = 64  # designs: all of an evaluation's. A sweep has more, and takes no differences
-
-
-def refusal(scenario: Scenario) -> str | None:
-    """Why the engine cannot score this scenario, if it cannot."""
-    if scenario.load is not None:
-        return "the ranking engine does not cover [load], where interference depends on the design"
-    if (m := scenario.channel.nakagami_m) != 1:
-        return f"the ranking engine cannot sum over Nakagami fading (nakagami_m = {m:g})"
-    truncation = truncation_of(scenario, ranking=True)
-    if (
-        truncation.ranked_counts.sum()
-        + truncation.near_counts[np.isfinite(truncation.near_counts)].sum()
-        >= MOST_RANKED
-    ):
-        return (
-            f"the ranking engine ranks at most {MOST_RANKED:,} stations for a user, and with so "
-            "low a sir_threshold_db or so large a bias_db more could serve"
-        )
-    return None
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +38,6 @@ class RankingJob:
 
     `drawn` are the designs whose caches are all random, and `listed` the others, by their place.
     """
-
-    bias: ClassVar[float] = 2e-4  # that of the links, as in the network engine
 
     seed: int
     batches: Batches
@@ -95,7 +73,7 @@ class RankingJob:
         return self.least_batch * LEAST_BATCHES
 
     def run(self, chunk: int, trials: int) -> Tally:
-        rng = stream(self.seed, RANKING, chunk)
+        rng = Stream.RANKING.generator(self.seed, chunk)
         successes, drops = np.zeros(len(self.drawn) + len(self.listed)), 0
         terms, waiting, left = None, 0, trials
         for ranked in self.batches.drops(trials, rng):

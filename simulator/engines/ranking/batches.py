@@ -7,10 +7,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from simulator.arrays import Floats
-from simulator.engines.ranking.rankings import Extra, Ranker, Rankings
+from simulator.engines.ranking.rankings import Extra, MeanActivity, Ranker, Rankings
 from simulator.model.geography import GOLDEN
 from simulator.model.scenario import Scenario
-from simulator.runtime.intervals import Proportion
+from simulator.runtime.intervals import LEAST_SCATTER, Proportion
 
 USERS_PER_DROP = 4096
 USERS_PER_STATION = 1.0  # fewer would be less alike, but cost more
@@ -18,7 +18,6 @@ MOST_LINKS = 2**24  # of a drop, which bounds the memory that its rankings take
 FAINT = 0.05  # of a user's best chance; rounding those under it adds little to the variance
 NEGLIGIBLE = 1e-6
 LEAST_BATCHES = 32
-LEAST_SCATTER = 2  # as if two users had been wholly unlike the rest, which a run may not have met
 
 
 class Batches(NamedTuple):
@@ -28,10 +27,10 @@ class Batches(NamedTuple):
     extra_mw: Extra | None = None
 
     @classmethod
-    def of(cls, scenario: Scenario, users: int) -> Self:
+    def of(cls, scenario: Scenario, users: int, activity: MeanActivity | None = None) -> Self:
         """For batches of at least this many users."""
         users = min(users, USERS_PER_DROP)
-        ranker = Ranker.of(scenario, users, USERS_PER_STATION)
+        ranker = Ranker.of(scenario, users, USERS_PER_STATION, activity=activity)
         tiers = ranker.geometry.tiers
         if scenario.on_map:
             users = USERS_PER_DROP if any(tier.layout or tier.turning for tier in tiers) else 2**16

@@ -5,6 +5,9 @@ Under Rayleigh fading, a station of mean power g and threshold τ gets through w
 frequency, its own too. So one function serves all the stations, and they cost the same each
 however many there are. L is kept as a power series, whose terms are all positive. Those past
 `DEGREE` count only where L is large: they change a chance by less than 2 ** -(DEGREE + 2).
+
+Where sectors can be silent, L is over those that are on the air for this user. A station that is
+not among them would transmit if it served, and its chance is 1 / L(τ / g).
 """
 
 from typing import NamedTuple
@@ -36,32 +39,41 @@ def success_probabilities(
     links: Links,
     batch: int,
     powers: Powers,
+    on_air: Powers,
     row_offsets: Ints,
     candidates: Candidates,
 ) -> int:
-    """Fill `candidates`, and return their number. `row_offsets` is as in `rank_links`."""
+    """Fill `candidates`, and return their number. `row_offsets` is as in `rank_links`.
+
+    `on_air` is `powers` with 0 for each sector that is silent.
+    """
     count, band = 0, -1
     strongest = rest = floats(0)
     for m in range(len(constants.bands)):
         if constants.bands[m] != band:
             band = constants.bands[m]
-            strongest, rest = _band_totals(constants, links, batch, powers, m)
+            strongest, rest = _band_totals(constants, links, batch, on_air, m)
             if constants.fades:
-                _expand(constants, links, batch, powers, m, SCALED_REST / rest, candidates.series)
+                _expand(constants, links, batch, on_air, m, SCALED_REST / rest, candidates.series)
         threshold = constants.thresholds[m]
         scale = SCALED_REST / rest
         link, end = links.starts[m, batch], links.starts[m, batch + 1]
         while link < end:
             station = links.stations[link]
-            best_log2, best = floats(ABSENT), floats(0)
+            best_log2, best, best_on_air = floats(ABSENT), floats(0), floats(0)
             while link < end and links.stations[link] == station:
                 best_log2 = maximum(load(links.power_log2, link * WIDTH), best_log2)
-                best = maximum(load(powers.linear, (link + powers.row_offsets[m]) * WIDTH), best)
+                at = (link + powers.row_offsets[m]) * WIDTH
+                power = load(powers.linear, at)
+                best_on_air = where(power > best, load(on_air.linear, at), best_on_air)
+                best = maximum(power, best)
                 link += 1
             if constants.fades:
-                chance = (threshold + 1.0) / _sum(candidates.series, threshold / (best * scale))
+                own_factor = where(best_on_air > 0.0, floats(threshold + 1.0), 1.0)
+                chance = own_factor / _sum(candidates.series, threshold / (best * scale))
             else:
-                chance = where((strongest - best + rest) * threshold <= best, floats(1), 0.0)
+                interference = strongest - best_on_air + rest
+                chance = where(interference * threshold <= best, floats(1), 0.0)
             chance = where(best_log2 > ABSENT / 2, minimum(chance, 1.0), 0.0)
             candidates.rows[count] = station + row_offsets[m] if station >= 0 else m
             store(candidates.biased_log2, count * WIDTH, best_log2 + constants.bias_log2[m])

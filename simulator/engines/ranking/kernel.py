@@ -1,6 +1,7 @@
 """The compiled loop of the ranking engine: from links to rankings, 16 users at a time."""
 
-from typing import NamedTuple
+import math
+from typing import NamedTuple, Self
 
 from numpy import uint64 as unsigned
 
@@ -8,8 +9,11 @@ from simulator.arrays import Floats, Ints
 from simulator.engines.links.arrays import ABSENT, Links, TierConstants
 from simulator.engines.links.powers import Powers, find_powers
 from simulator.engines.ranking.chances import Candidates, success_probabilities
+from simulator.model.load import Margin
+from simulator.model.scenario import Scenario
 from simulator.runtime.jit import inline, kernel
 from simulator.runtime.simd.functions import Lanes, maximum, minimum
+from simulator.runtime.simd.random import load_state, next_words, store_state, uniform
 from simulator.runtime.simd.vectors import (
     WIDTH,
     floats,
@@ -25,7 +29,8 @@ _UNRANKED = 2**31 - 1  # the sort key of a station that is not in a user's ranki
 
 
 class RankingRules(NamedTuple):
-    """Where a ranking ends: at the last station whose chance is above `negligible`.
+    """Where a ranking ends: at the last station whose chance is above `negligible`, or sooner at
+    the handover margin. With a `negligible` of -1 it keeps every station inside the margin.
 
     Before that, a chance under `faint` times the user's best is rounded at random, up to that or
     down to 0. This keeps its mean, and shortens the rankings.
@@ -33,6 +38,19 @@ class RankingRules(NamedTuple):
 
     negligible: float
     faint: float
+    margin: Margin
+
+    @classmethod
+    def of(cls, scenario: Scenario, negligible: float = 1e-6, faint: float = 0.0) -> Self:
+        return cls(float(negligible), float(faint), scenario.margin)
+
+
+class Silence(NamedTuple):
+    """Sectors that transmit only part of the time. Each user meets them on or off at random."""
+
+    activity: Floats  # (R,): the chance that each row of the links transmits. Empty if all do
+    rng_state: Ints
+    on_air: Powers  # scratch: one batch's powers, with 0 where silent; `powers` itself if none is
 
 
 class Entries(NamedTuple):
@@ -49,6 +67,7 @@ def rank_users(
     links: Links,
     row_offsets: Ints,
     rules: RankingRules,
+    silence: Silence,
     uniforms: Floats,
     powers: Powers,
     candidates: Candidates,
@@ -62,8 +81,14 @@ def rank_users(
     size = 0
     for batch in range(len(uniforms)):
         find_powers(constants, links, batch, powers)
-        count = success_probabilities(constants, links, batch, powers, row_offsets, candidates)
+        if len(silence.activity):
+            _draw_silence(links, batch, powers, silence)
+        count = success_probabilities(
+            constants, links, batch, powers, silence.on_air, row_offsets, candidates
+        )
         first_log2, last_log2 = _ends(candidates, count, rules, uniforms[batch])
+        if rules.margin.width_log2 < math.inf:
+            last_log2 = maximum(_margin_floor(constants, links, batch, rules.margin), last_log2)
         keys, lengths, index_mask = _write_keys(candidates, count, first_log2, last_log2, sort_keys)
         _sort(sort_keys, keys)
         store(entries.lengths, batch * WIDTH, lengths)
@@ -77,8 +102,32 @@ def rank_users(
 
 
 @inline
+def _draw_silence(links: Links, batch: int, powers: Powers, silence: Silence) -> None:
+    state = load_state(silence.rng_state)
+    for m in range(len(links.starts)):
+        for link in range(links.starts[m, batch], links.starts[m, batch + 1]):
+            at = (link + powers.row_offsets[m]) * WIDTH
+            words, state = next_words(state)
+            transmits = uniform(words) <= silence.activity[link]
+            store(silence.on_air.linear, at, where(transmits, load(powers.linear, at), 0.0))
+    store_state(silence.rng_state, state)
+
+
+@inline
+def _margin_floor(constants: TierConstants, links: Links, batch: int, margin: Margin) -> Lanes:
+    """The least biased power that is inside the margin."""
+    anchor_log2 = floats(ABSENT)
+    for m in range(len(margin.anchors)):
+        if margin.anchors[m]:
+            for link in range(links.starts[m, batch], links.starts[m, batch + 1]):
+                biased_log2 = load(links.power_log2, link * WIDTH) + constants.bias_log2[m]
+                anchor_log2 = maximum(biased_log2, anchor_log2)
+    return anchor_log2 - margin.width_log2
+
+
+@inline
 def _ends(
-    candidates: Candidates, count: int, rules: RankingRules, uniform: float
+    candidates: Candidates, count: int, rules: RankingRules, draw: float
 ) -> tuple[Lanes, Lanes]:
     """Round the faint chances. Return the biased power of each ranking's first and last station."""
     first_log2, best_chance = floats(ABSENT / 2), floats(0)
@@ -88,10 +137,11 @@ def _ends(
     faint, last_log2 = best_chance * rules.faint, first_log2
     for at in range(0, count * WIDTH, WIDTH):
         chance = load(candidates.chances, at)
-        chance = where(chance > faint * uniform, maximum(chance, faint), 0.0)
+        chance = where(chance > faint * draw, maximum(chance, faint), 0.0)
         store(candidates.chances, at, chance)
-        needed_log2 = where(chance > rules.negligible, load(candidates.biased_log2, at), first_log2)
-        last_log2 = minimum(needed_log2, last_log2)
+        biased_log2 = load(candidates.biased_log2, at)
+        needed = (chance > rules.negligible) & (biased_log2 > ABSENT / 2)
+        last_log2 = minimum(where(needed, biased_log2, first_log2), last_log2)
     return first_log2, last_log2
 
 

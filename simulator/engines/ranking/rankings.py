@@ -1,6 +1,6 @@
 """Each user's stations in the order of association, with the chance that each gets through."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -8,17 +8,24 @@ import numpy as np
 
 from simulator.arrays import Floats, Ints
 from simulator.engines.links.arrays import Links, TierConstants
-from simulator.engines.links.geometry import USERS_PER_STATION, DropGeometry
+from simulator.engines.links.geometry import USERS_PER_STATION, DropGeometry, Stations
 from simulator.engines.links.powers import new_powers, vectors
 from simulator.engines.links.truncation import truncation_of
 from simulator.engines.ranking.chances import DEGREE, Candidates
-from simulator.engines.ranking.kernel import Entries, RankingRules, rank_users
+from simulator.engines.ranking.kernel import Entries, RankingRules, Silence, rank_users
 from simulator.model.geography import GOLDEN
+from simulator.model.load import Margin
 from simulator.model.scenario import Scenario
+from simulator.runtime.simd.random import new_state
 from simulator.runtime.simd.vectors import WIDTH
 
 # Takes users' positions and places, and gives the power to add to each tier's far field: (M, U).
 Extra = Callable[[Floats, Ints], Floats]
+# For each tier, the chance that a sector transmits: one for each of a map's, or one for them all.
+MeanActivity = Sequence[Floats]
+
+DEEPEST = 512  # stations: how far silent neighbours can lengthen a ranking
+_NO_STATE = np.zeros((4, 8), dtype=np.uint64)
 
 
 class Rankings(NamedTuple):
@@ -43,28 +50,49 @@ def rank_links(
     row_offsets: Ints,
     rules: RankingRules,
     rng: np.random.Generator,
+    activity: Floats | None = None,
 ) -> Entries:
-    """Rank the users of any links. Their station s of tier m gets the row `s + row_offsets[m]`."""
+    """Rank the users of any links. Their station s of tier m gets the row `s + row_offsets[m]`.
+
+    `activity` is the chance that each row of the links transmits. By default all do.
+    """
     powers, users = new_powers(links), links.far_power_log2.shape[1]
     most = len(powers.linear) // WIDTH + 1  # stations that a batch hears
     candidates = Candidates(
         np.empty(most, np.int32), vectors(most), vectors(most), vectors(DEGREE + 1)
     )
+    silence = Silence(powers.linear[:0], _NO_STATE, powers)
+    if activity is not None:
+        silence = Silence(activity, new_state(rng), powers._replace(linear=vectors(most)))
     uniforms = (rng.random() + GOLDEN * np.arange(users // WIDTH)) % 1  # evenly spread
     room = len(links.power_log2)
     entries = Entries(np.empty(users, np.int32), np.empty(room, np.int32), np.empty(room, "f4"))
     sort_keys = vectors(most).view(np.int32)
     size = rank_users(
-        constants, links, row_offsets, rules, uniforms, powers, candidates, sort_keys, entries
+        constants,
+        links,
+        row_offsets,
+        rules,
+        silence,
+        uniforms,
+        powers,
+        candidates,
+        sort_keys,
+        entries,
     )
     return Entries(entries.lengths, entries.rows[:size].copy(), entries.chances[:size].copy())
 
 
 @dataclass(frozen=True, eq=False)
 class Ranker:
-    """Draws drops of a scenario and ranks their users. Nakagami fading is taken as Rayleigh."""
+    """Draws drops of a scenario and ranks their users. Nakagami fading is taken as Rayleigh.
+
+    With an `activity`, each interferer transmits with its mean chance, apart from all others.
+    """
 
     geometry: DropGeometry
+    margin: Margin
+    activity: MeanActivity | None = None
 
     @classmethod
     def of(
@@ -74,18 +102,24 @@ class Ranker:
         users_per_station: float = USERS_PER_STATION,
         *,
         apart: bool = True,
+        activity: MeanActivity | None = None,
     ) -> Self:
         """With the tiers `apart`, as in `DropGeometry.of`, each ranking is typical, but the number
         of users who share a station of a random tier is not.
         """
+        truncation = truncation_of(scenario, ranking=True)
+        if activity is not None and (ranked := truncation.ranked_counts).any():
+            # A station keeps its hope as many times farther down as there are fewer interferers.
+            busy = np.average([own.mean() for own in activity], weights=ranked)
+            ranked *= max(min(1 / max(busy, 1e-9), DEEPEST / ranked.sum()), 1)
         geometry = DropGeometry.of(
             scenario,
             users_per_drop,
             users_per_station=users_per_station,
-            truncation=truncation_of(scenario, ranking=True),
+            truncation=truncation,
             apart=apart,
         )
-        return cls(geometry)
+        return cls(geometry, scenario.margin, activity)
 
     @property
     def half_side_m(self) -> float:
@@ -102,7 +136,7 @@ class Ranker:
     ) -> Rankings:
         """One drop. `negligible` and `faint` are as in `RankingRules`."""
         geometry, tiers = self.geometry, len(self.geometry.tiers)
-        rules = RankingRules(float(negligible), float(faint))
+        rules = RankingRules(float(negligible), float(faint), self.margin)
         stations = geometry.draw_stations(rng)
         placed = geometry.draw_users(users, rng, positions_m)
         positions_m = geometry.positions_m(placed)
@@ -122,7 +156,8 @@ class Ranker:
                 added_mw = extra_mw(positions_m[own], placed.batches.places[own])
                 added_log2 = np.log2(np.maximum(added_mw, 1e-300)) + links.wall_gain_log2
                 links.far_power_log2[:] = np.logaddexp2(links.far_power_log2, added_log2)
-            parts.append(rank_links(geometry.constants, links, row_offsets, rules, rng))
+            activity = None if self.activity is None else _thin(links, stations, self.activity)
+            parts.append(rank_links(geometry.constants, links, row_offsets, rules, rng, activity))
         lengths, rows, chances = map(np.concatenate, zip(*parts, strict=True))
         ends = np.append(0, np.cumsum(lengths[:users]))  # without those who fill the last batch
         return Rankings(
@@ -133,3 +168,14 @@ class Ranker:
             positions_m,
             placed.order[:users],
         )
+
+
+def _thin(links: Links, stations: Stations, activity: MeanActivity) -> Floats:
+    """Scale the links' far field by each tier's activity, and return that of each of their rows."""
+    by_row = np.empty(len(links.sectors), dtype=np.float32)
+    for m, own in enumerate(activity):
+        rows = slice(links.starts[m, 0], links.starts[m, -1])
+        sectors = links.sectors[rows] - stations.sector_bounds[m]  # negative for outer stations
+        by_row[rows] = np.where(sectors >= 0, own.take(sectors, mode="clip"), own.mean())
+        links.far_power_log2[m] += np.log2(max(own.mean(), 1e-30))
+    return by_row

@@ -8,13 +8,13 @@ from simulator.arrays import Floats, Tally
 from simulator.engines.ranking.batches import LEAST_BATCHES, Batches, mean_of
 from simulator.engines.ranking.placements import Placements
 from simulator.engines.ranking.polynomial import Polynomial, Terms
+from simulator.engines.ranking.rankings import MeanActivity
 from simulator.model.scenario import Scenario
 from simulator.runtime.intervals import Proportion, cluster_sums
 from simulator.runtime.runner import Runner
-from simulator.runtime.seeds import DESIGN, stream
+from simulator.runtime.seeds import Stream
 
 KEPT_TERMS = 1024  # in each batch
-MEASURING = 12  # the stream
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,12 +47,16 @@ class _Sampling:
 
 
 def sample_polynomial(
-    scenario: Scenario, users: int, seed: int, runner: Runner | None = None
+    scenario: Scenario,
+    users: int,
+    seed: int,
+    runner: Runner | None = None,
+    activity: MeanActivity | None = None,
 ) -> SampledPolynomial:
     """The polynomial from about this many users. Nakagami fading is taken as Rayleigh."""
     each = -(-users // LEAST_BATCHES)
-    source, tiers = Batches.of(scenario, each), len(scenario.tiers)
-    streams = [stream(seed, DESIGN, MEASURING, b) for b in range(LEAST_BATCHES)]
+    source, tiers = Batches.of(scenario, each, activity), len(scenario.tiers)
+    streams = [Stream.SAMPLED_USERS.generator(seed, b) for b in range(LEAST_BATCHES)]
     works = [_Sampling(source, tiers, each, rng) for rng in streams]
     runner = runner.aside() if runner else Runner()
     batches = [Polynomial(**tally) for tally in runner.compute("batches", works)]

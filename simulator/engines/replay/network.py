@@ -6,15 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.arrays import Ints
-from simulator.engines.links.geometry import DropGeometry
-from simulator.engines.links.truncation import truncation_of
-from simulator.engines.ranking import refusal
-from simulator.engines.ranking.rankings import Ranker
-from simulator.engines.replay.caches import GROUPS, Caches, Rankings
+from simulator.arrays import Floats, Ints, Records
+from simulator.engines.ranking.rankings import Ranker, Rankings
+from simulator.engines.replay.caches import StationCaches
+from simulator.engines.replay.serving import ENTRY, GROUPS, USER, RequestBatch
 from simulator.errors import InputError, check_integer, check_number
 from simulator.model.popularity import Popularity
 from simulator.model.scenario import Scenario
+from simulator.runtime.seeds import Stream
 
 NEGLIGIBLE = 1e-3  # a ranking ends where no later station has a better chance than this
 USERS_PER_STATION = 64
@@ -27,39 +26,38 @@ MAX_SLOTS = 10**8
 
 
 class Network(NamedTuple):
-    """One drop, as a policy may know it. Only stations that some user ranks are in it.
+    """One drop, as a policy may know it. Its B stations are those that some user ranks.
 
-    The first `askers` users make the requests. The others are a survey of the radio conditions,
-    to which a policy may fit its caches.
+    Policies know a file by a random label, since a library's order may tell the future.
     """
 
     scenario: Scenario  # with a popularity that says nothing
-    labels: Ints  # of each file in the library; only a design made beforehand needs them
+    labels: Ints  # (N,) of each file in the library; only a design made beforehand needs them
     requests: int  # in the whole stream
-    rows: Ints  # each station's row in the scenario's rankings
-    tiers: Ints
-    sizes: Ints
-    rankings: Rankings
-    askers: int
+    rows: Ints  # (B,) each station's row in the scenario's rankings
+    tiers: Ints  # (B,)
+    capacities: Ints  # (B,)
+    users: Records  # those who make the requests, with their `rankings`, as in RequestBatch
+    rankings: Records
+    survey: Rankings  # other users, to whom a policy may fit. Its rows are the B stations
 
-    def survey(self) -> Rankings:
-        ends, stations, chances, groups = self.rankings
-        start = ends[self.askers]
-        own = ends[self.askers :] - start, stations[start:], chances[start:], groups[self.askers :]
-        return Rankings(*own)
+    def batch(self, files: Ints, requesters: Ints, before: int, sums: Floats) -> RequestBatch:
+        return RequestBatch(files, requesters, before, self.users, self.rankings, sums)
 
-    def filled(self, caches: Caches) -> float:
-        """The share of the slots that are in use, at the scored users' strongest stations."""
-        ends, stations, _, groups = self.rankings
-        strongest = stations[ends[:-1][groups < GROUPS]]
-        used = np.diff(np.append(0, np.cumsum(caches.files >= 0))[caches.starts])[strongest].sum()
-        slots = self.sizes[strongest].sum()
-        return float(used / slots) if slots else 1.0
+    def no_requests(self) -> RequestBatch:
+        none = np.empty(0, dtype=np.int32)
+        return self.batch(none, none, 0, np.empty((0, 0)))
+
+    def filled(self, caches: StationCaches) -> float:
+        """The share of the capacity that is in use, at the scored users' strongest stations."""
+        scored = self.users[self.users["group"] < GROUPS]
+        strongest = caches.stations[self.rankings["station"][scored["first"]]]
+        return 1 - strongest["free"].sum() / max(strongest["capacity"].sum(), 1)
 
 
 @dataclass(frozen=True)
 class Drops:
-    """`count` drops of a scenario, each with `askers` users who share the stream's requests.
+    """`count` drops of a scenario, each with `requesters` users who share the stream's requests.
 
     Off a map the users stand in a square. Stations near its edge see too few requests, so only
     the users in its middle are scored.
@@ -67,9 +65,9 @@ class Drops:
 
     scenario: Scenario
     ranker: Ranker
-    files: int
+    files: int  # in the library
     requests: int
-    askers: int
+    requesters: int
     count: int
     random: bool  # whether the stations differ from drop to drop
 
@@ -77,8 +75,6 @@ class Drops:
     def of(
         cls, scenario: Scenario, requests: int, count: int | None, area_km2: float | None
     ) -> "Drops":
-        if problem := refusal(scenario):
-            raise InputError(f"replay scores by rankings, and {problem}; change that key")
         density = float(scenario.densities_per_km2.sum())
         if scenario.area is not None:
             if area_km2 is not None:
@@ -88,15 +84,10 @@ class Drops:
             stations = STATIONS
         else:
             stations = density * check_number("area_km2", area_km2, 50 / density, 10**5 / density)
-        askers = 2 ** round(math.log2(np.clip(USERS_PER_STATION * stations, *USERS_RANGE)))
+        requesters = 2 ** round(math.log2(np.clip(USERS_PER_STATION * stations, *USERS_RANGE)))
         blind = replace(scenario, popularity=Popularity(np.ones(max(*scenario.cache_sizes, 1))))
-        # `Ranker.of` spreads users over each tier apart, which would misstate a cache's traffic.
-        truncation = truncation_of(blind, ranking=True)
-        ranker = Ranker(
-            DropGeometry.of(
-                blind, askers, users_per_station=askers / stations, truncation=truncation
-            )
-        )
+        # To spread users over each tier apart would misstate a cache's traffic.
+        ranker = Ranker.of(blind, requesters, requesters / stations, apart=False)
         if area_km2 is not None and ranker.geometry.km2 < 0.999 * area_km2:
             raise InputError(
                 f"a drop of this layout can cover {ranker.geometry.km2:.3g} km² at most; "
@@ -106,43 +97,73 @@ class Drops:
         if count is None:
             count = RANDOM_DROPS if random else int(np.clip(SHORT_STREAM // requests, 1, REPEATS))
         count = check_integer("drops", count, 2 if random else 1, MAX_DROPS)
-        return cls(blind, ranker, len(scenario.popularity), requests, askers, count, random)
+        return cls(blind, ranker, len(scenario.popularity), requests, requesters, count, random)
 
-    def draw(self, rng: np.random.Generator, labels: Ints) -> Network:
-        users = self.askers * 3 // 2
-        drop = self.ranker.draw(users, rng, NEGLIGIBLE)
-        # A far station that the drop does not list is played by a random one of its tier that it
-        # does. That one's cache is as typical, and it gets the requests that far users would send.
-        entry_tiers = drop.row_tiers[drop.rows]
-        for m in range(len(self.scenario.tiers)):
-            far = drop.rows == m
-            if far.any() and len(listed := drop.rows[(entry_tiers == m) & ~far]):
-                drop.rows[far] = rng.choice(listed, far.sum())
-        # Stations are numbered as the users meet them, which keeps neighbours together.
-        met = np.full(len(drop.row_tiers), len(drop.rows))
-        np.minimum.at(met, drop.rows, np.arange(len(drop.rows)))
-        rows = np.argsort(met)[: np.count_nonzero(met < len(drop.rows))]
-        number = np.zeros(len(met), dtype=np.int32)
-        number[rows] = np.arange(len(rows))
+    def draw(self, seed: int, number: int) -> Network:
+        rng = Stream.REPLAY_DROP.generator(seed, number)
+        drop = self.ranker.draw(self.requesters * 3 // 2, rng, NEGLIGIBLE)
+        rows, stations = _number_stations(drop, len(self.scenario.tiers), rng)
         tiers = drop.row_tiers[rows].astype(np.int32)
-        sizes = self.scenario.cache_sizes[tiers]
-        if sizes.sum() > MAX_SLOTS:
+        capacities = self.scenario.cache_sizes[tiers]
+        if capacities.sum() > MAX_SLOTS:
             raise InputError(
-                f"the {len(rows):,} stations that users can reach have {sizes.sum():,} cache "
+                f"the {len(rows):,} stations that users can reach have {capacities.sum():,} cache "
                 f"slots, and replay is limited to {MAX_SLOTS:,}; use a smaller area"
             )
-
-        order = rng.permutation(users)
-        lengths = np.diff(drop.ends)[order]
-        ends = np.append(0, np.cumsum(lengths))
-        entries = np.repeat(drop.ends[order] - ends[:-1], lengths) + np.arange(ends[-1])
-        groups = (np.arange(users) % GROUPS).astype(np.uint8)
+        drop = drop._replace(rows=stations, row_tiers=tiers)
+        order = rng.permutation(len(drop.order))
+        requesters = _some_users(drop, order[: self.requesters])
+        users = np.empty(self.requesters, USER)
+        users["first"] = requesters.ends[:-1]
+        users["end"] = requesters.ends[1:]
+        users["group"] = np.arange(len(users)) % GROUPS
         if not self.scenario.on_map:
-            reach = np.abs(drop.user_positions_m[order]).max(axis=1)
-            groups[reach > INNER * self.ranker.half_side_m] = GROUPS
-        rankings = Rankings(ends, number[drop.rows[entries]], drop.chances[entries], groups)
-        own = rows, tiers, sizes, rankings, self.askers
-        return Network(self.scenario, labels, self.requests, *own)
+            reach_m = np.abs(requesters.user_positions_m).max(axis=1)
+            users["group"][reach_m > INNER * self.ranker.half_side_m] = GROUPS
+        rankings = np.empty(len(requesters.rows), ENTRY)
+        rankings["station"] = requesters.rows
+        rankings["chance"] = requesters.chances
+        return Network(
+            scenario=self.scenario,
+            labels=Stream.REPLAY_LABELS.generator(seed).permutation(self.files).astype(np.int32),
+            requests=self.requests,
+            rows=rows,
+            tiers=tiers,
+            capacities=capacities,
+            users=users,
+            rankings=rankings,
+            survey=_some_users(drop, order[self.requesters :]),
+        )
+
+
+def _number_stations(drop: Rankings, tiers: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
+    """The row of each station that some user ranks, and the station of each entry."""
+    # A far station that the drop does not list is played by a random one of its tier that it
+    # does. That one's cache is as typical, and it gets the requests that far users would send.
+    for m in range(tiers):
+        far = drop.rows == m
+        if far.any() and len(listed := drop.rows[(drop.row_tiers[drop.rows] == m) & ~far]):
+            drop.rows[far] = rng.choice(listed, far.sum())
+    # Stations are numbered as the users meet them, which keeps neighbours together.
+    met = np.full(len(drop.row_tiers), len(drop.rows))
+    np.minimum.at(met, drop.rows, np.arange(len(drop.rows)))
+    rows = np.argsort(met)[: np.count_nonzero(met < len(drop.rows))]
+    numbers = np.zeros(len(met), dtype=np.int32)
+    numbers[rows] = np.arange(len(rows))
+    return rows, numbers[drop.rows]
+
+
+def _some_users(drop: Rankings, users: Ints) -> Rankings:
+    lengths = np.diff(drop.ends)[users]
+    ends = np.append(0, np.cumsum(lengths))
+    entries = np.repeat(drop.ends[users] - ends[:-1], lengths) + np.arange(ends[-1])
+    return drop._replace(
+        ends=ends,
+        rows=drop.rows[entries],
+        chances=drop.chances[entries],
+        user_positions_m=drop.user_positions_m[users],
+        order=drop.order[users],
+    )
 
 
 def first_sites(scenario: Scenario) -> Ints:

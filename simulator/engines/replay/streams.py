@@ -20,7 +20,7 @@ PEAK_BYTES = {"counts": 34, "independent": 5, "shot-noise": 30}
 SPLIT_BYTES = 26
 
 
-class Stream(NamedTuple):
+class RequestStream(NamedTuple):
     """Requests for `files`, which are positions in the library. Those from `cut` on are scored.
 
     `kind` is "log", "counts", "independent" or "shot-noise". `times` are in seconds.
@@ -57,7 +57,7 @@ def make_stream(
     rng: np.random.Generator,
     *,
     to_split: bool = False,
-) -> Stream:
+) -> RequestStream:
     """The popularity's own log, or `requests` drawn from it. A `lifetime` asks for shot noise.
 
     `to_split` says that methods will design from its first part, which takes more memory.
@@ -86,10 +86,10 @@ def make_stream(
             f"a log is replayed as it is, with its {len(popularity.log):,} requests, because "
             "repeating them would invent bursts; remove `requests`"
         )
-    return _checked(Stream(kind, files, times, len(files) - round(holdout * len(files))))
+    return _checked(RequestStream(kind, files, times, len(files) - round(holdout * len(files))))
 
 
-def _checked(stream: Stream) -> Stream:
+def _checked(stream: RequestStream) -> RequestStream:
     if stream.cut == len(stream.files):
         raise InputError(f"none of the {stream.cut:,} requests would be scored; raise holdout")
     return stream
@@ -113,7 +113,7 @@ def _independent(weights: Floats, requests: int, rng: np.random.Generator) -> In
 
 def _from_periods(
     periods: Periods, holdout: float, requests: int | None, rng: np.random.Generator
-) -> Stream:
+) -> RequestStream:
     """A sample of the table's requests, each at a uniform time in its period."""
     total = periods.counts.sum() if (periods.counts % 1 == 0).all() else np.inf
     if requests is not None and requests > total:
@@ -130,7 +130,7 @@ def _from_periods(
     times = periods.times[rows] + lengths[rows] * rng.random(len(rows))
     order = np.argsort(times)
     cut = 0 if holdout == 1 else int(np.searchsorted(rows, periods.cut(holdout)))
-    return _checked(Stream("counts", periods.files[rows[order]], times[order], cut))
+    return _checked(RequestStream("counts", periods.files[rows[order]], times[order], cut))
 
 
 def _shot_noise(volumes: Floats, requests: int, lifetime: float, rng: np.random.Generator) -> Ints:

@@ -25,7 +25,6 @@ from simulator.units import db_to_linear
 class TypicalUserJob:
     """The arrays that the kernel needs for one design. Rows are the `cached` files only."""
 
-    bias: ClassVar[float] = 1e-5
     least_trials: ClassVar[int] = 1
 
     seed: int

@@ -22,14 +22,14 @@ def new_state(rng: np.random.Generator) -> Ints:
 
 
 @inline
-def load_state(saved: Ints) -> State:
-    return load(saved, 0), load(saved, 8), load(saved, 16), load(saved, 24)
+def load_state(rng_state: Ints) -> State:
+    return load(rng_state, 0), load(rng_state, 8), load(rng_state, 16), load(rng_state, 24)
 
 
 @inline
-def store_state(saved: Ints, state: State) -> None:
+def store_state(rng_state: Ints, state: State) -> None:
     for row in range(4):
-        store(saved, 8 * row, state[row])
+        store(rng_state, 8 * row, state[row])
 
 
 @inline

@@ -1,7 +1,8 @@
 """A vector type for numba, with operators, loads and stores.
 
 A vector holds 16 float32, 16 int32, 16 booleans (a mask) or 8 uint64. It exists only inside
-compiled code. A plain number beside a vector is spread over its lanes.
+compiled code. A plain number beside a vector is spread over its lanes. Loads and stores take
+flat indices into C-ordered arrays, which are checked only in the checked mode of `jit`.
 """
 
 import operator
@@ -13,6 +14,8 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from simulator.runtime.jit import CHECKED
 
 WIDTH = 16
 LANES = np.arange(WIDTH, dtype=np.int32)  # each lane's own number
@@ -107,32 +110,50 @@ for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.i
     _define(getattr(operator, _name), _comparison(_sign), MASK)
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any, vector: Vector) -> Any:
+def _address(context: Any, builder: Any, signature: Any, values: Any, size: int) -> Any:
+    """Where an access starts, from its arguments: an array, an index, and maybe each lane's row.
+
+    It reads or writes `size` items there, or at each lane's own row of that size.
+    """
     array = context.make_array(signature.args[0])(context, builder, values[0])
     index = context.cast(builder, values[1], signature.args[1], types.intp)
-    return builder.bitcast(builder.gep(array.data, [index]), vector.llvm.as_pointer())
+    if CHECKED:
+        by_lane = len(values) == 3 and signature.return_type != types.void
+        longs = Vector(types.int64)
+        rows = builder.zext(values[2], longs.llvm) if by_lane else longs.llvm(None)
+        start, room = (
+            _spread(context, builder, n, types.intp, longs) for n in (index, array.nitems)
+        )
+        first = builder.add(start, builder.mul(rows, longs.llvm(size)))
+        below = builder.icmp_signed("<", first, longs.llvm(None))
+        above = builder.icmp_signed(">", builder.add(first, longs.llvm(size)), room)
+        outside = cgutils.is_not_null(builder, _mask_bits(builder, builder.or_(below, above)))
+        with builder.if_then(outside, likely=False):
+            context.call_conv.return_user_exc(builder, IndexError, ("a vector is out of bounds",))
+    return builder.gep(array.data, [index])
 
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
-    """The vector at a flat index of a C-ordered array. Bounds are not checked."""
+    """The vector at a flat index."""
     vector = Vector(array.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, signature, values, vector)
-        return builder.load(address, align=4, typ=vector.llvm)
+        address = _address(context, builder, signature, values, vector.count)
+        return builder.load(builder.bitcast(address, vector.llvm.as_pointer()), align=4)
 
     return (vector(array, index), emit) if array.layout == "C" else None
 
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
-    """Write a vector at a flat index of a C-ordered array. Bounds are not checked."""
+    """Write a vector at a flat index."""
     vector = Vector(array.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         lanes = _spread(context, builder, values[2], signature.args[2], vector)
-        builder.store(lanes, _address(context, builder, signature, values, vector), align=4)
+        address = _address(context, builder, signature, values, vector.count)
+        builder.store(lanes, builder.bitcast(address, vector.llvm.as_pointer()), align=4)
 
     fits = array.layout == "C" and _common(vector, value)
     return (types.void(array, index, value), emit) if fits else None
@@ -156,14 +177,12 @@ def _shuffle(builder: Any, left: Any, right: Any, order: Iterable[int]) -> Any:
 
 @intrinsic
 def gather(_: Any, array: Any, start: Any, indices: Any) -> Any:
-    """For each lane, the value at flat index `start` plus its own. Bounds are not checked."""
+    """For each lane, the value at flat index `start` plus its own."""
     vector = Vector(array.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         element, result = vector.llvm.element, vector.llvm(ir.Undefined)
-        base = builder.bitcast(
-            _address(context, builder, signature, values, vector), element.as_pointer()
-        )
+        base = _address(context, builder, signature, values, 1)
         for lane, index in enumerate(_lanes_of(builder, values[2])):
             value = builder.load(builder.gep(base, [index]), typ=element)
             result = builder.insert_element(result, value, ir.IntType(32)(lane))
@@ -182,7 +201,7 @@ def lookup(_: Any, table: Any, start: Any, rows: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         row, byte = ir.VectorType(vector.llvm.element, 4), ir.IntType(8).as_pointer()
-        base = builder.bitcast(_address(context, builder, signature, values, vector), byte)
+        base = builder.bitcast(_address(context, builder, signature, values, 4), byte)
         offsets = _lanes_of(builder, builder.shl(values[2], INTS.llvm([4] * WIDTH)))
         starts = (builder.bitcast(builder.gep(base, [i]), row.as_pointer()) for i in offsets)
         parts = [builder.load(start, align=4, typ=row) for start in starts]

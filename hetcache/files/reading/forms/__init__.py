@@ -1,7 +1,7 @@
 """The file forms. A form is told by its content, so a file's name does not matter."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from hetcache.files.reading.columns import Vocabulary

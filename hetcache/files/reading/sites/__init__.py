@@ -1,9 +1,8 @@
 """Site lists, read into stations with their own ids, coordinates and sectors."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import polars as pl

@@ -1,13 +1,14 @@
-"""What the formula says of a design: the STP and its parts."""
+"""What the formula says of a design: the STP, its parts and its worst case."""
 
 from dataclasses import dataclass, field
 
+from hetcache.files.scenarios.loading import AnyScenario, load_scenario
+from optim.bounds.worst_case import WorstCase, error_bounds, least
 from optim.formula import Formula, warn_if_uncovered
 from simulator.arrays import Floats, read_only
 from simulator.errors import InputError
 from simulator.model.design import Design
 from simulator.model.fitting import fit
-from simulator.model.scenario import Scenario, check_scenario
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -31,7 +32,7 @@ class Analysis:
     association: Floats = field(repr=False)
 
 
-def analyse(scenario: Scenario, design: Design) -> Analysis:
+def analyse(scenario: AnyScenario, design: Design) -> Analysis:
     """The STP of any design by the formula, with its parts and the association probabilities.
 
     Examples
@@ -44,7 +45,7 @@ def analyse(scenario: Scenario, design: Design) -> Analysis:
     return _analyse(scenario, design)
 
 
-def stp(scenario: Scenario, design: Design) -> float:
+def stp(scenario: AnyScenario, design: Design) -> float:
     """The successful transmission probability (STP) of any design, by the formula.
 
     Examples
@@ -57,8 +58,31 @@ def stp(scenario: Scenario, design: Design) -> float:
     return _analyse(scenario, design).stp
 
 
-def _analyse(scenario: Scenario, design: Design) -> Analysis:
-    placement = fit(design, check_scenario(scenario)).placement
+def worst_case(scenario: AnyScenario, design: Design) -> WorstCase:
+    """The exact worst case of `design` by the Poisson formula, within the popularity's bounds.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        Its popularity needs `relative_error`, `absolute_error` or `confidence`.
+    design : Design
+        Its tiers and files are matched to the scenario's by name.
+
+    Examples
+    --------
+    >>> import hetcache
+    >>> paper = hetcache.load_scenario("paper", set={"popularity.relative_error": 0.25})
+    >>> round(worst_case(paper, hetcache.design(paper, "robust")).stp, 3)
+    0.278
+    """
+    scenario = load_scenario(scenario)
+    lower, upper = error_bounds(scenario, "the worst case")
+    return least(_analyse(scenario, design).per_file, lower, upper)
+
+
+def _analyse(scenario: AnyScenario, design: Design) -> Analysis:
+    scenario = load_scenario(scenario)
+    placement = fit(design, scenario).placement
     if design.cache_lists:
         raise InputError(
             f"design {design.method!r} has a cache list for each station, which the formula "

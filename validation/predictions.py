@@ -1,0 +1,54 @@
+"""What a formula says of a design: the paper's, or a user's own."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from optim.formula import POISSON, Formula
+from simulator.arrays import Floats
+from simulator.errors import InputError
+from simulator.fingerprints import name_of
+from simulator.model.design import Design
+from simulator.model.scenario import Scenario
+
+OwnFormula = Callable[[Scenario, Design], Any]
+FALSE_ALARM_RATE = 1e-3  # of a verdict
+OVERSHOOT = 0.05  # an approximate formula may stray this far from a probability
+
+
+def poisson_prediction(scenario: Scenario, design: Design) -> float | None:
+    """The paper's formula's STP for a fitted design, if it has one."""
+    if design.cache_lists or POISSON.refusal(scenario) or not scenario.densities_per_km2.any():
+        return None
+    return Formula.of(scenario).stp(scenario.popularity.probabilities, design.placement)
+
+
+def check_formula(formula: object) -> None:
+    if formula is not None and not callable(formula):
+        raise InputError(
+            f"formula must be a function f(scenario, design), not {formula!r:.60}", key="formula"
+        )
+
+
+def own_prediction(formula: OwnFormula, scenario: Scenario, design: Design) -> tuple[float, Floats]:
+    """The STP of a fitted design, and each file's chance of success, which is NaN if not given."""
+    returned = formula(scenario, design)
+    files = len(scenario.popularity)
+    problem = f"formula {name_of(formula)} must return the STP, or an array of the {files:,} files'"
+    values = np.asarray(returned)
+    if values.dtype.kind not in "fiu":
+        raise InputError(f"{problem} chances of success, not {returned!r:.60}")
+    if values.shape not in ((), (files,)):
+        raise InputError(f"{problem} chances of success, not an array of shape {values.shape}")
+    if values.ndim:  # a file that is cached nowhere often comes out as 0/0
+        values = np.where(np.isnan(values) & ~design.placement.any(axis=0), 0.0, values)
+    strays = values[~(np.abs(values - 0.5) <= 0.5 + OVERSHOOT)]
+    if strays.size:
+        raise InputError(
+            f"formula {name_of(formula)} returned {strays[0]:g}; it must give probabilities, "
+            "from 0 to 1"
+        )
+    if values.ndim:
+        return float(scenario.popularity.probabilities @ values), values.astype(float)
+    return float(values), np.full(files, np.nan)

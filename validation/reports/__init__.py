@@ -1,1 +1,0 @@
-"""How results read: a module for each, which its class names as its `_report`."""
