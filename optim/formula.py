@@ -27,7 +27,7 @@ from optim.success import Success
 from simulator.arrays import Floats
 from simulator.errors import InputError, InputWarning
 from simulator.model.features import ANY_NETWORK, LOAD, Coverage, Feature
-from simulator.model.plain import exponent_of, stand_in
+from simulator.model.plain import exponent_of, stand_in, stand_in_words
 from simulator.model.scenario import Channel, Scenario
 from simulator.units import db_to_linear
 
@@ -103,5 +103,8 @@ def warn_if_uncovered(scenario: Scenario, advice: str, stacklevel: int) -> None:
     """Say that the formula's value is not this network's STP. `advice` says what would be."""
     POISSON.check(scenario, "simulate it with `evaluate`")
     if gap := POISSON.gap(scenario):
-        message = f"{gap}, so its figures are not this network's. {advice} to simulate the network"
+        radio = stand_in_words(scenario)
+        message = f"{gap}, so its figures are not this network's"
+        message += f": its stand-in for this radio is {radio}" if radio else ""
+        message += f". {advice} to simulate the network"
         warnings.warn(message, InputWarning, stacklevel=stacklevel + 1)

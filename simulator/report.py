@@ -9,8 +9,6 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
-import numpy as np
-
 from simulator.errors import InputError
 
 Row = dict[str, Any]  # of a table: each column's value
@@ -102,7 +100,7 @@ class Tabled(Reported):
     def _frame_columns(self) -> dict[str, list[Any]]:
         kept = {}
         for name, cells in self._columns().items():
-            cells = [cell.item() if isinstance(cell, np.generic) else cell for cell in cells]
+            cells = [cell.item() if hasattr(cell, "item") else cell for cell in cells]
             cells = [None if cell != cell else cell for cell in cells]  # NaN
             kinds = {type(cell) for cell in cells if cell is not None}
             if kinds == {int, float}:

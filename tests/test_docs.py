@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import hetcache
-from hetcache.files.scenarios.keys import names_in
+from hetcache.files.scenarios.keys import SCENARIO_KEYS
 from optim.methods import METHODS
 from simulator.keys import keys_in
 from simulator.model.load import Load
@@ -26,9 +26,16 @@ def reference(name):
     return page(f"reference/{name}")
 
 
+def names_in(path):
+    table = SCENARIO_KEYS
+    for name in path:
+        table = table[name].inner
+    return list(table)
+
+
 def declared(kind, prefix=""):
     for name, key in keys_in(kind).items():
-        if key.table:
+        if isinstance(key.table, type):
             yield from declared(key.table, f"{name}.")
         else:
             yield prefix + name.removeprefix("user_"), key

@@ -13,9 +13,8 @@ DESIGN = hetcache.design(SCENARIO, "uniform")
     ("call", "hint"),
     [
         (lambda: hetcache.stp(SCENARIO, "optimal"), r"design\(scenario, method\)"),
-        (lambda: hetcache.validate("paper"), "load_scenario"),
         (lambda: hetcache.validate(SCENARIO, DESIGN.placement), r"Design\(tiers"),
-        (lambda: hetcache.design("optimal", SCENARIO), "it comes first"),
+        (lambda: hetcache.design("optimal", SCENARIO), "unknown scenario 'optimal'"),
         (lambda: hetcache.worst_case(DESIGN, SCENARIO), "it comes first"),
         (lambda: hetcache.export_cache_lists(DESIGN, SCENARIO, "a.csv"), "it comes first"),
         (lambda: hetcache.save_design("a.json", DESIGN), "expected Design"),

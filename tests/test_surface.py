@@ -39,3 +39,9 @@ def test_every_public_function_has_an_example():
     functions = inspect.getmembers(hetcache, inspect.isfunction)
     assert len(functions) > 20
     assert [name for name, function in functions if ">>> " not in function.__doc__] == []
+
+
+def test_defaults_that_are_spelt_anew_mean_the_same():
+    design = hetcache.Design(["a"], ["1"], [[1]], cache_lists=None, settings=None)
+    assert (design.cache_lists, design.settings) == ({}, {})
+    assert hetcache.sweep("paper", {"popularity.zipf": [1]}).rows[0].method == "optimal"

@@ -8,8 +8,8 @@ import numpy as np
 
 from optim.formula import formula_applies
 from optim.methods import covering
-from simulator.engines import GOALS, Engine
-from simulator.errors import InputError, check_integer, unknown
+from simulator.engines import Engine, check_goal
+from simulator.errors import check_integer
 from simulator.model.design import Design
 from simulator.model.features import Feature, features_of
 from simulator.model.fitting import fit
@@ -106,13 +106,6 @@ def check_layouts(scenario: Scenario) -> None:
         from simulator.engines.links.geometry import DropGeometry
 
         DropGeometry.of(scenario, users=1)
-
-
-def check_goal(scenario: Scenario, rank_by: str) -> None:
-    if not isinstance(rank_by, str) or rank_by not in GOALS:
-        raise unknown("quantity to rank by", rank_by, GOALS)
-    if rank_by == "rate_success" and not (scenario.load and scenario.load.rate_mbps):
-        raise InputError("ranking by rate_success needs rate_mbps in the scenario's [load]")
 
 
 def default_methods(scenario: Scenario) -> tuple[str, ...]:

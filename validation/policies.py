@@ -8,13 +8,15 @@ from typing import Any, NamedTuple
 from optim.methods import METHODS
 from optim.policies.replan import replan
 from optim.policies.stochastic_sca import stochastic_sca
+from simulator.engines import check_goal
 from simulator.engines.replay import Play, Start
 from simulator.errors import InputError, located, unknown
 from simulator.fingerprints import fingerprint
+from simulator.model.scenario import Scenario
 from simulator.options import options_in, settings_of
 from simulator.policies import priorities, queues
 from simulator.policies.adaptive import adaptive
-from simulator.policies.custom import Policy, custom
+from simulator.policies.custom import Custom, Policy
 from validation.choices import free_name
 
 Policies = str | Policy | Iterable[str | Policy] | Mapping[str, str | Policy]
@@ -26,11 +28,13 @@ POLICIES: dict[str, Callable[..., Play]] = {
     "qlru": queues.qlru,
     "multi-lru": queues.multi_lru,
     "qlru-delta": queues.qlru_delta,
+    "gdsf": priorities.gdsf,
+    "pooled-lfu": priorities.pooled_lfu,
     "adaptive": adaptive,
     "stochastic-sca": stochastic_sca,
     "replan": replan,
 }
-DEFAULT_POLICIES = ("lru", "fifo", "lfu", "sieve", "adaptive")
+DEFAULT_POLICIES = ("lru", "fifo", "lfu", "sieve", "pooled-lfu", "adaptive")
 
 
 class ChosenPolicy(NamedTuple):
@@ -38,6 +42,13 @@ class ChosenPolicy(NamedTuple):
 
     start: Start
     about: Mapping[str, Any]  # what repeats it: a name and options, or a class and a fingerprint
+
+    def check(self, scenario: Scenario) -> None:
+        """A policy that runs a method takes what that method takes."""
+        if method := METHODS.get(self.about.get("policy", "")):
+            method.coverage.check(scenario, "use another policy")
+        if self.about.get("options", {}).get("goal") == "byte_stp":
+            check_goal(scenario, "byte_stp")
 
 
 def choose_policies(policies: Policies) -> dict[str, ChosenPolicy]:
@@ -53,7 +64,7 @@ def choose_policies(policies: Policies) -> dict[str, ChosenPolicy]:
         elif isinstance(policy, Policy):
             usual = type(policy).__name__
             made = ChosenPolicy(
-                partial(custom, policy), {"class": usual, "fingerprint": fingerprint(policy)}
+                partial(Custom, policy), {"class": usual, "fingerprint": fingerprint(policy)}
             )
         else:
             raise InputError(

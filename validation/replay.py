@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -13,14 +14,14 @@ from simulator.engines import RANKING, REPLAY
 from simulator.engines.replay import ReplayJob, Start
 from simulator.engines.replay.caches import NONE
 from simulator.engines.replay.network import Drops, first_sites
-from simulator.engines.replay.serving import GROUPS, REQUESTS, SUCCESSES
+from simulator.engines.replay.serving import BY_BYTES, BY_COUNT, GROUPS, REQUESTS, SUCCESSES
 from simulator.engines.replay.spread import variance_of_mean
 from simulator.engines.replay.streams import BATCHES, RequestStream, make_stream
 from simulator.errors import InputError, InputWarning
 from simulator.model.design import CacheLists, Design, shares_held
 from simulator.model.fitting import fit
 from simulator.model.popularity import Popularity
-from simulator.model.scenario import Scenario
+from simulator.model.scenario import Scenario, load_words
 from simulator.policies.planned import static
 from simulator.runtime.intervals import RISK, Proportion
 from simulator.runtime.runner import Runner, Task
@@ -66,6 +67,8 @@ class Replaying:
         REPLAY.check(self.scenario, "use `evaluate`, or remove that")
         if reason := RANKING.limit(self.scenario):
             raise InputError(f"replay scores by rankings, and {reason}; change that key")
+        for policy in self.policies.values():
+            policy.check(self.scenario)
 
     def run(self, seed: int, runner: Runner) -> Replay:
         scenario = self.scenario
@@ -86,6 +89,60 @@ class Replaying:
         return _result(scenario, job, runs, designs, runner.interrupted)
 
 
+def _score(
+    name: str, runs: Mapping[str, list[Tally]], best: str, job: ReplayJob, *, static: bool
+) -> PolicyScore:
+    stream = job.requests
+    drops = job.drops
+    first = int(np.searchsorted(stream.steps(), stream.cut))  # the first step that is scored
+    table = _table(runs[name], job)
+    by_count = table[:, :, BY_COUNT]
+    counts = by_count[..., REQUESTS]
+    total, successes, hits, held = by_count.sum(axis=(0, 1))
+    if not total:
+        raise InputError("no scored request came from the middle of the network; raise holdout")
+    behind = by_count[..., SUCCESSES] - _table(runs[best], job)[:, :, BY_COUNT, SUCCESSES]
+    difference, margin = _paired(behind, counts)
+    std_error, interval = _uncertainty(by_count[..., SUCCESSES], counts)
+    in_time = np.sum([run["sums"][:, :GROUPS, BY_COUNT].sum(axis=1) for run in runs[name]], axis=0)
+    in_time[: first * static] = 0  # a design has seen those requests
+    with np.errstate(invalid="ignore"):
+        stp_over_time = read_only(in_time[:, SUCCESSES] / in_time[:, REQUESTS])
+
+    def per_request(cost: str) -> float:
+        """Writes are counted for all users, those at the area's edge too."""
+        mean = np.mean([run[cost][first:].sum() for run in runs[name]])
+        return float(mean / (len(stream.files) - stream.cut))
+
+    more: dict[str, Any] = {}
+    if drops.scenario.load is not None:
+        more["backhaul_share"] = float(1 - held / total)
+    if drops.sizes is not None:
+        by_bytes = table[:, :, BY_BYTES]
+        requested, delivered, hit_bytes, held_bytes = by_bytes.sum(axis=(0, 1))
+        more["byte_stp"] = float(delivered / requested)
+        scaled = by_bytes * (total / requested)  # so that it adds up to the number of requests
+        _, more["byte_stp_interval"] = _uncertainty(scaled[..., SUCCESSES], scaled[..., REQUESTS])
+        more["byte_hit_ratio"] = float(hit_bytes / requested)
+        more["missed_bytes"] = round((requested - hit_bytes) / drops.count)
+        copied = per_request("copied_bytes") * total
+        more["backhaul_bytes"] = round((requested - held_bytes + copied) / drops.count)
+    return PolicyScore(
+        name=name,
+        static=static,
+        stp=float(successes / total),
+        std_error=std_error,
+        interval=interval,
+        difference=difference,
+        difference_interval=(max(difference - margin, -1), min(difference + margin, 1)),
+        hit_ratio=float(hits / total),
+        misses=round((total - hits) / drops.count),
+        writes_per_request=per_request("writes"),
+        stp_over_time=stp_over_time,
+        **more,
+    )
+
+
 def _result(
     scenario: Scenario,
     job: ReplayJob,
@@ -96,52 +153,23 @@ def _result(
     stream = job.requests
     drops = job.drops
     steps = stream.steps()
-    first = int(np.searchsorted(steps, stream.cut))  # the first step that is scored
-    sums = {name: np.stack([run["sums"] for run in own], axis=1) for name, own in runs.items()}
-    tables = {name: _table(own[first:], drops.random) for name, own in sums.items()}
-    names = sorted(runs, key=lambda name: -tables[name][..., SUCCESSES].sum())
-    best = tables[names[0]][..., SUCCESSES]
-    counts = tables[names[0]][..., REQUESTS]
-    if not counts.any():
-        raise InputError("no scored request came from the middle of the network; raise holdout")
-
-    def score(name: str) -> PolicyScore:
-        total, successes, hits = tables[name].sum(axis=(0, 1))
-        difference, margin = _paired(tables[name][..., SUCCESSES] - best, counts)
-        in_time = sums[name][:, :, :GROUPS].sum(axis=(1, 2))
-        in_time[: first * (name in designs)] = 0  # a design has seen those requests
-        writes = np.mean([run["writes"][first:].sum() for run in runs[name]])
-        std_error, interval = _uncertainty(tables[name][..., SUCCESSES], counts)
-        with np.errstate(invalid="ignore"):
-            stp_over_time = read_only(in_time[:, SUCCESSES] / in_time[:, REQUESTS])
-        return PolicyScore(
-            name=name,
-            static=name in designs,
-            stp=float(successes / total),
-            std_error=std_error,
-            interval=interval,
-            difference=difference,
-            difference_interval=(max(difference - margin, -1), min(difference + margin, 1)),
-            hit_ratio=float(hits / total),
-            misses=round((total - hits) / drops.count),
-            writes_per_request=float(writes / (len(stream.files) - stream.cut)),
-            stp_over_time=stp_over_time,
-        )
-
+    totals = {name: _table(own, job)[:, :, BY_COUNT].sum(axis=(0, 1)) for name, own in runs.items()}
+    names = sorted(runs, key=lambda name: -totals[name][SUCCESSES])
+    scores = [_score(name, runs, names[0], job, static=name in designs) for name in names]
     changing = [name for name in names if name not in designs]
     filled = {name: float(np.mean([run["filled"] for run in runs[name]])) for name in changing}
     _doubt_thin(filled, stream)
     edges = steps.clip(max=len(stream.files) - 1)
-    final = {name: _final(scenario, name, runs[name][0]) for name in changing if scenario.on_map}
+    final = {name: _final(scenario, name, runs[name][0]) for name in changing}
     caches = {name: design for name, design in designs.items() if name in runs} | final
     if scenario.on_map and not interrupted:
         _doubt_edge(scenario, stream, caches[names[0]], job.seed)
     return Replay(
-        policies=tuple(map(score, names)),
+        policies=tuple(scores),
         stream=stream.kind,
         requests=len(stream.files),
         unscored=stream.cut,
-        scored=round(counts.sum() / drops.count),
+        scored=round(totals[names[0]][REQUESTS] / drops.count),
         drops=drops.count,
         area_km2=drops.ranker.geometry.km2,
         seed=job.seed,
@@ -149,6 +177,10 @@ def _result(
         times=None if stream.times is None else read_only(stream.times[edges]),
         interrupted=interrupted,
         caches=caches,
+        states={
+            n: own[0]["state"].item()["policy"] for n, own in runs.items() if "state" in own[0]
+        },
+        assumptions=_assumptions(scenario),
     )
 
 
@@ -167,11 +199,23 @@ def _run(job: ReplayJob, names: Sequence[str], runner: Runner) -> dict[str, list
     return runs
 
 
-def _table(sums: Floats, random: bool) -> Floats:
-    """From sums by step, drop and group to sums by batch and independent set of scored users."""
-    batches = np.array_split(sums[:, :, :GROUPS], min(BATCHES, len(sums)))
-    table = np.stack([batch.sum(axis=0) for batch in batches])
-    return table.sum(axis=2) if random else table.reshape(len(table), -1, 3)
+def _table(runs: list[Tally], job: ReplayJob) -> Floats:
+    """The scored sums, by batch of time and independent set of scored users: (T, U, 2, 4)."""
+    first = np.searchsorted(job.requests.steps(), job.requests.cut)
+    sums = np.stack([run["sums"][first:, :GROUPS] for run in runs], axis=1)  # step, drop, group
+    table = np.stack([batch.sum(axis=0) for batch in np.array_split(sums, min(BATCHES, len(sums)))])
+    return table.sum(axis=2) if job.drops.random else table.reshape(len(table), -1, *sums.shape[3:])
+
+
+def _assumptions(scenario: Scenario) -> tuple[str, ...]:
+    if scenario.load is None:
+        return ()
+    note = f"Under load: {load_words(scenario)}."
+    if scenario.load.idle:
+        note += " Interferers transmit at their mean activity, whatever the caches hold."
+    if scenario.load.rate_mbps:
+        note += " For rates, give the final caches to `evaluate`."
+    return (note,)
 
 
 def _uncertainty(successes: Floats, counts: Floats) -> tuple[float, tuple[float, float]]:
@@ -208,22 +252,27 @@ def _doubt_thin(filled: Mapping[str, float], stream: RequestStream) -> None:
 def _doubt_edge(scenario: Scenario, stream: RequestStream, design: Design, seed: int) -> None:
     """Warn if the map ends too soon, judging by the last requests and the final caches."""
     counts = np.bincount(stream.files[-RECENT:], minlength=len(scenario.popularity))
-    recent = replace(scenario, popularity=Popularity(counts, scenario.popularity.files))
+    library = scenario.popularity
+    recent = replace(scenario, popularity=Popularity(counts, library.files, sizes=library.sizes))
     edge_bias(recent, [fit(design, recent, quiet=True)], seed)
 
 
 def _final(scenario: Scenario, name: str, run: Tally) -> Design:
-    """The caches at the end of the first drop. Tiers without sites are left empty."""
+    """The caches at the end of the first drop. A tier without sites gets its stations' mean."""
     cached = np.unique(np.append(run["caches"][run["caches"] >= 0], 0))
     held = np.where(run["caches"] >= 0, np.searchsorted(cached, run["caches"]), NONE)
-    placement, lists = np.zeros((len(scenario.tiers), len(cached))), {}
+    placement = np.zeros((len(scenario.tiers), len(cached)))
+    lists = {}
     for m, (tier, first) in enumerate(zip(scenario.tiers, first_sites(scenario), strict=True)):
+        files = held[(run["tiers"] == m) & (held >= 0).any(axis=1)]
         if tier.sites is not None:
             sites = run["rows"] - first
             own = (sites >= 0) & (sites < len(tier.sites))
-            files = np.full((len(tier.sites), min(tier.cache_size, held.shape[1])), NONE)
-            files[sites[own]] = held[own, : files.shape[1]]
-            lists[tier.name] = CacheLists(tier.sites.ids, files)
+            longest = (held[own] >= 0).sum(axis=1).max(initial=0)
+            files = np.full((len(tier.sites), longest), NONE)
+            files[sites[own]] = held[own, :longest]
+            lists[tier.name] = CacheLists.at(tier.sites, files)
+        if len(files):
             placement[m] = shares_held(files, len(cached))
     ids = [scenario.popularity.files[n] for n in cached]
     return Design(scenario.tier_names, ids, placement, method=name, cache_lists=lists)

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from hetcache.build import BUILD
+from hetcache.files.earlier import as_described_in, without_rules
 from hetcache.files.formats import check_format, stamp
 from hetcache.files.writing import PathLike, atomic, check_writable, to_json
 from simulator.arrays import Tally
@@ -76,7 +77,8 @@ class Checkpoint(dict[str, Tally]):
         about = {**stamp(FORMAT), **run, "keys": list(self)}
         arrays: dict[str, Any] = {"about": np.frombuffer(json.dumps(about).encode(), np.uint8)}
         for i, tally in enumerate(self.values()):
-            arrays |= {f"{i}/{name}": array for name, array in tally.items()}
+            # A user's own object could be read back only by running code from the file.
+            arrays |= {f"{i}/{name}": own for name, own in tally.items() if own.dtype != object}
         with atomic(self.path) as temporary, temporary.open("wb") as stream:
             np.savez(stream, **arrays)
             stream.flush()
@@ -110,8 +112,8 @@ class Checkpoint(dict[str, Tally]):
         seed = about["seed"] if self.seed is None else self.seed
         saved, given = {**about["inputs"], "seed": about["seed"]}, {**self.inputs, "seed": seed}
         if "builds" not in about:  # release 0.1 had one way to read a map, and no key for it
-            given = _without_rules(given)
-        if difference := _difference(saved, given):
+            given = without_rules(given)
+        if difference := _difference(saved, as_described_in(saved, given)):
             raise InputError(
                 f"it belongs to another run: {difference}. Repeat that run's settings to resume "
                 "it, or name another file"
@@ -123,16 +125,9 @@ def has_first_rules(path: PathLike) -> bool:
     try:
         with Path(path).expanduser().open("rb") as stream, np.lib.npyio.NpzFile(stream) as archive:
             about = json.loads(archive["about"].tobytes())
-        return "builds" not in about or _without_rules(about["inputs"]) != about["inputs"]
+        return "builds" not in about or without_rules(about["inputs"]) != about["inputs"]
     except (OSError, zipfile.BadZipFile, ValueError, LookupError, TypeError, EOFError):
         return False  # opening it as a Checkpoint says what is wrong
-
-
-def _without_rules(value: Any) -> Any:
-    if isinstance(value, dict):
-        kept = {k: v for k, v in value.items() if (k, v) != ("rules", 1) or "sha256" not in value}
-        return {key: _without_rules(item) for key, item in kept.items()}
-    return list(map(_without_rules, value)) if isinstance(value, list) else value
 
 
 def _portable(value: Any) -> Any:

@@ -35,11 +35,11 @@ def replan(
     one_tier = np.zeros(len(network.capacities) + 1, dtype=np.int32)
     rankings = network.survey._replace(rows=network.survey.rows + 1, row_tiers=one_tier)
     cells = Cells.of(rankings, network.capacities, rng)
-    forecast = Forecast.of(network, caches)
     every = math.ceil(network.requests / plans)
+    forecast = Forecast.of(len(network.labels), horizon=every)
 
-    def plan() -> Ints:
-        shares = forecast.shares().astype(float)
+    def plan(now: int) -> Ints:
+        shares = forecast.shares(now)
         return improve(cells, shares, caches.lists(), change_cost=price / every, rounds=ROUNDS)[0]
 
     return periodic(caches, every, partial(serve_and_observe, caches, forecast), plan)

@@ -53,7 +53,7 @@ def stochastic_sca(
         follow(caches, NO_EDITS, batch)
         np.add.at(counts, batch.files, 1.0)
 
-    def plan() -> Ints:
+    def plan(_: int) -> Ints:
         learner.observe_counts(counts)
         counts[:] = 0
         for m, row in enumerate(learner.design().placement):

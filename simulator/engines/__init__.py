@@ -14,14 +14,14 @@ import numpy as np
 from simulator.arrays import Floats, Ints, Tally
 from simulator.errors import InputError, unknown
 from simulator.model.design import Design
-from simulator.model.features import ANY_NETWORK, LOAD, Coverage, Feature
+from simulator.model.features import ANY_NETWORK, LOAD, STORAGE, Coverage, Feature
 from simulator.model.scenario import Scenario
 from simulator.runtime.intervals import Proportion, paired_difference
 from simulator.runtime.runner import Job, Stop
 
 Case = tuple[Scenario, Design]  # a design, fitted to the scenario that it is scored on
 # What designs can be ranked by, and its name in a tally.
-GOALS = {"stp": "success", "rate_success": "rate_success"}
+GOALS = {"stp": "success", "byte_stp": "byte_success", "rate_success": "rate_success"}
 
 
 class Estimate(NamedTuple):
@@ -193,7 +193,7 @@ RANKING = RankingEngine()
 ENGINES = {engine.name: engine for engine in (TYPICAL_USER, NETWORK, RANKING)}
 COMPARING = ("network", "ranking")  # those that score several designs on the same users
 # Replay scores requests by the ranking engine's rankings. Its job is in `engines.replay`.
-REPLAY = Coverage("replay", {*ANY_NETWORK, Feature.MARGIN})
+REPLAY = Coverage("replay", {*ANY_NETWORK, *STORAGE, Feature.MARGIN})
 
 
 def engine_named(name: object, among: Iterable[str] = ENGINES) -> Engine:
@@ -201,6 +201,16 @@ def engine_named(name: object, among: Iterable[str] = ENGINES) -> Engine:
     if not isinstance(name, str) or name not in among:
         raise unknown("engine", name, among)
     return ENGINES[name]
+
+
+def check_goal(scenario: Scenario, goal: str) -> None:
+    """Raise unless the scenario has this quantity."""
+    if not isinstance(goal, str) or goal not in GOALS:
+        raise unknown("quantity to rank by", goal, GOALS)
+    if goal == "rate_success" and not (scenario.load and scenario.load.rate_mbps):
+        raise InputError("rate_success needs rate_mbps in the scenario's [load]")
+    if goal == "byte_stp" and scenario.popularity.sizes is None:
+        raise InputError("byte_stp needs the files' sizes: give [popularity] `sizes` or `size`")
 
 
 def first_covering(scenario: Scenario, *engines: Engine) -> Engine:

@@ -38,6 +38,7 @@ class Feature(Enum):
 
 ANY_NETWORK = frozenset({Feature.LAYOUTS, Feature.MAP, Feature.RADIO})
 LOAD = frozenset({Feature.IDLE, Feature.RATES, Feature.MARGIN})
+STORAGE = frozenset({Feature.SIZES, Feature.STATION_CAPACITY})
 
 # The keys that the paper's model has, or that `_features` looks at one by one.
 _KNOWN_KEYS = {

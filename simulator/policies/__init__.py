@@ -13,6 +13,8 @@ POLICY_NAMES = (
     "qlru",
     "multi-lru",
     "qlru-delta",
+    "gdsf",
+    "pooled-lfu",
     "adaptive",
     "stochastic-sca",
     "replan",

@@ -12,19 +12,17 @@ from simulator.engines.replay.caches import NONE, StationCaches, find, install
 from simulator.engines.replay.network import Network, first_sites
 from simulator.engines.replay.serving import (
     EDIT,
-    HITS,
     NO_EDITS,
-    REQUESTS,
-    SUCCESSES,
     RequestBatch,
+    count,
     follow,
 )
 from simulator.model.design import Design
 from simulator.runtime.jit import kernel
 
 
-def periodic(caches: StationCaches, every: int, watch: Play, plan: Callable[[], Ints]) -> Play:
-    """`watch` serves the requests. After each `every` of them, the caches become `plan()`."""
+def periodic(caches: StationCaches, every: int, watch: Play, plan: Callable[[int], Ints]) -> Play:
+    """`watch` serves the requests. After each `every`, the caches become `plan(their count)`."""
 
     def play(batch: RequestBatch) -> None:
         start = 0
@@ -32,7 +30,9 @@ def periodic(caches: StationCaches, every: int, watch: Play, plan: Callable[[], 
             stop = start + every - (batch.before + start) % every
             watch(batch.part(start, stop))
             if stop <= len(batch.files):
-                install(caches, plan(), np.zeros(len(caches.slots), dtype=np.int8))
+                install(
+                    caches, plan(batch.before + stop), np.zeros(len(caches.slots), dtype=np.int8)
+                )
             start = stop
 
     return play
@@ -65,13 +65,14 @@ def _play_drawn(caches: StationCaches, tiers: Ints, placement: Floats, batch: Re
     for request in range(len(batch.files)):
         file = batch.files[request]
         user = batch.users[batch.requesters[request]]
-        batch.sums[user.group, REQUESTS] += 1
+        success = hit = 0.0
         unserved = 1.0
         for entry in range(user.first, user.end):
             station = batch.rankings[entry].station
             held = 1.0 if find(caches, station, file) >= 0 else placement[file, tiers[station]]
-            batch.sums[user.group, SUCCESSES] += unserved * held * batch.rankings[entry].chance
-            batch.sums[user.group, HITS] += held if entry == user.first else 0.0
+            success += unserved * held * batch.rankings[entry].chance
+            hit += held if entry == user.first else 0.0
             unserved *= 1 - held
             if unserved == 0:
                 break
+        count(caches, batch, user.group, file, success, hit, 1 - unserved)

@@ -15,7 +15,7 @@ def test_the_command_labels_the_figures_and_names_every_cause(run):
     outcome = run(f"design {HEXAGONS} -o design.json")
     assert "STP by the Poisson formula: " in outcome.out
     assert "Upper bound on the Poisson formula's STP, with full caches" in outcome.out
-    assert "hexagonal layout and nakagami_m is 2" in outcome.err
+    assert "hexagonal layout or Nakagami fading (nakagami_m is 2)" in outcome.err
     assert hetcache.load_design("design.json").formula_applies is False
 
 
@@ -41,7 +41,7 @@ def test_a_worst_case_is_not_passed_off_either():
         hetcache.worst_case(hexagons, design)
     with warnings.catch_warnings(action="error"):
         result = hetcache.sweep(hexagons, {"popularity.zipf": [1]}, design, trials=100, rng=1)
-    assert "Poisson formula  Its worst case" in str(result)
+    assert "ormula" not in str(result)
 
 
 def test_the_figure_of_cache_lists_has_their_map_and_takes_labels(run):

@@ -80,7 +80,7 @@ def test_inline_popularity_with_an_error_for_each_file(plain):
         ("zipf = 1.0", "zipf = 1.0\nzipf = 2", r"line 23 .*only once"),
         ("power_dbm = 24.0\n", "", r"line 11, tier 'small 2.4 GHz': `power_dbm` is missing"),
         ("cache_size = 4", "cache_size = 11", r"line 9: tier 'macro': cache_size 11 is larger"),
-        ("cache_size = 4", "cache_size = 4.5", r"line 9: .*whole number"),
+        ("cache_size = 4", "cache_size = 4.5", r"line 9, tier 'macro': .*whole number"),
         ("cache_size = 4", "cache_size = 1" + "0" * 400, r"line 9.*cache_size"),
         ('"small 2.4 GHz"', '"macro"', r"line 12.*listed twice"),
         ('"hardcore"', '"hardcor"', r"line 17.*Did you mean 'hardcore'"),
@@ -95,7 +95,7 @@ def test_inline_popularity_with_an_error_for_each_file(plain):
         (PLAIN, "", r"`channel` is missing"),
         (PLAIN, "a = " + "[" * 5000, r"not TOML"),
         (PLAIN, "tier = 3\n[channel]\npath_loss_exponent = 3", r"`tier` cannot be 3"),
-        (PLAIN, "tier = [3]\n[channel]\npath_loss_exponent = 3", r"`tier` cannot be 3"),
+        (PLAIN, "tier = [3]\n[channel]\npath_loss_exponent = 3", r"`tier` cannot be \[3\]"),
     ],
     ids=lambda value: value[:20],
 )

@@ -139,7 +139,7 @@ def test_a_set_path_starts_at_the_scenario_or_else_here(mapped, load):
         ({"tier.marco.cache_size": 2}, "Did you mean 'macro'"),
         ({"tier.macro.cachesize": 2}, "Did you mean 'cache_size'"),
         ({"tier.cache_size": 2}, r"tier\.\*\.cache_size"),
-        ({"tier.macro": 2}, "`tier` cannot be 2"),
+        ({"tier.macro": 2}, r"`tier` cannot be \[2"),
         ({"tier": None}, "`tier` is missing"),
         ({"popularity.zipf.x": 2}, "no keys of its own"),
         ({"tier.macro.cache_size": 11}, r"setting tier\.macro\.cache_size: .*larger"),

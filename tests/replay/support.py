@@ -3,9 +3,8 @@
 import numpy as np
 
 import hetcache
-from simulator.engines.replay.caches import StationCaches
 from simulator.engines.replay.network import Drops
-from simulator.engines.replay.serving import GROUPS
+from simulator.engines.replay.serving import BY_COUNT, SUMS_SHAPE
 
 AREA = hetcache.Area.box(west=0, south=0, east=1000, north=1000)
 
@@ -50,13 +49,13 @@ def strongest(network):
 
 def playing(start, network):
     """A policy's caches, and a function that plays requests on them and returns the sums."""
-    caches = StationCaches.empty(network.capacities)
+    caches = network.empty_caches()
     play = start(network, caches, np.random.default_rng(2))
 
     def go(files, users, before=0):
-        sums = np.zeros((GROUPS + 1, 3))
+        sums = np.zeros(SUMS_SHAPE)
         play(network.batch(files.astype(np.int32), users.astype(np.int32), before, sums))
-        return sums.sum(axis=0)
+        return sums.sum(axis=0)[BY_COUNT, :3]
 
     return caches, go
 

@@ -100,8 +100,8 @@ def test_threads_and_other_machines_give_the_same_result(monkeypatch):
         result = hetcache.replay(town(), policies, requests=4000, drops=2, rng=3, threads=threads)
         return [(s.name, s.stp, s.interval, s.writes_per_request) for s in result.policies]
 
-    def remote(self, tasks, ahead):
-        yield from (pickle.loads(pickle.dumps(work)).run(*given) for work, given in tasks)
+    def remote(self, tasks, ahead, in_order=True):
+        yield from enumerate(pickle.loads(pickle.dumps(t.work)).run(*t.arguments) for t in tasks)
 
     alone = run(1)
     assert run(3) == alone

@@ -127,7 +127,7 @@ def test_drops_agree_with_the_formula_where_the_far_field_matters():
 
 def test_a_tier_too_weak_for_the_engines_share_still_has_real_servers():
     scenario = network(4, [(1000, 40, 0, 1), (0.1, 0, 0, 1)], Popularity([1, 1]))
-    assert truncation_of(scenario, near_count=1000).counts[1] < 0.01
+    assert truncation_of(scenario, near_count=1000).near_counts[1] < 0.01
     drop = simulate_drop(scenario, Design(scenario.tier_names, ["1", "2"], np.eye(2)), rng=3)
     assert drop.servers.min() >= 0
     assert set(drop.user_files) == {0, 1}

@@ -170,23 +170,23 @@ def test_outdoor_links_draw_line_of_sight_and_its_own_shadowing():
 
 def test_indoor_links_have_their_own_shadowing_and_line_of_sight_ends_at_the_wall():
     (loss,), crowd = losses_db({"path_loss": "3gpp-umi", "frequency_ghz": 5}, 30, indoor_share=1)
-    own = (loss + crowd.shifts[0] / LEVELS_PER_DB)[crowd.spots.heights_m == 1.5]
+    own = (loss + crowd.wall_gain_log2[0] / LEVELS_PER_DB)[crowd.batches.heights_m == 1.5]
     depth, clear = (
-        crowd.spots.depths_m[crowd.spots.heights_m == 1.5],
+        crowd.batches.depths_m[crowd.batches.heights_m == 1.5],
         32.4 + 21 * np.log10(31.18) + 13.979,
     )
     assert follows(own[depth > 12.5], (1, clear, 7))  # the wall is under 18 m away
     assert not follows(own[depth > 12.5], (1, clear, 4))
     assert not follows(own[depth < 3], (1, clear, 7))
-    assert stats.kstest(crowd.spots.depths_m, lambda x: 1 - (1 - x / 25) ** 2).pvalue > 1e-4
+    assert stats.kstest(crowd.batches.depths_m, lambda x: 1 - (1 - x / 25) ** 2).pvalue > 1e-4
 
 
 def test_the_top_floor_draws_the_environment_height():
     (loss,), crowd = losses_db(
         {"path_loss": "3gpp-uma", "frequency_ghz": 0.8}, 400, users=320_000, indoor_share=1
     )
-    top = crowd.spots.heights_m == 22.5
-    own, d = (loss + crowd.shifts[0] / LEVELS_PER_DB)[top], 400 - 25 / 3
+    top = crowd.batches.heights_m == 22.5
+    own, d = (loss + crowd.wall_gain_log2[0] / LEVELS_PER_DB)[top], 400 - 25 / 3
     c = 0.95**1.5 * 1.25 * (d / 100) ** 3 * np.exp(-d / 150)
     los = (18 / d + (1 - 18 / d) * np.exp(-d / 63)) * (1 + c)
     blocked = 1 - los, 13.54 + 39.08 * np.log10(400) - 1.938 - 12.6, 7
@@ -217,8 +217,8 @@ def test_a_users_wall_is_drawn_once_for_all_its_links(name, shares, walls):
     _, crowd = losses_db(
         {"path_loss": f"3gpp-{name}", "frequency_ghz": 3.5}, 500, users=32_000, **shares
     )
-    assert follows(-crowd.shifts[0] / LEVELS_PER_DB - crowd.spots.depths_m / 2, *walls)
-    assert crowd.spots.depths_m.max() == pytest.approx({"uma": 25, "rma": 10}[name], rel=0.03)
+    assert follows(-crowd.wall_gain_log2[0] / LEVELS_PER_DB - crowd.batches.depths_m / 2, *walls)
+    assert crowd.batches.depths_m.max() == pytest.approx({"uma": 25, "rma": 10}[name], rel=0.03)
 
 
 def test_a_stations_sectors_share_their_draws_and_stations_do_not():

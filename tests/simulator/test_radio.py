@@ -9,7 +9,7 @@ import hetcache
 from hetcache import Channel, InputError, InputWarning, Sites
 from hetcache.files.scenarios import describe
 from simulator.model.geography import Sectors
-from simulator.model.plain import departures, exponent_of
+from simulator.model.plain import exponent_of, is_plain
 from simulator.radio.antennas import Antenna, pattern_of
 from simulator.radio.path_loss import PATH_LOSSES
 from simulator.radio.surroundings import TOWN, Place, wall_loss_db
@@ -141,7 +141,7 @@ def two_tiers(channel, first=(), second=(), **users):
         (RMA, UMA, {}, "other users"),
         (UMA, {"path_loss": "power-law", "path_loss_exponent": 3}, {}, "needs loss_at_1m_db"),
         ({"path_loss_exponent": 3}, {}, {"indoor_share": 0.5}, "indoor_share needs a 3GPP"),
-        ({"path_loss_exponent": 3}, {"frequency_ghz": 28}, {}, "'macro' needs frequency_ghz"),
+        ({"path_loss_exponent": 3}, {"frequency_ghz": 28}, {}, "'macro': it needs frequency_ghz"),
         ({"path_loss_exponent": 3}, {"noise_dbm": -90}, {}, "noise_dbm needs loss_at_1m_db"),
         ({"path_loss_exponent": 3, "near_exponent": 2}, {}, {}, "breakpoint_m go together"),
         ({"path_loss_exponent": 3, "los": {**LOS, "loss_at_1m_db": 40}}, {}, {}, "beside it"),
@@ -198,7 +198,7 @@ def test_slips_of_unit_draw_a_warning(keys, cause):
 def test_usual_values_draw_no_warning_and_neutral_keys_leave_the_radio_plain():
     keys = {"channel.noise_dbm": -40, "channel.loss_at_1m_db": 38, "channel.frequency_ghz": 2}
     neutral = {"tier.*.bias_db": 0, "tier.*.height_m": 0, "tier.pico.path_loss_exponent": 3}
-    assert departures(hetcache.load_scenario("paper", set=keys | neutral)) == []
+    assert is_plain(hetcache.load_scenario("paper", set=keys | neutral))
 
 
 @pytest.mark.parametrize(
@@ -224,7 +224,7 @@ def test_the_formula_names_its_stand_in_for_any_other_radio(keys):
 
 def test_an_evaluation_names_the_stand_in_too():
     biased = hetcache.load_scenario("paper", set={"tier.pico.bias_db": 3})
-    assert "as one power law of exponent 3 " in str(hetcache.evaluate(biased, "iid", trials=100))
+    assert "as one power law of exponent 3 " in str(hetcache.evaluate(biased, "sca", trials=100))
     assert hetcache.evaluate(hetcache.load_scenario("paper"), "iid", trials=100).stand_in is None
 
 

@@ -37,7 +37,9 @@ def test_layouts_are_simulated_by_the_network_engine_or_come_with_a_warning():
     poisson, hexagonal = hetcache.sweep(one_tier(4), vary, precision=0.003, rng=1).rows
     assert (poisson.formula_applies, hexagonal.formula_applies) == (True, False)
     assert abs(hexagonal.simulated - 0.7319) < 3.9 * hexagonal.std_error
-    with pytest.warns(hetcache.InputWarning, match="hexagonal layout, which the Poisson formula"):
+    with pytest.warns(
+        hetcache.InputWarning, match="Poisson formula does not cover the hexagonal layout"
+    ):
         hetcache.sweep(one_tier(4), vary)
 
 

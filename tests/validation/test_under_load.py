@@ -87,7 +87,7 @@ def test_what_does_not_cover_load_refuses_it(run):
 
 
 def test_a_method_designs_for_the_crowded_network_and_says_so():
-    with pytest.warns(InputWarning, match="ignores"):
+    with pytest.warns(InputWarning, match="does not cover .load"):
         design = hetcache.design(FETCHING)
     crowded = hetcache.design(replace(mixed(3), load=None))
     assert np.array_equal(design.placement, crowded.placement)
@@ -99,8 +99,7 @@ def test_a_method_designs_for_the_crowded_network_and_says_so():
         ({"users.density_per_km2": None}, "needs users.density_per_km2"),
         ({"load.idle": 1}, "`idle` cannot be 1"),
         ({"load.sharing": "broadcast"}, "unicast, multicast"),
-        ({"load.margin_db": 3}, "needs a tier with backhaul_mbps"),
-        ({"load.rate_mbps": 1, "tier.macro.bandwidth_mhz": 5}, "'micro' needs bandwidth_mhz"),
+        ({"load.rate_mbps": 1, "tier.macro.bandwidth_mhz": 5}, "'micro': it needs bandwidth_mhz"),
         ({"load.idle": None, "tier.pico.backhaul_mbps": 5}, r"needs a table \[load\]"),
     ],
 )

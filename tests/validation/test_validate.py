@@ -8,9 +8,7 @@ import hetcache
 from optim.formula import Formula
 from optim.methods import METHODS
 from simulator.engines.typical_user import TypicalUserJob
-from simulator.runtime.runner import Runner, Stop
 from tests.support import SHARED, needs_shared, network, one_tier, paper, random_network
-from validation.validate import validate
 
 UNIFORM_STP = 0.2142098354
 ENGINES = ("typical-user", "network")
@@ -66,7 +64,7 @@ def test_the_interval_covers_the_truth_for_about_95_of_100_seeds(engine, trials,
         monkeypatch.setattr("simulator.engines.network.LEAST_DROPS", 16)
         scenario = replace(scenario, user_density_per_km2=1e5)
     results = [
-        validate(scenario, design, engine, seed, Stop(trials=trials), Runner())
+        hetcache.validate(scenario, design, engine=engine, trials=trials, rng=seed)
         for seed in range(200)
     ]
     covered = sum(low <= UNIFORM_STP <= high for low, high in (r.interval for r in results))
@@ -77,6 +75,12 @@ def test_the_interval_covers_the_truth_for_about_95_of_100_seeds(engine, trials,
     assert sum(not result.agrees for result in results) <= 2
 
 
+def agrees(scenario, engine, trials, believed=None):
+    """The verdict on the paper's formula, or on its values for the network that is `believed`."""
+    formula = believed and (lambda _, design: Formula.of(believed).per_file(design.placement))
+    return hetcache.validate(scenario, formula=formula, engine=engine, trials=trials, rng=1).agrees
+
+
 @pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize(
     "settings",
@@ -85,21 +89,17 @@ def test_the_interval_covers_the_truth_for_about_95_of_100_seeds(engine, trials,
 )
 def test_a_wrong_formula_is_rejected(settings, engine):
     scenario = hetcache.load_scenario("paper")
-    wrong = Formula.of(hetcache.load_scenario("paper", set=settings))
-    arguments = scenario, hetcache.design(scenario), engine, 1, Stop(trials=400_000)
-    assert validate(*arguments, Runner()).agrees
-    assert not validate(*arguments, Runner(), wrong).agrees
+    assert agrees(scenario, engine, 400_000)
+    assert not agrees(scenario, engine, 400_000, hetcache.load_scenario("paper", set=settings))
 
 
 @pytest.mark.parametrize(("engine", "trials"), [("typical-user", 2_000_000), ("network", 100_000)])
 def test_noise_and_shadowing_agree_and_leaving_either_out_is_rejected(engine, trials):
     noise = {"channel.noise_dbm": -50, "channel.loss_at_1m_db": 38}
     scenario = hetcache.load_scenario("paper", set={**noise, "channel.shadowing_db": 8})
-    arguments = scenario, hetcache.design(scenario), engine, 1, Stop(trials=trials)
-    assert validate(*arguments, Runner()).agrees
+    assert agrees(scenario, engine, trials)
     for wrong in ({}, noise):
-        formula = Formula.of(hetcache.load_scenario("paper", set=wrong))
-        assert not validate(*arguments, Runner(), formula).agrees
+        assert not agrees(scenario, engine, trials, hetcache.load_scenario("paper", set=wrong))
 
 
 def test_errors_that_cancel_in_the_stp_are_found_file_by_file(monkeypatch):

@@ -34,6 +34,13 @@ class PolicyScore:
         The number of the other requests, as a mean over the drops.
     writes_per_request : float
         A write is one file put into one cache.
+    backhaul_share : float or None
+        Under load, the share of requests with no holder inside the handover margin.
+    byte_stp, byte_hit_ratio, missed_bytes
+        With sizes: `stp`, `hit_ratio` and `misses` with each request weighed by its bytes.
+    backhaul_bytes : int or None
+        The bytes of the requests that no holder serves, and of every write that is not such a
+        fetch at that station.
     stp_over_time : array
         The STP in each of the replay's steps. NaN for a design before the scored part.
     """
@@ -48,6 +55,12 @@ class PolicyScore:
     hit_ratio: float = measure("Hits", ".1%")
     misses: int
     writes_per_request: float = measure("Writes per request", ".3f")
+    backhaul_share: float | None = measure("No holder", ".1%")
+    byte_stp: float | None = measure("Byte STP")
+    byte_stp_interval: tuple[float, float] | None = measure()
+    byte_hit_ratio: float | None = measure("Byte hits", ".1%")
+    missed_bytes: int | None = measure()
+    backhaul_bytes: int | None = measure("Backhaul bytes", ".3g")
     stp_over_time: Floats = field(repr=False)
 
 
@@ -71,8 +84,12 @@ class Replay(Tabled):
         The request at which each step of time begins, and the end; and their times in seconds,
         or None if the stream has none.
     caches : mapping from name to Design
-        On a map, each policy's caches at the end of the first drop, and the static designs.
+        Each policy's caches at the end of the first drop, and the static designs.
         A saved result leaves them out: keep one with `save_design` or `export_cache_lists`.
+    states : mapping from name to Policy
+        Your own policies as they were at the end of the first drop. They are not saved either.
+    assumptions : tuple of str
+        What the figures take of the scenario's load.
     interrupted, inputs
         As in Validation. After Ctrl-C only the policies that had finished are listed.
     """
@@ -90,6 +107,8 @@ class Replay(Tabled):
     caches: Mapping[str, Design] = field(
         default_factory=dict, repr=False, metadata={"saved": False}
     )
+    states: Mapping[str, Any] = field(default_factory=dict, repr=False, metadata={"saved": False})
+    assumptions: tuple[str, ...] = field(default=(), repr=False)
     interrupted: bool = False
     inputs: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
@@ -125,3 +144,4 @@ class Replay(Tabled):
         if self.scored < later:
             yield f"Only users far from the area's edge count: {self.scored:,} in a drop."
         yield "A hit is a request for a file that the user's strongest station holds."
+        yield from self.assumptions

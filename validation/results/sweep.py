@@ -59,8 +59,8 @@ class SweepRow(Measures):
     hit_ratio: float | None = measure("Hits", ".1%")
     writes_per_request: float | None = measure("Writes per request", ".3f")
     byte_hit_ratio: float | None = measure("Byte hits", ".1%")
-    missed_bytes: float | None = measure()
-    backhaul_bytes: float | None = measure("Backhaul bytes", ".3g")
+    missed_bytes: int | None = measure()
+    backhaul_bytes: int | None = measure("Backhaul bytes", ".3g")
     tiers: tuple[str, ...] | None = field(default=None, repr=False)
 
 

@@ -12,7 +12,7 @@ from hetcache.examples import EXAMPLES, FOLDER
 from hetcache.files.reading.text import read_text
 from hetcache.files.scenarios.building import build
 from hetcache.files.scenarios.description import keys_of
-from hetcache.files.scenarios.keys import Keys
+from hetcache.files.scenarios.keys import SCENARIO_KEYS, Keys
 from hetcache.files.scenarios.parsing import key_lines, parse_toml
 from hetcache.files.scenarios.settings import BOXES, PLACES, applied, on_map, spelt_out
 from hetcache.files.writing import PathLike
@@ -117,7 +117,8 @@ class Draft:
 def _find(source: PathLike) -> Path:
     if not isinstance(source, str | os.PathLike):
         raise InputError(
-            f"expected a Scenario, a path or an example's name, not a {type(source).__name__}"
+            f"expected a scenario, not a {type(source).__name__}: it comes first, as a Scenario, "
+            "a path or an example's name"
         )
     name = os.fspath(source)
     path = Path(os.path.expanduser(name))  # noqa: PTH111 (Path's own raises for an unknown user)
@@ -193,7 +194,7 @@ def _table_name(keys: Keys, error: InputError) -> str:
     """The table that the key at fault is in, unless the message starts with it."""
     table, position = (*error.key, None, None)[:2]
     if table != "tier":
-        return f"[{table}]" if isinstance(keys.get(str(table)), dict) else ""
+        return f"[{table}]" if table in SCENARIO_KEYS and isinstance(keys.get(table), dict) else ""
     if not isinstance(position, int):
         return ""
     name = keys["tier"][position].get("name")

@@ -13,7 +13,7 @@ import numpy as np
 from simulator.arrays import Tally
 from simulator.engines.replay.caches import NONE, StationCaches
 from simulator.engines.replay.network import Drops, Network
-from simulator.engines.replay.serving import GROUPS, RequestBatch
+from simulator.engines.replay.serving import SUMS_SHAPE, RequestBatch
 from simulator.engines.replay.streams import RequestStream
 from simulator.runtime.runner import advance
 from simulator.runtime.seeds import Stream
@@ -43,18 +43,19 @@ class ReplayJob:
         return network
 
     def run(self, policy: int, drop: int) -> Tally:
-        """Each step's `sums` and `writes`, how far the caches were `filled`, and the first drop's.
+        """Each step's `sums`, `writes` and `copied_bytes`, and how far the caches were `filled`.
 
-        Its final `caches` have a row of positions in the library for each of its `rows`.
+        The first drop adds its final `caches`, which have a row of positions in the library for
+        each of its stations' `rows` and `tiers`, and the `state` of a user's own policy.
         """
         network = self._network(drop)
-        caches = StationCaches.empty(network.capacities)
+        caches = network.empty_caches()
         play = self.policies[policy](
             network, caches, Stream.REPLAY_POLICY.generator(self.seed, drop)
         )
         rng = Stream.REPLAY_USERS.generator(self.seed, drop)
         steps = self.requests.steps().tolist()
-        sums = np.zeros((len(steps) - 1, GROUPS + 1, 3))
+        sums = np.zeros((len(steps) - 1, *SUMS_SHAPE))
         ledgers = [caches.ledger.copy()]
         for step, (start, stop) in enumerate(pairwise(steps)):
             for before in range(start, stop, LONGEST_BATCH):
@@ -65,9 +66,13 @@ class ReplayJob:
             ledgers.append(caches.ledger.copy())
             if stop == (self.requests.cut or steps[-1]):
                 filled = network.filled(caches)
-        writes = np.diff(np.concatenate(ledgers)["writes"])
-        tally = {"sums": sums, "writes": writes, "filled": np.array(filled)}
+        ledger = np.concatenate(ledgers)
+        tally = {name: np.diff(ledger[name]) for name in ("writes", "copied_bytes")}
+        tally |= {"sums": sums, "filled": np.array(filled)}
         if drop == 0:
             positions = np.append(np.argsort(network.labels), NONE).astype(np.int32)
-            tally |= {"rows": network.rows, "caches": positions[caches.lists()]}
+            tally |= {"rows": network.rows, "tiers": network.tiers}
+            tally["caches"] = positions[caches.lists()]
+            if hasattr(play, "policy"):
+                tally["state"] = np.array({"policy": play.policy})
         return tally

@@ -17,12 +17,12 @@ NONE = -1  # no file, no slot or no station
 
 STATION = np.dtype(
     [
-        ("capacity", np.int64),  # in files
+        ("capacity", np.int64),  # in files, or in bytes
         ("free", np.int64),  # what is left of it
         ("start", np.int32),  # its first slot
         ("end", np.int32),  # the slot after the last that it has ever filled
         ("vacant", np.int32),  # the first of its empty slots, or NONE
-        ("count", np.int32),  # the files that it holds
+        ("held", np.int32),  # the files that it holds
     ]
 )
 SLOT = np.dtype(
@@ -33,7 +33,14 @@ SLOT = np.dtype(
         ("previous", np.int32),  # in the queue
     ]
 )
-LEDGER = np.dtype([("writes", np.int64)])  # files put into caches so far
+LEDGER = np.dtype(
+    [
+        ("writes", np.int64),  # files put into caches so far
+        ("copied_bytes", np.int64),  # of those writes that no request had fetched to the station
+        ("fetching_station", np.int32),  # for the request being served, or NONE
+        ("fetched_file", np.int32),
+    ]
+)
 
 
 class StationCaches(NamedTuple):
@@ -47,14 +54,16 @@ class StationCaches(NamedTuple):
     slots: Records  # (B + the most files that all can hold,) of SLOT
     buckets: Ints  # (a power of two,) the first slot in each, or NONE
     ledger: Records  # (1,) of LEDGER
+    room: Ints  # (N,) what each file takes of a capacity. Empty if every file takes 1
+    sizes: Ints  # (N,) each file's bytes. Empty if they are not known
 
     @classmethod
-    def empty(cls, capacities: Ints) -> Self:
+    def empty(cls, capacities: Ints, most_files: Ints, room: Ints, sizes: Ints) -> Self:
         heads = np.arange(len(capacities))
-        ends = len(heads) + np.cumsum(capacities)
+        ends = len(heads) + np.cumsum(most_files)
         stations = np.zeros(len(heads), STATION)
         stations["capacity"] = stations["free"] = capacities
-        stations["start"] = stations["end"] = stations["vacant"] = ends - capacities
+        stations["start"] = stations["end"] = stations["vacant"] = ends - most_files
         slots = np.full(ends[-1], NONE, SLOT)
         slots["next"] = np.arange(1, len(slots) + 1)
         slots["next"][ends - 1] = NONE
@@ -62,11 +71,11 @@ class StationCaches(NamedTuple):
         copies = len(slots) - len(heads)
         size = max(min(4 * copies, 2**22), copies, len(heads), 2**11)  # roomy while that is cheap
         buckets = np.full(1 << size.bit_length(), NONE, dtype=np.int32)
-        return cls(stations, slots, buckets, np.zeros(1, LEDGER))
+        return cls(stations, slots, buckets, np.array([(0, 0, NONE, NONE)], LEDGER), room, sizes)
 
     def lists(self) -> Ints:
         """A row of files for each station, padded with NONE."""
-        counts = self.stations["count"]
+        counts = self.stations["held"]
         lists = np.full((len(counts), counts.max()), NONE, dtype=np.int32)
         files = self.slots["file"]
         lists[np.arange(counts.max()) < counts[:, None]] = files[files >= 0]
@@ -90,15 +99,20 @@ def find(caches: StationCaches, station: int, file: int) -> int:
 
 
 @inline
+def room_of(caches: StationCaches, file: int) -> int:
+    return caches.room[file] if len(caches.room) else 1
+
+
+@inline
 def can_hold(caches: StationCaches, station: int, file: int) -> bool:
     """Whether the file would fit if the station's cache were empty."""
-    return caches.stations[station].capacity > 0
+    return caches.stations[station].capacity >= room_of(caches, file)
 
 
 @inline
 def fits(caches: StationCaches, station: int, file: int) -> bool:
     """Whether the file fits beside what the station holds now."""
-    return caches.stations[station].free > 0
+    return caches.stations[station].free >= room_of(caches, file)
 
 
 @inline
@@ -137,8 +151,8 @@ def evict(caches: StationCaches, station: int, slot: int) -> None:
         slots[ahead].chain = slots[slot].chain
     _unlink(slots, slot)
     own = caches.stations[station]
-    own.free += 1
-    own.count -= 1
+    own.free += room_of(caches, slots[slot].file)
+    own.held -= 1
     slots[slot].file = NONE
     slots[slot].next = own.vacant
     own.vacant = slot
@@ -151,24 +165,29 @@ def write(caches: StationCaches, station: int, file: int) -> int:
     slot = own.vacant
     own.vacant = caches.slots[slot].next
     own.end = max(own.end, slot + 1)
-    own.free -= 1
-    own.count += 1
+    own.free -= room_of(caches, file)
+    own.held += 1
     home = bucket(station, file, len(caches.buckets))
     caches.slots[slot].file = file
     caches.slots[slot].chain = caches.buckets[home]
     caches.buckets[home] = slot
     _link_as_newest(caches.slots, station, slot)
-    caches.ledger[0].writes += 1
+    ledger = caches.ledger[0]
+    ledger.writes += 1
+    if len(caches.sizes) and (station != ledger.fetching_station or file != ledger.fetched_file):
+        ledger.copied_bytes += caches.sizes[file]
     return slot
 
 
 @inline
-def admit(caches: StationCaches, station: int, file: int) -> None:
-    """Evict the station's oldest files until this one fits, and write it."""
-    if can_hold(caches, station, file):
-        while not fits(caches, station, file):
-            evict(caches, station, caches.slots[station].next)
-        write(caches, station, file)
+def admit(caches: StationCaches, station: int, file: int) -> bool:
+    """Evict the station's oldest files until this one fits, and write it, if it can be held."""
+    if not can_hold(caches, station, file):
+        return False
+    while not fits(caches, station, file):
+        evict(caches, station, caches.slots[station].next)
+    write(caches, station, file)
+    return True
 
 
 @kernel

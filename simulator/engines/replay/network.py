@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Floats, Ints, Records
-from simulator.engines.ranking.rankings import Ranker, Rankings
-from simulator.engines.replay.caches import StationCaches
+from simulator.engines.ranking.rankings import MeanActivity, Ranker, Rankings
+from simulator.engines.replay.caches import NONE, StationCaches
 from simulator.engines.replay.serving import ENTRY, GROUPS, USER, RequestBatch
 from simulator.errors import InputError, check_integer, check_number
 from simulator.model.popularity import Popularity
 from simulator.model.scenario import Scenario
+from simulator.model.storage import Storage
 from simulator.runtime.seeds import Stream
 
 NEGLIGIBLE = 1e-3  # a ranking ends where no later station has a better chance than this
@@ -36,17 +37,27 @@ class Network(NamedTuple):
     requests: int  # in the whole stream
     rows: Ints  # (B,) each station's row in the scenario's rankings
     tiers: Ints  # (B,)
-    capacities: Ints  # (B,)
+    capacities: Ints  # (B,) in files, or in bytes
+    most_files: Ints  # (B,) that each can hold
+    room: Ints  # with `sizes` by label, as in StationCaches
+    sizes: Ints
     users: Records  # those who make the requests, with their `rankings`, as in RequestBatch
     rankings: Records
     survey: Rankings  # other users, to whom a policy may fit. Its rows are the B stations
+
+    def empty_caches(self) -> StationCaches:
+        return StationCaches.empty(self.capacities, self.most_files, self.room, self.sizes)
+
+    def values(self, goal: str) -> Floats:
+        """What a request for each file is worth towards a goal. Empty if all are worth 1."""
+        return (self.sizes / self.sizes.mean() if goal == "byte_stp" else np.zeros(0)).astype("f4")
 
     def batch(self, files: Ints, requesters: Ints, before: int, sums: Floats) -> RequestBatch:
         return RequestBatch(files, requesters, before, self.users, self.rankings, sums)
 
     def no_requests(self) -> RequestBatch:
         none = np.empty(0, dtype=np.int32)
-        return self.batch(none, none, 0, np.empty((0, 0)))
+        return self.batch(none, none, 0, np.empty((0, 0, 0)))
 
     def filled(self, caches: StationCaches) -> float:
         """The share of the capacity that is in use, at the scored users' strongest stations."""
@@ -65,7 +76,8 @@ class Drops:
 
     scenario: Scenario
     ranker: Ranker
-    files: int  # in the library
+    storage: Storage
+    sizes: Ints | None  # of the files in the library
     requests: int
     requesters: int
     count: int
@@ -73,7 +85,12 @@ class Drops:
 
     @classmethod
     def of(
-        cls, scenario: Scenario, requests: int, count: int | None, area_km2: float | None
+        cls,
+        scenario: Scenario,
+        requests: int,
+        count: int | None,
+        area_km2: float | None,
+        activity: MeanActivity | None = None,
     ) -> "Drops":
         density = float(scenario.densities_per_km2.sum())
         if scenario.area is not None:
@@ -85,9 +102,9 @@ class Drops:
         else:
             stations = density * check_number("area_km2", area_km2, 50 / density, 10**5 / density)
         requesters = 2 ** round(math.log2(np.clip(USERS_PER_STATION * stations, *USERS_RANGE)))
-        blind = replace(scenario, popularity=Popularity(np.ones(max(*scenario.cache_sizes, 1))))
+        blind = _without_popularity(scenario)
         # To spread users over each tier apart would misstate a cache's traffic.
-        ranker = Ranker.of(blind, requesters, requesters / stations, apart=False)
+        ranker = Ranker.of(blind, requesters, requesters / stations, apart=False, activity=activity)
         if area_km2 is not None and ranker.geometry.km2 < 0.999 * area_km2:
             raise InputError(
                 f"a drop of this layout can cover {ranker.geometry.km2:.3g} km² at most; "
@@ -97,17 +114,23 @@ class Drops:
         if count is None:
             count = RANDOM_DROPS if random else int(np.clip(SHORT_STREAM // requests, 1, REPEATS))
         count = check_integer("drops", count, 2 if random else 1, MAX_DROPS)
-        return cls(blind, ranker, len(scenario.popularity), requests, requesters, count, random)
+        files = scenario.storage, scenario.popularity.sizes
+        return cls(blind, ranker, *files, requests, requesters, count, random)
 
     def draw(self, seed: int, number: int) -> Network:
         rng = Stream.REPLAY_DROP.generator(seed, number)
-        drop = self.ranker.draw(self.requesters * 3 // 2, rng, NEGLIGIBLE)
+        # Within a margin, even a holder that has no chance spares a fetch.
+        negligible = NEGLIGIBLE if math.isinf(self.ranker.margin.width_log2) else -1
+        drop = self.ranker.draw(self.requesters * 3 // 2, rng, negligible)
         rows, stations = _number_stations(drop, len(self.scenario.tiers), rng)
         tiers = drop.row_tiers[rows].astype(np.int32)
-        capacities = self.scenario.cache_sizes[tiers]
-        if capacities.sum() > MAX_SLOTS:
+        storage = self.storage
+        by_row = np.append(storage.capacities, storage.site_capacities)
+        capacities = by_row[np.where(rows < len(by_row), rows, tiers)]
+        most_files = storage.most_files(capacities)
+        if most_files.sum() > MAX_SLOTS:
             raise InputError(
-                f"the {len(rows):,} stations that users can reach have {capacities.sum():,} cache "
+                f"the {len(rows):,} stations that users can reach have {most_files.sum():,} cache "
                 f"slots, and replay is limited to {MAX_SLOTS:,}; use a smaller area"
             )
         drop = drop._replace(rows=stations, row_tiers=tiers)
@@ -123,17 +146,38 @@ class Drops:
         rankings = np.empty(len(requesters.rows), ENTRY)
         rankings["station"] = requesters.rows
         rankings["chance"] = requesters.chances
+        can_fetch = self.ranker.margin.anchors[tiers[requesters.rows]]
+        fetching = np.where(can_fetch, np.arange(len(rankings)), len(rankings))
+        first_fetching = np.minimum.reduceat(fetching, users["first"])
+        users["fetcher"] = np.append(requesters.rows, NONE)[first_fetching]
+        labels = Stream.REPLAY_LABELS.generator(seed).permutation(len(storage.room))
+        sizes = np.zeros(0, dtype=np.int64)
+        if self.sizes is not None:
+            sizes = np.empty_like(self.sizes)
+            sizes[labels] = self.sizes
         return Network(
             scenario=self.scenario,
-            labels=Stream.REPLAY_LABELS.generator(seed).permutation(self.files).astype(np.int32),
+            labels=labels.astype(np.int32),
             requests=self.requests,
             rows=rows,
             tiers=tiers,
             capacities=capacities,
+            most_files=most_files,
+            room=sizes if storage.unit == "bytes" else sizes[:0],
+            sizes=sizes,
             users=users,
             rankings=rankings,
             survey=_some_users(drop, order[self.requesters :]),
         )
+
+
+def _without_popularity(scenario: Scenario) -> Scenario:
+    """The scenario with as few files as it can have, all alike."""
+    storage = scenario.storage
+    if storage.unit == "bytes":
+        return replace(scenario, popularity=Popularity([1], sizes=[storage.room.min()]))
+    largest = max(*storage.capacities, storage.site_capacities.max(initial=1))
+    return replace(scenario, popularity=Popularity(np.ones(largest)))
 
 
 def _number_stations(drop: Rankings, tiers: int, rng: np.random.Generator) -> tuple[Ints, Ints]:

@@ -11,13 +11,18 @@ from simulator.runtime.prefetch import prefetch
 
 GROUPS = 16  # of users, whose spread shows how much a finite pool of them matters
 AHEAD = 4  # requests between the stages of fetching memory ahead
-REQUESTS, SUCCESSES, HITS = range(3)  # the columns of a batch's sums
+# What a batch adds up: all requests, their chances of success, those that the strongest station
+# holds, and those that some station in the ranking holds.
+REQUESTS, SUCCESSES, HITS, HELD = range(4)
+BY_COUNT, BY_BYTES = range(2)  # what a request weighs in those sums
+SUMS_SHAPE = (GROUPS + 1, 2, 4)
 
 USER = np.dtype(
     [
         ("first", np.int32),  # the entry of its strongest station
         ("end", np.int32),  # the entry after its last
         ("group", np.int32),  # or GROUPS if its requests are not scored
+        ("fetcher", np.int32),  # the station that fetches what no station in its ranking holds
     ]
 )
 ENTRY = np.dtype([("station", np.int32), ("chance", np.float32)])  # of getting through to a user
@@ -34,7 +39,7 @@ class RequestBatch(NamedTuple):
     before: int  # the number of requests that came earlier
     users: Records  # of USER
     rankings: Records  # of ENTRY: each user's stations from the strongest on, user after user
-    sums: Floats  # (GROUPS + 1, 3) to which `serve` adds
+    sums: Floats  # of SUMS_SHAPE, to which `serve` adds
 
     def part(self, start: int, stop: int) -> Self:
         return self._replace(
@@ -69,6 +74,29 @@ def first_holder(
 
 
 @inline
+def count(
+    caches: StationCaches,
+    batch: RequestBatch,
+    group: int,
+    file: int,
+    success: float,
+    hit: float,
+    held: float,
+) -> None:
+    """Add one request, with its chances of these three outcomes, to the batch's sums."""
+    batch.sums[group, BY_COUNT, REQUESTS] += 1
+    batch.sums[group, BY_COUNT, SUCCESSES] += success
+    batch.sums[group, BY_COUNT, HITS] += hit
+    batch.sums[group, BY_COUNT, HELD] += held
+    if len(caches.sizes):
+        size = np.float64(caches.sizes[file])
+        batch.sums[group, BY_BYTES, REQUESTS] += size
+        batch.sums[group, BY_BYTES, SUCCESSES] += size * success
+        batch.sums[group, BY_BYTES, HITS] += size * hit
+        batch.sums[group, BY_BYTES, HELD] += size * held
+
+
+@inline
 def serve(caches: StationCaches, batch: RequestBatch, request: int) -> Service:
     """Score a request of the batch. Every policy does this before it changes any cache."""
     users = batch.users
@@ -89,10 +117,11 @@ def serve(caches: StationCaches, batch: RequestBatch, request: int) -> Service:
     first = np.int64(user.first)
     end = np.int64(user.end)
     server, slot = first_holder(caches, rankings, first, end, file)
-    batch.sums[user.group, REQUESTS] += 1
-    if server < end:
-        batch.sums[user.group, SUCCESSES] += rankings[server].chance
-        batch.sums[user.group, HITS] += server == first
+    chance = rankings[server].chance if server < end else np.float32(0)
+    count(caches, batch, user.group, file, chance, server == first, server < end)
+    if len(caches.sizes):
+        caches.ledger[0].fetching_station = NONE if server < end else user.fetcher
+        caches.ledger[0].fetched_file = file
     own_slot = slot if server == first else np.int32(NONE)
     return Service(file, rankings[first].station, own_slot, first, server, end)  # type: ignore[arg-type]
 

@@ -16,7 +16,7 @@ BATCHES = 10  # equal parts of the scored requests, whose spread gives the inter
 STEPS = 100  # about this many points show the STP over time
 LIFETIMES_BEFORE = 10  # files born earlier than this have faded before a shot-noise stream starts
 # The most memory that a request takes while a stream is drawn, and while it is split for a method.
-PEAK_BYTES = {"counts": 34, "independent": 5, "shot-noise": 30}
+PEAK_BYTES = {"counts": 36, "independent": 5, "shot-noise": 32}
 SPLIT_BYTES = 26
 
 
