@@ -73,7 +73,10 @@ def against_rivals(count: int = 24, users: int = 50_000) -> None:
         ours, *theirs = (
             own.simulated for own in _scores(scenario, [tuned, *rivals], seed + 1, users)
         )
-        gains[seed], errors[seed] = ours / max(theirs) - 1, (ours - max(theirs)) / (tuned.std_error or 1)
+        gains[seed], errors[seed] = (
+            ours / max(theirs) - 1,
+            (ours - max(theirs)) / (tuned.std_error or 1),
+        )
     print(f"\nOn {count} random networks, against the best of `optimal` and the baselines")
     print(f"  gain: median {np.median(gains):.2%}, most {gains.max():.1%}")
     print(f"  at worst {errors.min():+.2f} of its standard error  (target: above -1)")

@@ -18,6 +18,8 @@ class Analysis:
     Attributes
     ----------
     stp : float
+    byte_stp : float or None
+        With sizes, the share of the requested bytes that caches deliver.
     per_tier : array of shape (M,)
         The share of requests that each tier serves with success. These add up to `stp`.
     per_file : array of shape (N,)
@@ -27,6 +29,7 @@ class Analysis:
     """
 
     stp: float
+    byte_stp: float | None = None
     per_tier: Floats
     per_file: Floats = field(repr=False)
     association: Floats = field(repr=False)
@@ -90,9 +93,11 @@ def _analyse(scenario: AnyScenario, design: Design) -> Analysis:
         )
     warn_if_uncovered(scenario, "Use `evaluate`", stacklevel=3)
     formula, popularity = Formula.of(scenario), scenario.popularity.probabilities
+    byte_shares = scenario.popularity.byte_shares
     parts = formula.parts(placement)
     return Analysis(
         stp=formula.stp(popularity, placement),
+        byte_stp=None if byte_shares is None else formula.stp(byte_shares, placement),
         per_tier=read_only((parts * popularity).sum(axis=1)),
         per_file=read_only(parts.sum(axis=0)),
         association=read_only(formula.association(placement)),

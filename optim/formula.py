@@ -31,7 +31,11 @@ from simulator.model.plain import exponent_of, stand_in, stand_in_words
 from simulator.model.scenario import Channel, Scenario
 from simulator.units import db_to_linear
 
-POISSON = Coverage("the Poisson formula", rough={*ANY_NETWORK, *LOAD, Feature.NAKAGAMI})
+POISSON = Coverage(
+    "the Poisson formula",
+    exact={Feature.SIZES},
+    rough={*ANY_NETWORK, *LOAD, Feature.NAKAGAMI, Feature.STATION_CAPACITY},
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -42,6 +42,7 @@ def choice(meaning: str, *names: str) -> Key:
 
 
 Goal = Annotated[str, choice("what to maximise", "stp", "byte_stp")]
+AnyGoal = Annotated[str, choice("what to maximise", "stp", "byte_stp", "rate_success")]
 
 
 def options_in(function: Callable[..., Any]) -> dict[str, Option]:

@@ -114,12 +114,13 @@ def pack(design: Design) -> Tally:
 def unpack(scenario: Scenario, tally: Tally, name: str) -> Design:
     """The design that `pack` took apart."""
     lists = {
-        tier.name: CacheLists(tier.sites.ids, tally[f"lists {m}"])
+        tier.name: CacheLists.at(tier.sites, tally[f"lists {m}"])
         for m, tier in enumerate(scenario.tiers)
         if tier.sites is not None and f"lists {m}" in tally
     }
     names = scenario.tier_names, scenario.popularity.files
-    return Design(*names, tally["placement"], method=name, cache_lists=lists)
+    sizes = scenario.storage.sizes
+    return Design(*names, tally["placement"], method=name, cache_lists=lists, sizes=sizes)
 
 
 def choose(designs: Designs, options: Mapping[str, Any] | None) -> dict[str, Choice]:

@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from optim.formula import formula_applies
 from optim.methods import covering
 from simulator.engines import Engine, check_goal
-from simulator.errors import check_integer
+from simulator.errors import InputError, check_integer
 from simulator.model.design import Design
 from simulator.model.features import Feature, features_of
 from simulator.model.fitting import fit
@@ -18,7 +19,7 @@ from simulator.model.scenario import Scenario
 from simulator.runtime.runner import Runner, Stop
 from validation.choices import Choice, check_held_out, make_all
 from validation.holdout import Split, split
-from validation.predictions import poisson_prediction
+from validation.predictions import prediction
 from validation.results.evaluation import Evaluation, Score
 from validation.results.measures import fields_from
 
@@ -40,6 +41,8 @@ class Evaluating:
     def __post_init__(self) -> None:
         self.engine.check(self.scenario)
         check_goal(self.scenario, self.rank_by)
+        if self.rank_by not in self.engine.goals:
+            raise InputError(f"only the network engine can rank by {self.rank_by}")
         check_layouts(self.scenario)
         check_integer("the number of designs", len(self.choices), 1, MAX_DESIGNS)
         past, future = self._split
@@ -70,12 +73,13 @@ class Evaluating:
 
         def score(case: int) -> Score:
             measured = fields_from(self.engine.scores(job, tally, case), Score)
-            if "uncached" not in measured:
-                measured |= _failures(scenario, designs[case], measured["simulated"])
+            if "low_sir" not in measured:
+                measured |= _failures(scenario, designs[case], measured)
             difference, margin = self.engine.difference(tally, self.rank_by, case, best)
+            predicted = prediction(None, scenario, designs[case])
             return Score(
                 name=names[case],
-                poisson_prediction=poisson_prediction(scenario, designs[case]),
+                poisson_prediction=predicted[0] if predicted else None,
                 exact=exact[case],
                 difference=difference,
                 difference_interval=(max(difference - margin, -1), min(difference + margin, 1)),
@@ -123,13 +127,20 @@ def _is_exact(scenario: Scenario) -> bool:
     return fixed and unshadowed and not RANKING.refusal(scenario)
 
 
-def _failures(scenario: Scenario, design: Design, stp: float) -> dict[str, float]:
-    """Why requests fail, with no counting. A tier without sites has endless stations."""
-    nowhere = scenario.popularity.probabilities.copy()
-    for tier, shares in zip(scenario.tiers, design.placement, strict=True):
-        if tier.sites is None or tier.name in design.cache_lists:
-            nowhere *= shares == 0
-        else:
-            nowhere *= (1 - shares) ** len(tier.sites)
-    uncached = float(nowhere.sum())
-    return {"uncached": uncached, "low_sir": max(1 - uncached - stp, 0.0)}
+def _failures(scenario: Scenario, design: Design, measured: Mapping[str, Any]) -> dict[str, Any]:
+    """Why requests fail, with no counting. Unknown within a margin that was not `measured`."""
+    no_holder = measured.get("uncached", measured.get("backhaul_share"))
+    if no_holder is None and Feature.MARGIN in features_of(scenario):
+        return {}
+    if no_holder is None:
+        nowhere = scenario.popularity.probabilities.copy()
+        for tier, shares in zip(scenario.tiers, design.placement, strict=True):
+            if tier.sites is None or tier.name in design.cache_lists:  # it has endless stations
+                nowhere *= shares == 0
+            else:
+                nowhere *= (1 - shares) ** len(tier.sites)
+        no_holder = float(nowhere.sum())
+    found = {"uncached": no_holder, "low_sir": max(1 - no_holder - measured["simulated"], 0.0)}
+    if any(tier.backhaul_mbps for tier in scenario.tiers):
+        found |= {"uncached": 0.0, "backhaul_share": no_holder}
+    return found

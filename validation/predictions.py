@@ -17,11 +17,16 @@ FALSE_ALARM_RATE = 1e-3  # of a verdict
 OVERSHOOT = 0.05  # an approximate formula may stray this far from a probability
 
 
-def poisson_prediction(scenario: Scenario, design: Design) -> float | None:
-    """The paper's formula's STP for a fitted design, if it has one."""
+def prediction(
+    formula: OwnFormula | None, scenario: Scenario, design: Design
+) -> tuple[float, Floats] | None:
+    """As `own_prediction`, or else by the paper's formula if that has a value for the design."""
+    if formula is not None:
+        return own_prediction(formula, scenario, design)
     if design.cache_lists or POISSON.refusal(scenario) or not scenario.densities_per_km2.any():
         return None
-    return Formula.of(scenario).stp(scenario.popularity.probabilities, design.placement)
+    per_file = Formula.of(scenario).per_file(design.placement)
+    return float((scenario.popularity.probabilities * per_file).sum()), per_file
 
 
 def check_formula(formula: object) -> None:

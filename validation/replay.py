@@ -9,6 +9,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from optim.methods import baselines
+from optim.steps.loaded import mean_activity
+from optim.steps.solution import Solution
 from simulator.arrays import Floats, Tally, read_only
 from simulator.engines import RANKING, REPLAY
 from simulator.engines.replay import ReplayJob, Start
@@ -19,6 +22,7 @@ from simulator.engines.replay.spread import variance_of_mean
 from simulator.engines.replay.streams import BATCHES, RequestStream, make_stream
 from simulator.errors import InputError, InputWarning
 from simulator.model.design import CacheLists, Design, shares_held
+from simulator.model.features import Feature, features_of
 from simulator.model.fitting import fit
 from simulator.model.popularity import Popularity
 from simulator.model.scenario import Scenario, load_words
@@ -77,7 +81,10 @@ class Replaying:
         stream = make_stream(
             scenario.popularity, self.holdout, self.requests, self.shot_noise, rng, to_split=methods
         )
-        drops = Drops.of(scenario, len(stream.files), self.drops, self.area_km2)
+        activity = None
+        if scenario.load is not None and scenario.load.idle:
+            activity = mean_activity(scenario, _typical_caches(scenario), seed, runner)
+        drops = Drops.of(scenario, len(stream.files), self.drops, self.area_km2, activity)
         past = past_of(scenario, stream, self.holdout) if methods else scenario
         check_held_out(self.choices, past, scenario, held_out=stream.kind != "independent")
         made = make_all(past, self.choices, seed, runner)
@@ -87,6 +94,13 @@ class Replaying:
         job = ReplayJob(drops, list(starts.values()), stream, seed)
         runs = _run(job, list(starts), runner)
         return _result(scenario, job, runs, designs, runner.interrupted)
+
+
+def _typical_caches(scenario: Scenario) -> Solution:
+    """Caches between the most popular files and the most varied, as policies' are."""
+    if scenario.storage.sizes is None and Feature.STATION_CAPACITY not in features_of(scenario):
+        return baselines.iid(scenario)
+    return baselines.most_popular(scenario)
 
 
 def _score(

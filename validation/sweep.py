@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from optim.bounds.worst_case import least
-from optim.formula import Formula, formula_applies, warn_if_uncovered
+from optim.formula import POISSON, formula_applies, warn_if_uncovered
 from optim.steps.solution import Run
 from simulator.arrays import Tally
 from simulator.engines import NETWORK, TYPICAL_USER, Case, Engine, Estimate, first_covering
 from simulator.errors import InputError, located
 from simulator.fingerprints import name_of
 from simulator.model.design import Design
+from simulator.model.features import LOAD, Feature
 from simulator.model.fitting import fit
 from simulator.model.plain import stand_in_words
 from simulator.runtime.runner import Runner, Stop, Threads
@@ -27,11 +28,13 @@ from validation.predictions import (
     FALSE_ALARM_RATE,
     OwnFormula,
     check_formula,
-    own_prediction,
-    poisson_prediction,
+    prediction,
 )
 from validation.results.measures import fields_from
 from validation.results.sweep import Sweep, SweepRow
+
+# A sweep without simulation takes only the features that the formula has some bearing on.
+_FORMULA_ALONE = replace(POISSON, rough=POISSON.rough - LOAD - {Feature.STATION_CAPACITY})
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,16 +60,17 @@ class _RowWork:
             design = self.choice.make(scenario if given else past, self.seed, run)
             if past is not scenario:
                 design = fit(design, scenario, quiet=True)
-            if self.formula is not None:
-                analytic, _ = own_prediction(self.formula, scenario, design)
-                scores: list[Any] = [analytic, None, None]
-            else:
-                scores = [poisson_prediction(scenario, design), None, design.upper_bound]
-        lower = scenario.popularity.lower
-        upper = scenario.popularity.upper
-        if not (self.formula or scores[0] is None or lower is None or upper is None):
-            scores[1] = least(Formula.of(scenario).per_file(design.placement), lower, upper).stp
-        scores[2] = scores[2] if bounded else None
+            predicted = prediction(self.formula, scenario, design)
+        scores: list[Any] = [None] * 4  # as in `row`
+        popularity = scenario.popularity
+        if predicted is not None:
+            scores[0], per_file = predicted
+            if popularity.byte_shares is not None:
+                scores[3] = popularity.byte_shares @ per_file
+            if self.formula is None and not (popularity.lower is None or popularity.upper is None):
+                scores[1] = least(per_file, popularity.lower, popularity.upper).stp
+        if bounded and self.formula is None:
+            scores[2] = design.upper_bound
         made = {"scores": np.array(scores, dtype=float), **earlier.KNOWS_NOISE}
         return {**made, **pack(design)} if self.simulated else made
 
@@ -76,13 +80,16 @@ class _RowWork:
         return replace(self, choice=choice).run()
 
     def row(self, made: Tally) -> SweepRow:
-        analytic, worst, bound = (None if np.isnan(x) else x for x in made["scores"].tolist())
+        scores = [None if np.isnan(x) else x for x in made["scores"].tolist()]
+        analytic, worst, bound, by_bytes = [*scores, None][:4]  # earlier releases saved three
         return SweepRow(
             settings=dict(self.point.settings),
             method=self.name,
             analytic=analytic,
             worst_case_stp=worst,
             upper_bound=bound,
+            analytic_byte_stp=by_bytes,
+            byte_stp=None if self.simulated else by_bytes,
             formula_applies=self.formula_applies,
         )
 
@@ -123,8 +130,8 @@ class Sweeping:
                     networks.add(point.network)
                     self.engine.check(scenario)
                     check_layouts(scenario)
-                if scenario.load is not None and not (self.stop or self.formula):
-                    raise InputError("the formula does not cover [load]: give trials or precision")
+                if not (self.stop or self.formula):
+                    _FORMULA_ALONE.check(scenario, "give trials or precision")
                 self._works += self._works_at(point, simulated=self.stop is not None)
             self._stand_ins[stand_in_words(scenario)] = None
         if self.stop is None and self.formula is None:

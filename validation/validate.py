@@ -66,6 +66,10 @@ class Validating:
             "association": scenario.tier_names,
             "per_file": tuple(design.files[n] for n in cached),
         }
+        if (byte_shares := scenario.popularity.byte_shares) is not None:
+            names["byte_stp"] = ("all",)
+            scores["byte_stp"] = scores["byte_stp"][None]
+            predicted["byte_stp"] = np.array([byte_shares[cached] @ predicted["per_file"]])
         # The families of comparisons share the false-alarm rate equally.
         families = sum(name in scores and not np.isnan(predicted[name]).any() for name in names)
         compared = {
@@ -88,6 +92,7 @@ class Validating:
             tier_success=compared["tier_success"],
             association=compared["association"],
             per_file=compared["per_file"],
+            byte_stp=compared.get("byte_stp"),
             popularity_ranks=scenario.popularity.ranks[cached if "per_file" in scores else []],
         )
 

@@ -48,6 +48,8 @@ def design_to_dict(design: Design) -> dict[str, Any]:
         "files": list(design.files),
         "placement": design.placement.tolist(),
     }
+    if design.sizes is not None:
+        saved["sizes"] = design.sizes.tolist()
     if design.history is not None:
         saved["history"] = design.history.tolist()
     if design.cache_lists:
@@ -171,6 +173,7 @@ def _from_dict(saved: dict[str, Any], stem: str) -> Design:
         saved["placement"],
         method=saved.get("method") or stem,
         cache_lists={tier: _cache_lists(tier, given, saved) for tier, given in lists.items()},
+        sizes=saved.get("sizes"),
         notes=_names("notes", saved.get("notes", [])),
         history=saved.get("history") or None,
         settings=_object("settings", saved.get("settings")),

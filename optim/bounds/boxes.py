@@ -44,7 +44,7 @@ class Menu:
         """How much more f each column would need to be the best for some level."""
         asked = levels.popularity > 0
         rising = levels.popularity[asked][::-1]
-        chosen = self.best(*levels, prices)[0][asked][::-1]
+        chosen = self.best(levels.popularity, levels.counts, prices)[0][asked][::-1]
         costs = (self.corners[:, self.free] * prices).sum(axis=1)
         # The levels' choices rise in cost, and only the nearest on either side can be the rival.
         above = costs[chosen].searchsorted(costs)

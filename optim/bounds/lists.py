@@ -9,6 +9,9 @@ is smoothed and solved by Nesterov's accelerated gradient method, and θ is aver
 At given prices for the sites' room, a file's best net worth is convex in its popularity. So a file
 can be split between two knots of higher and lower popularity, and the bound stays true. With 32
 knots, the work does not grow with the library.
+
+With sizes, a unit of room takes the place of a file, and a site may hold parts of files. A budget
+adds its price times what is not spent, and any price gives a true bound.
 """
 
 from collections.abc import Callable
@@ -37,17 +40,32 @@ class Knots(NamedTuple):
     slack: float
 
 
+class Spending(NamedTuple):
+    """A budget for all the sites, the cost of equipping one, and a good guess at room's price."""
+
+    budget: float
+    site_cost: float
+    price: float
+
+
 def upper_bound(
     cells: Cells,
     popularity: Floats,
     placement: Floats,
     progress: Callable[[str, int, int], None] = lambda *_: None,
+    room: Ints | None = None,
+    spending: Spending | None = None,
 ) -> float:
     """No lists give these cells a higher STP, while unlisted stations keep to `placement`."""
     assert cells.weights.min(initial=0) >= 0
-    knots = _knots(cells, popularity, placement)
+    # Room is counted in mean files, which keeps all numbers in the range of single precision.
+    room = np.ones(len(popularity), dtype=np.int64) if room is None else room
+    unit = float(popularity @ room / popularity.sum()) if room.max() > 1 else 1.0
+    capacities = cells.capacities / unit
+    knots = _knots(cells, popularity / room * unit, room / unit, capacities, placement)
     worth = (knots.misses * knots.popularity).astype(np.float32)
-    counts, sizes = knots.counts.astype(np.float32), cells.cache_sizes.astype(np.float32)
+    counts, sizes = knots.counts.astype(np.float32), capacities.astype(np.float32)
+    floor = np.float32(spending.price * unit if spending else 0)
     lengths = np.diff(cells.ends)
     loads = np.bincount(cells.sites, np.repeat(cells.weights, lengths), len(sizes))
     steps = (STRIDE * RAMP / np.maximum(loads, 1e-15)).astype(np.float32)
@@ -65,30 +83,42 @@ def upper_bound(
         )
         mean_gains += share * (gains - mean_gains)
         mean_constant += share * (constant - mean_constant)
-        _step(gains, steps / np.float32(share), inverses, counts, sizes, share, ahead, held)
+        _step(gains, steps / np.float32(share), inverses, counts, sizes, floor, share, ahead, held)
         progress("bound", iteration + 1, ITERATIONS)
 
     order = np.argsort(-mean_gains, axis=1)
-    taken = np.diff(np.minimum(knots.counts[order].cumsum(axis=1), sizes[:, None]), prepend=0)
-    best = (np.take_along_axis(mean_gains, order, axis=1) * taken).sum()
+    filled = np.minimum(knots.counts[order].cumsum(axis=1), capacities[:, None])
+    taken = np.diff(filled, prepend=0)
+    slopes = np.take_along_axis(mean_gains, order, axis=1)
+    best = (slopes * taken).sum()
+    for price in np.geomspace(1 / 8, 8, 97) * floor if spending else ():
+        assert spending is not None
+        surpluses = ((slopes - price).clip(0) * taken).sum(
+            axis=1
+        ) - price * spending.site_cost / unit
+        best = min(best, price * spending.budget / unit + surpluses.clip(0).sum())
     bound = cells.unlisted_stp(popularity, placement) + knots.slack + mean_constant + best
     return float(bound * (1 + 1e-5))  # for rounding in single precision
 
 
-def _knots(cells: Cells, popularity: Floats, placement: Floats) -> Knots:
+def _knots(
+    cells: Cells, popularity: Floats, room: Floats, capacities: Floats, placement: Floats
+) -> Knots:
+    """`popularity` is for each unit of `room`."""
     order = np.argsort(-popularity, kind="stable")
     _, firsts = np.unique(-popularity[order], return_index=True)
     if len(firsts) > KNOTS:  # caches differ most over the files from about K / 4 to 8 K
-        sizes = cells.cache_sizes[cells.cache_sizes > 0]
-        low, high = sizes.min(initial=len(order)) / 4, 8 * sizes.max(initial=1)
-        ranks = np.r_[0, np.geomspace(low, high, KNOTS - 4), 2 * high, 4 * high, len(order)]
-        firsts = np.unique(firsts[np.searchsorted(firsts, ranks, side="right") - 1])
+        sizes = capacities[capacities > 0]
+        before = np.cumsum(room[order]) - room[order]
+        low, high = sizes.min(initial=room.sum()) / 4, 8 * sizes.max(initial=1)
+        marks = np.r_[0, np.geomspace(low, high, KNOTS - 4), 2 * high, 4 * high, room.sum()]
+        firsts = np.unique(firsts[np.searchsorted(before[firsts], marks, side="right") - 1])
     files = order[firsts[::-1]]
     levels = popularity[files]
     places = np.interp(popularity, levels, np.arange(len(files)))
     lower, upward = np.floor(places).astype(int), places % 1
     upper = np.minimum(lower + 1, len(files) - 1)
-    counts = np.bincount(np.r_[lower, upper], np.r_[1 - upward, upward], KNOTS).astype(float)
+    counts = np.bincount(np.r_[lower, upper], np.r_[(1 - upward) * room, upward * room], KNOTS)
 
     # Unlisted stations hold a file otherwise than they hold its knots. Allow for the difference.
     misses, slack = cells.misses(placement[:, files]), 0.0
@@ -97,9 +127,11 @@ def _knots(cells: Cells, popularity: Floats, placement: Floats) -> Knots:
         below, above = (misses * levels)[:, lower[own]], (misses * levels)[:, upper[own]]
         excess = cells.misses(placement[:, own]) * popularity[own]
         excess -= below + upward[own] * (above - below)
-        slack += (cells.kind_weights @ excess.clip(min=0)).sum()
+        slack += (cells.kind_weights @ excess.clip(min=0) * room[own]).sum()
     padding = (0, KNOTS - len(files))
-    return Knots(np.pad(levels, padding), counts, np.pad(misses, ((0, 0), padding)), float(slack))
+    return Knots(
+        np.pad(levels, padding), counts * 1.0, np.pad(misses, ((0, 0), padding)), float(slack)
+    )
 
 
 @kernel
@@ -141,16 +173,18 @@ def _step(
     inverses: Floats,
     counts: Floats,
     sizes: Floats,
+    floor: np.float32,
     share: float,
     ahead: Floats,
     held: Floats,
 ) -> None:
-    """Move `ahead` up the gains, less a price that keeps each cache within its size."""
+    """Move `ahead` up the gains, less a price, from `floor` up, that keeps each cache in bounds."""
     for site in range(len(sizes)):
         at, on = KNOTS * site, KNOTS * site + WIDTH
         step, step_on = load(inverses, 0) * steps[site], load(inverses, WIDTH) * steps[site]
-        low = np.float32(0)
+        low = floor
         high = lane_max(maximum(load(gains, at) + 1 / step, load(gains, on) + 1 / step_on))
+        high = max(high, low)
         for _ in range(24):
             price = (low + high) / np.float32(2)
             used = _moved(ahead, gains, at, price, step) * load(counts, 0)

@@ -3,6 +3,9 @@
 For any prices ν, no design with full caches beats ν·K + Σ_n max_T [a_n f(T) − ν·T]. So the
 bound holds wherever the search stops: the search decides only how tight it is. If no price is
 negative, it holds for designs that leave room empty too.
+
+With sizes, a unit of room takes the place of a file: a_n is the file's popularity for each of its
+bytes, and the file counts once for each byte.
 """
 
 from dataclasses import dataclass
@@ -14,13 +17,18 @@ from simulator.arrays import Bools, Floats, Ints
 
 _ROUNDING = 1e-12  # of the sums' size; they gain √N more for N terms
 _MOST_ROUNDS = 3000
+EQUAL = np.zeros(0)  # in place of the room of files that all take 1
 
 
 class Budget(NamedTuple):
-    """Each tier's cache size, and whether a design may use less."""
+    """Each tier's capacity, whether a design may use less, and the room that each file takes."""
 
     sizes: Ints
     leave_empty: bool = False
+    room: Floats = EQUAL
+
+    def of_files(self, files: Ints | slice) -> Self:
+        return self._replace(room=self.room[files]) if len(self.room) else self
 
 
 class Pricer(Protocol):
@@ -60,19 +68,23 @@ def cube_corners(free: Bools, full: Bools) -> Floats:
 
 
 class Levels(NamedTuple):
-    """Runs of files, from the most popular down: each run's mean popularity, and its length."""
+    """Runs of files, from the most popular down."""
 
-    popularity: Floats
-    counts: Floats
+    popularity: Floats  # the mean of each run
+    counts: Floats  # the room that its files take
+    lengths: Ints  # their number
 
     @classmethod
-    def of(cls, ranked: Floats, bits: int = 52) -> Self:
+    def of(cls, ranked: Floats, bits: int = 52, room: Floats = EQUAL) -> Self:
         """Group the falling popularity `ranked` by its first `bits` bits. 52 joins only ties."""
         key = ranked.view(np.int64) >> (52 - bits)
         starts = np.flatnonzero(np.concatenate([[True], key[1:] != key[:-1]]))
-        counts = np.diff(starts, append=len(ranked)).astype(float)
-        means = ranked[starts] if bits == 52 else np.add.reduceat(ranked, starts) / counts
-        return cls(means, counts)
+        lengths = np.diff(starts, append=len(ranked))
+        counts = np.add.reduceat(room, starts) if len(room) else lengths.astype(float)
+        if bits == 52:
+            return cls(ranked[starts], counts, lengths)
+        totals = np.add.reduceat(ranked * room if len(room) else ranked, starts)
+        return cls(totals / counts, counts, lengths)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +108,7 @@ def bound_at(
 
     The totals are how far each free tier is overfilled, then the STP.
     """
-    totals = pricer.best(*levels, prices)[1]
+    totals = pricer.best(levels.popularity, levels.counts, prices)[1]
     sizes = budget.sizes[pricer.free]
     size = totals[-1] + (abs(prices) * (totals[:-1] + sizes)).sum()
     totals[:-1] -= sizes
@@ -148,7 +160,7 @@ def relax(pricer: Pricer, levels: Levels, budget: Budget, tolerance: float) -> R
     plans = [
         np.repeat(pricer.corners[origin][:, None], len(levels.counts), axis=1)
         if isinstance(origin, int)
-        else pricer.columns(pricer.best(*levels, origin)[0])
+        else pricer.columns(pricer.best(levels.popularity, levels.counts, origin)[0])
         for origin in (origins[k] for k in mixer.basis[used])
     ]
     return Relaxation(best, centre, mixer.shares[used] / mixer.shares[used].sum(), np.array(plans))

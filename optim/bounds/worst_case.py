@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from simulator.arrays import Floats, read_only
+from simulator.arrays import Floats, Ints, read_only
 from simulator.errors import InputError
 from simulator.model.scenario import Scenario
 
@@ -38,3 +38,15 @@ def least(success: Floats, lower: Floats, upper: Floats) -> WorstCase:
     popularity = lower.copy()
     popularity[order[: full + 1]] += room[: full + 1]
     return WorstCase(float((popularity * success).sum()), read_only(popularity))
+
+
+def least_of(success: Floats, lower: Floats, upper: Floats, sizes: Ints | None) -> float:
+    """The least STP, or with `sizes` the least share of bytes, by Dinkelbach's iteration."""
+    if sizes is None:
+        return least(success, lower, upper).stp
+    share = 1.0
+    while True:
+        requested = least(sizes * (success - share), lower, upper).popularity * sizes
+        share, before = float(requested @ success / requested.sum()), share
+        if share >= before - 1e-14:
+            return share

@@ -46,16 +46,16 @@ class Cells:
     sites: Ints
     kinds: Ints
     unlisted: Ints
-    cache_sizes: Ints  # of each site
+    capacities: Ints  # of each site
 
     @classmethod
-    def of(cls, rankings: Rankings, cache_sizes: Ints, rng: np.random.Generator) -> Self:
+    def of(cls, rankings: Rankings, capacities: Ints, rng: np.random.Generator) -> Self:
         """The cells of one drop's users. The sites are the rows from M on, one for each size."""
-        sets = sets_of(rankings, len(cache_sizes), rng)
-        return cls.joined([sets], cache_sizes, rankings.row_tiers.max() + 1)
+        sets = sets_of(rankings, len(capacities), rng)
+        return cls.joined([sets], capacities, rankings.row_tiers.max() + 1)
 
     @classmethod
-    def joined(cls, parts: Iterable[Sets], cache_sizes: Ints, tiers: int) -> Self:
+    def joined(cls, parts: Iterable[Sets], capacities: Ints, tiers: int) -> Self:
         """The cells of the parts' mean."""
         waiting: list[Sets] = []
         count = 0
@@ -85,13 +85,13 @@ class Cells:
             sets.rows[listed] - np.int32(tiers), bounds[order], bounds[order + 1]
         )
         weights, kinds = (sets.weights[order] / count).astype(np.float32), kinds[order]
-        sizes = np.array(cache_sizes, dtype=np.int64)
+        sizes = np.array(capacities, dtype=np.int64)
         return cls(weights, ends, sites, kinds.astype(np.int32), unlisted, sizes)
 
     @cached_property
     def by_site(self) -> tuple[Ints, Ints]:
         """`ends` and `cells` such that site s is in `cells[ends[s] : ends[s + 1]]`, in order."""
-        return _transposed(self.ends, self.sites, len(self.cache_sizes))
+        return _transposed(self.ends, self.sites, len(self.capacities))
 
     def misses(self, placement: Floats) -> Floats:
         """For each kind and column of `placement`, the chance that no unlisted station holds it."""

@@ -5,6 +5,7 @@ block: bit j of lane l of `held[block, site]` says that it holds column 512 · b
 one OR joins two caches for 512 files, and one bit of every lane masks 16 neighbouring files.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -35,18 +36,46 @@ RUN = 256  # the cells whose joined caches are kept at once
 
 
 class Problem(NamedTuple):
-    """`Cells` and the files, as the kernels read them. C columns make whole blocks."""
+    """`Cells` and the files, as the kernels read them: Z cells, S sites and C columns."""
 
-    weights: Floats
-    ends: Ints
+    weights: Floats  # (Z,)
+    ends: Ints  # (Z + 1,): cell z has `sites[ends[z] : ends[z + 1]]`
     sites: Ints
-    kinds: Ints
-    site_ends: Ints
+    kinds: Ints  # (Z,): the cell's row of `misses`
+    site_ends: Ints  # (S + 1,): site s is in `site_cells[site_ends[s] : site_ends[s + 1]]`
     site_cells: Ints
-    cache_sizes: Ints
-    popularity: Floats  # (C,), falling
-    misses: Floats  # (kinds, C)
-    files: int  # the columns from here on are padding
+    capacities: Ints  # (S,)
+    density: Floats  # (C,), falling: each file's popularity for each unit of its room
+    room: Ints  # (C,): what each file takes of a capacity
+    misses: Floats  # (kinds, C): the chance that no station without a list holds the file
+    files: int  # the columns from here on are padding, to make whole blocks
+
+
+class Move(NamedTuple):
+    """The terms on which sites choose their caches in one round."""
+
+    start: Ints  # like `held`. A file that a site did not hold here costs `change_cost`
+    change_cost: float
+    heat: float  # the noise's scale, as a share of the gain of the last file that fits
+    noise: Floats  # Gumbel draws
+    noise_offsets: Ints  # (S,): where each site's draws start
+    price: float  # of a unit of room, in STP. Only `respond_by_room` reads the last two
+    site_cost: float  # the room that a site is charged for having any cache
+
+
+class Scratch(NamedTuple):
+    joined: Ints  # (RUN · 16,): for some cells, the files that their sites hold between them
+    weights: Floats  # (RUN,): of those cells
+    scores: Floats  # (C,): a sum for each file
+
+
+@partial(inline, allocates=True)
+def new_scratch(problem: Problem) -> Scratch:
+    return Scratch(
+        aligned_zeros(RUN * WIDTH, np.int32),
+        aligned_zeros(RUN, np.float32),
+        aligned_zeros(len(problem.density), np.float32),
+    )
 
 
 @inline
@@ -56,20 +85,15 @@ def _plus(total: Lanes, held: Lanes, bit: int, weight: float) -> Lanes:
 
 @inline
 def _add_up(
-    problem: Problem,
-    held: Ints,
-    block: int,
-    cells: Ints,
-    owner: int,
-    joined: Ints,
-    weights: Floats,
-    sums: Floats,
+    problem: Problem, held: Ints, block: int, cells: Ints, owner: int, scratch: Scratch
 ) -> None:
     """For each file of a block, add up the weights of the `cells` that need `owner` for it.
 
     With NOBODY as the owner, add up those where some site does hold it.
     """
-    first, done = block * held.shape[1], 0
+    joined, weights, sums = scratch
+    first = block * held.shape[1]
+    done = 0
     while done < len(cells):
         kind, count = problem.kinds[cells[done]], 0
         while count < RUN and done < len(cells) and problem.kinds[cells[done]] == kind:
@@ -117,53 +141,60 @@ def _level(scores: Floats, extent: int, size: int) -> int:
     return low
 
 
-@kernel
-def respond(
-    problem: Problem,
-    held: Ints,
-    sites: Ints,
-    start: Ints,
-    change_cost: float,
-    heat: float,
-    noise: Floats,
-    offsets: Ints,
-    chosen: Ints,
+@inline
+def most_gain(problem: Problem, cells: Ints) -> np.float32:
+    """The most that a site which is in these cells can add to any file's chance of success."""
+    most = np.float32(0)
+    for cell in cells:
+        most += max(problem.weights[cell], np.float32(0))
+    return most
+
+
+@inline
+def score_block(
+    problem: Problem, held: Ints, site: int, cells: Ints, first: int, scratch: Scratch
 ) -> None:
+    """Score the block of columns from `first`: what the site's copy adds for each unit of room."""
+    for at in range(first, first + BLOCK, WIDTH):
+        store(scratch.scores, at, 0)
+    _add_up(problem, held, first // BLOCK, cells, site, scratch)
+    for at in range(first, first + BLOCK, WIDTH):
+        store(scratch.scores, at, load(scratch.scores, at) * load(problem.density, at))
+    for column in range(problem.files, first + BLOCK):
+        scratch.scores[column] = -np.inf
+
+
+@kernel
+def respond(problem: Problem, held: Ints, sites: Ints, move: Move, chosen: Ints) -> None:
     """Write into `chosen[i]` the best cache of `sites[i]`, given what the others hold.
 
-    A file that the site did not hold at the `start` costs `change_cost`. Its gains get the `noise`
-    from its own offset on, times `heat` and the gain of the last file that fits in its cache.
+    Every file takes one unit of room, so that is the files of the highest scores.
     """
-    columns = len(problem.popularity)
-    joined, weights = aligned_zeros(RUN * WIDTH, np.int32), aligned_zeros(RUN, np.float32)
-    scores = aligned_zeros(columns, np.float32)
+    columns = len(problem.density)
+    scratch = new_scratch(problem)
+    scores = scratch.scores
     for i in range(len(sites)):
         site = sites[i]
+        size = problem.capacities[site]
         cells = problem.site_cells[problem.site_ends[site] : problem.site_ends[site + 1]]
-        size, most = problem.cache_sizes[site], np.float32(0)
-        for cell in cells:
-            most += max(problem.weights[cell], np.float32(0))
-        extent = 0
+        most = most_gain(problem, cells)
+        extent = 0  # the columns that are scored; no later one could be chosen
         while extent < columns:
-            unbeatable = bits_of(floats(most * problem.popularity[extent]))
+            unbeatable = bits_of(floats(most * problem.density[extent]))
             if _count_from(scores, extent, unbeatable) >= size:
                 break
-            block = extent // BLOCK
-            for at in range(extent, extent + BLOCK, WIDTH):
-                store(scores, at, 0)
-            _add_up(problem, held, block, cells, site, joined, weights, scores)
-            own = load(start, WIDTH * (block * start.shape[1] + site))
+            score_block(problem, held, site, cells, extent, scratch)
+            own = load(move.start, WIDTH * (extent // BLOCK * held.shape[1] + site))
             for bit in range(32):
-                gain = load(scores, extent) * load(problem.popularity, extent)
-                store(scores, extent, where(((own >> bit) & 1) == 0, gain - change_cost, gain))
+                gain = load(scores, extent)
+                store(scores, extent, where(((own >> bit) & 1) == 0, gain - move.change_cost, gain))
                 extent += WIDTH
-            for at in range(problem.files, extent):
-                scores[at] = -np.inf
         level = _level(scores, extent, size)
-        if heat > 0:
-            scale = from_bits(ints(level)) * heat
+        if move.heat > 0:
+            scale = from_bits(ints(level)) * move.heat
             for at in range(0, extent, WIDTH):
-                store(scores, at, fma(load(noise, offsets[site] + at), scale, load(scores, at)))
+                noise = load(move.noise, move.noise_offsets[site] + at)
+                store(scores, at, fma(noise, scale, load(scores, at)))
             level = _level(scores, extent, size)
 
         # Ties go to the more popular file. A file that would lower the STP is never taken.
@@ -186,17 +217,16 @@ def respond(
 @kernel
 def listed_successes(problem: Problem, held: Ints, cells: Ints, blocks: int) -> Floats:
     """What the lists add to each file's success in these cells, for the first `blocks`."""
-    joined, weights = aligned_zeros(RUN * WIDTH, np.int32), aligned_zeros(RUN, np.float32)
-    successes = aligned_zeros(len(problem.popularity), np.float32)
+    scratch = new_scratch(problem)
     for block in range(blocks):
-        _add_up(problem, held, block, cells, NOBODY, joined, weights, successes)
-    return successes
+        _add_up(problem, held, block, cells, NOBODY, scratch)
+    return scratch.scores
 
 
 @kernel
 def groups_of(problem: Problem, sites: Ints, groups: int) -> Ints:
     """A group for each of `sites`: that whose sites so far share the least weight with it."""
-    group = np.full(len(problem.cache_sizes), groups)
+    group = np.full(len(problem.capacities), groups)
     shared = np.zeros(groups + 1)
     for i in range(len(sites)):
         for other in range(groups):

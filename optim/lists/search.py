@@ -1,6 +1,6 @@
 """Better cache lists, by best responses with annealing.
 
-Given the other stations' caches, a station's best cache is the K files that add most to the STP.
+Given the other stations' caches, a station's best cache is the files that add most to the STP.
 Stations take that choice in turn. While they cool, each gain gets Gumbel noise, so that neighbours
 can leave an arrangement that no one of them could improve alone.
 
@@ -11,7 +11,7 @@ as they were before it, so the threads that share it out cannot change the resul
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ import numpy as np
 from optim.lists import kernels
 from optim.lists.cells import Cells
 from optim.lists.kernels import BLOCK
+from optim.lists.knapsack import respond_by_room
 from simulator.arrays import Bools, Floats, Ints
 from simulator.engines.links.powers import vectors
 from simulator.runtime.seeds import Stream
@@ -27,6 +28,8 @@ from simulator.runtime.simd.vectors import WIDTH
 GROUPS = 32
 NOISE_TABLE = 2**18
 TASK = 2**13  # cells in a task for a thread: about a third of a millisecond
+_SILENCE = np.empty(0, dtype=np.float32)
+_NOWHERE = np.empty(0, dtype=np.int64)
 
 
 class Search:
@@ -38,6 +41,8 @@ class Search:
     popularity : array of shape (N,)
     caches : array of shape (S, K)
         The files that each site starts with, where -1 is an empty slot.
+    room : array of shape (N,), optional
+        What each file takes of a cache. With it, room can be given a `price`.
     placement : array of shape (M, N), optional
         What the stations without a list hold. By default nothing.
     movable : array of shape (S,), optional
@@ -54,6 +59,7 @@ class Search:
         popularity: Floats,
         caches: Ints,
         *,
+        room: Ints | None = None,
         placement: Floats | None = None,
         movable: Bools | None = None,
         change_cost: float = 0.0,
@@ -61,26 +67,37 @@ class Search:
     ) -> None:
         if placement is None:
             placement = np.zeros((cells.unlisted.shape[1], len(popularity)))
-        self._files = _candidates(cells, popularity, caches, placement)
+        self._by_room = room is not None
+        room = np.ones(len(popularity), dtype=np.int64) if room is None else room
+        density = popularity / room
+        self._files = _candidates(cells, density, room, caches, placement)
         self._columns = np.full(len(popularity) + 1, -1, dtype=np.int32)
         self._columns[self._files] = np.arange(len(self._files))
         padding = (0, -len(self._files) % BLOCK)
+        misses = cells.misses(placement[:, self._files])
         self._problem = kernels.Problem(
-            cells.weights,
-            cells.ends,
-            cells.sites,
-            cells.kinds,
-            *cells.by_site,
-            cells.cache_sizes,
-            np.pad(popularity[self._files], padding).astype(np.float32),
-            np.pad(cells.misses(placement[:, self._files]), ((0, 0), padding)).astype(np.float32),
-            len(self._files),
+            weights=cells.weights,
+            ends=cells.ends,
+            sites=cells.sites,
+            kinds=cells.kinds,
+            site_ends=cells.by_site[0],
+            site_cells=cells.by_site[1],
+            capacities=cells.capacities,
+            density=np.pad(density[self._files], padding).astype(np.float32),
+            room=np.pad(room[self._files], padding, constant_values=1),
+            misses=np.pad(misses, ((0, 0), padding)).astype(np.float32),
+            files=len(self._files),
         )
+        self._popularity = np.pad(popularity[self._files], padding).astype(np.float32)
+        self._room = np.append(room, 0)
         self._unlisted_stp = cells.unlisted_stp(popularity, placement)
-        self._change_cost, self._share = change_cost, share
+        self._change_cost = change_cost
+        self._share = share
+        self.price = 0.0  # of a unit of room, in STP
+        self.site_cost = 0.0  # the room that a site is charged for having any cache
         self.caches = caches
         self._start = self._held.copy() if change_cost else self._held
-        useful = (np.diff(cells.by_site[0]) > 0) & (cells.cache_sizes > 0)
+        useful = (np.diff(cells.by_site[0]) > 0) & (cells.capacities > 0)
         self.moving = np.flatnonzero(useful if movable is None else useful & movable)
 
     @cached_property
@@ -97,29 +114,40 @@ class Search:
     @property
     def caches(self) -> Ints:
         """Each site's files by falling popularity, and then -1."""
-        sizes = self._problem.cache_sizes
-        lists = np.full((len(sizes), sizes.max()), -1, dtype=np.int32)
+        counts = np.bitwise_count(self._held.view(np.uint32)).sum(axis=(0, 2))
+        lists = np.full((len(counts), counts.max()), -1, dtype=np.int32)
         kernels.list_bits(self._held, self._files, lists)
         return lists
 
     @caches.setter
     def caches(self, lists: Ints) -> None:
-        shape = len(self._problem.popularity) // BLOCK, len(lists), WIDTH
+        shape = len(self._popularity) // BLOCK, len(lists), WIDTH
         self._held = vectors(shape[0] * shape[1]).view(np.int32).reshape(shape)
         self._held[:] = 0
         kernels.set_bits(self._columns[lists], self._held)
 
+    def used(self) -> Ints:
+        """The room that each site's files take."""
+        return self._room[self.caches].sum(axis=1)
+
+    def spent(self) -> float:
+        """All the room that is used, and the sites' costs."""
+        used = self.used()
+        return float(used.sum() + self.site_cost * np.count_nonzero(used))
+
     def value(self) -> float:
-        """The STP of the cells' users, less the cost of the changes."""
+        """The STP of the cells' users, less the cost of the changes and the price of the room."""
         problem, held = self._problem, self._held
         blocks = int(np.flatnonzero(held.any(axis=(1, 2))).max(initial=-1)) + 1
         cells = np.arange(len(problem.weights), dtype=np.int32)
 
         def added(first: int) -> float:
             successes = kernels.listed_successes(problem, held, cells[first : first + TASK], blocks)
-            return float((successes.astype(float) * problem.popularity).sum())
+            return float((successes.astype(float) * self._popularity).sum())
 
         stp = self._unlisted_stp + sum(self._share(added, range(0, len(cells), TASK)))
+        if self.price:
+            stp -= self.price * self.spent()
         if not self._change_cost:
             return stp
         writes = np.bitwise_count((held & ~self._start).view(np.uint32)).sum()
@@ -127,11 +155,11 @@ class Search:
 
     def cool(self, heats: Floats, seed: int, done: int = 0) -> Iterator[int]:
         """Make a noisy round at each of the `heats` after those `done`, and yield their count."""
-        size = NOISE_TABLE + len(self._problem.popularity)
+        size = NOISE_TABLE + len(self._popularity)
         noise = Stream.ANNEALING.generator(seed).gumbel(size=size).astype(np.float32)
         for number in range(done, len(heats)):
             rng = Stream.ANNEALING.generator(seed, number)
-            self._round(heats[number], noise, rng.integers(NOISE_TABLE, size=self._held.shape[1]))
+            self.round(heats[number], noise, rng.integers(NOISE_TABLE, size=self._held.shape[1]))
             yield number + 1
 
     def settle(self, rounds: int, tolerance: float) -> Iterator[float]:
@@ -139,7 +167,7 @@ class Search:
         value = self.value()
         for _ in range(rounds):
             before, earlier = self._held.copy(), value
-            self._round(0.0, np.empty(0, dtype=np.float32), np.empty(0, dtype=np.int64))
+            self.round()
             value = self.value()
             if value < earlier * (1 - 1e-6):  # two sites of one group got in each other's way
                 self._held[:], value = before, earlier
@@ -147,17 +175,40 @@ class Search:
             if value - earlier <= tolerance * value:
                 return
 
-    def _round(self, heat: float, noise: Floats, offsets: Ints) -> None:
-        def respond(sites: Ints) -> Ints:
-            chosen = np.empty((len(sites), len(self._held), WIDTH), dtype=np.int32)
-            moves = float(self._change_cost), float(heat), noise, offsets
-            kernels.respond(self._problem, self._held, sites, self._start, *moves, chosen)
-            return chosen
-
+    def round(self, heat: float = 0.0, noise: Floats = _SILENCE, offsets: Ints = _NOWHERE) -> None:
+        """Let every site that may move choose its cache once."""
+        move = self._move(heat, noise, offsets)
         for tasks in self._groups:
             share = self._share if len(tasks) > 1 else map
-            for sites, chosen in zip(tasks, list(share(respond, tasks)), strict=True):
+            responses = list(share(partial(self._respond, self._problem, move), tasks))
+            for sites, (chosen, _) in zip(tasks, responses, strict=True):
                 self._held[:, sites] = chosen.swapaxes(0, 1)
+
+    def best_move(self, capacities: Ints) -> float:
+        """Let the one site choose that gains most within these capacities, and return its gain."""
+        problem = self._problem._replace(capacities=capacities)
+        chosen, gained = self._respond(problem, self._move(0.0, _SILENCE, _NOWHERE), self.moving)
+        best = gained.argmax()
+        if gained[best] > 0:
+            self._held[:, self.moving[best]] = chosen[best]
+        return float(gained[best])
+
+    def _move(self, heat: float, noise: Floats, offsets: Ints) -> kernels.Move:
+        costs = float(self.price), float(self.site_cost)
+        return kernels.Move(
+            self._start, float(self._change_cost), float(heat), noise, offsets, *costs
+        )
+
+    def _respond(
+        self, problem: kernels.Problem, move: kernels.Move, sites: Ints
+    ) -> tuple[Ints, Floats]:
+        chosen = np.empty((len(sites), len(self._held), WIDTH), dtype=np.int32)
+        gained = np.zeros(len(sites))
+        if self._by_room:
+            respond_by_room(problem, self._held, sites, move, chosen, gained)
+        else:
+            kernels.respond(problem, self._held, sites, move, chosen)
+        return chosen, gained
 
 
 def improve(
@@ -168,13 +219,20 @@ def improve(
     change_cost: float = 0.0,
     rounds: int = 20,
     tolerance: float = 1e-4,
+    room: Ints | None = None,
     placement: Floats | None = None,
     threads: int = 1,
 ) -> tuple[Ints, list[float]]:
     """The lists after plain rounds of `Search`, and the value at the start and after each."""
     with sharing(threads) as share:
         search = Search(
-            cells, popularity, caches, placement=placement, change_cost=change_cost, share=share
+            cells,
+            popularity,
+            caches,
+            room=room,
+            placement=placement,
+            change_cost=change_cost,
+            share=share,
         )
         history = [search.value(), *search.settle(rounds, tolerance)]
     return search.caches, history
@@ -190,11 +248,13 @@ def sharing(threads: int) -> Iterator[Callable[..., Iterable[Any]]]:
             yield pool.map
 
 
-def _candidates(cells: Cells, popularity: Floats, caches: Ints, placement: Floats) -> Ints:
-    """The files worth a look, by falling popularity: as many as the largest cell could hold."""
+def _candidates(cells: Cells, density: Floats, room: Ints, caches: Ints, placement: Floats) -> Ints:
+    """The files worth a look, by falling density: as many as the largest cell could hold."""
     longest = int(np.diff(cells.ends).max(initial=0))
-    order = np.argsort(-popularity, kind="stable")
-    room = int(cells.cache_sizes.max()) * (longest + 1) + int((placement > 0.5).any(axis=0).sum())
-    wanted = np.zeros(len(popularity) + 1, dtype=bool)
-    wanted[order[: room + 1]] = wanted[caches] = True
+    largest = int(cells.capacities.max())
+    order = np.argsort(-density, kind="stable")
+    enough = largest * (longest + 1) + int(room[(placement > 0.5).any(axis=0)].sum())
+    wanted = np.zeros(len(density) + 1, dtype=bool)
+    wanted[order[: np.cumsum(room[order]).searchsorted(enough, side="right") + 1]] = True
+    wanted[caches] = True
     return order[wanted[order]].astype(np.int32)

@@ -2,6 +2,10 @@
 
 `Area.spread` maps the unit square to users. That square is cut into strata, more finely where
 stations are dense. A batch has one random user in each stratum, who stands for its share.
+
+A station that few of these users are near, outside the area or in an empty park, would be filled
+with rare files for the few who hear it from afar. So lists may also be fitted to bystanders, who
+stand around such a station and count in no score.
 """
 
 from collections.abc import Iterator
@@ -10,8 +14,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from optim.lists.cells import Sets, sets_of
-from simulator.arrays import Floats, Tally
-from simulator.engines.ranking.rankings import Ranker, Rankings
+from simulator.arrays import Bools, Floats, Tally
+from simulator.engines.ranking.rankings import MeanActivity, Ranker, Rankings
 from simulator.model.geography import Area
 from simulator.model.scenario import Scenario
 from simulator.runtime.runner import Runner, Task
@@ -21,6 +25,10 @@ NEGLIGIBLE = 1e-4  # a ranking ends where no later station has a better chance
 FEWEST = 2**10  # strata
 PER_STATION = 4  # strata at least, among the users nearest to a station
 MOST_HALVINGS = 12  # after those that every stratum gets
+BYSTANDERS = 2  # in a batch, around each station that has any
+NEIGHBOURS = 3  # they stand out to half the distance of the station's third neighbour
+FAINTLY_HEARD = 0.01  # of the median station: one outside the area that is heard less is left be
+LEAST_SHARE = 0.25  # of the median station's users: what bystanders bring any station's up to
 
 
 class Strata(NamedTuple):
@@ -66,6 +74,19 @@ class Strata(NamedTuple):
         return area.spread(self.corners + self.sides * within)
 
 
+class Bystanders(NamedTuple):
+    """Users who stand evenly in disks, each of whom has a share of the requests."""
+
+    centres_m: Floats = np.zeros((0, 2))
+    radii_m: Floats = np.zeros(0)
+    shares: Floats = np.zeros(0)
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        radii = self.radii_m * np.sqrt(rng.random(len(self.radii_m)))
+        angles = 2 * np.pi * rng.random(len(radii))
+        return self.centres_m + radii[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
+
+
 class Crowd(NamedTuple):
     """Independent batches of a map's users. Each has its own shadowing and random stations."""
 
@@ -75,20 +96,57 @@ class Crowd(NamedTuple):
     ranker: Ranker
     batches: int
     seed: int
+    bystanders: Bystanders = Bystanders()
 
     @classmethod
-    def of(cls, scenario: Scenario, users_per_station: int, seed: int) -> Self:
+    def of(
+        cls,
+        scenario: Scenario,
+        users_per_station: int,
+        seed: int,
+        activity: MeanActivity | None = None,
+    ) -> Self:
         assert scenario.area is not None
         positions = np.vstack([tier.sites.positions_m for tier in scenario.tiers if tier.sites])
         strata = Strata.of(scenario.area, positions)
-        ranker, batches = Ranker.of(scenario, len(strata.sides)), users_per_station // PER_STATION
+        ranker, batches = (
+            Ranker.of(scenario, len(strata.sides), activity=activity),
+            users_per_station // PER_STATION,
+        )
         return cls(scenario.area, positions, strata, ranker, batches, seed)
+
+    def inside(self) -> Bools:
+        """Which sites stand in the area."""
+        return self.area.contains(self.positions_m)
+
+    def with_bystanders(self) -> tuple[Self, Bools]:
+        """The same with bystanders, and the sites that matter to the area, which alone have any."""
+        from scipy.spatial import KDTree
+
+        ranked, shares = self.draw(Stream.STATION_USERS.generator(self.seed))
+        first = len(self.ranker.geometry.tiers)
+        sites = slice(first, first + len(self.positions_m))
+        reach = np.repeat(shares, np.diff(ranked.ends)) * ranked.chances
+        heard = np.bincount(ranked.rows, reach, sites.stop)[sites]
+        inside = self.inside()
+        typical = np.median(heard[inside] if inside.any() else heard[heard > 0])
+        matters = inside | (heard > FAINTLY_HEARD * typical)
+        masts, mast_of = np.unique(self.positions_m, axis=0, return_inverse=True)
+        tree = KDTree(masts)
+        near = np.bincount(tree.query(ranked.user_positions_m)[1], shares, len(masts))
+        lacking = LEAST_SHARE * np.median(near[near > 0]) - near
+        needy = np.unique(mast_of[matters & (lacking[mast_of] > 0)]).repeat(BYSTANDERS)
+        radii = tree.query(masts[needy], [min(NEIGHBOURS + 1, len(masts))])[0][:, 0] / 2
+        bystanders = Bystanders(masts[needy], radii, lacking[needy] / BYSTANDERS)
+        return self._replace(bystanders=bystanders), matters
 
     def draw(self, rng: np.random.Generator) -> tuple[Rankings, Floats]:
         """One batch's rankings, and its users' shares of the requests."""
         users = self.strata.users(self.area, rng.random(self.strata.sides.shape))
+        users = np.vstack([users, self.bystanders.draw(rng)])
+        shares = np.append(self.strata.shares, self.bystanders.shares)
         ranked = self.ranker.draw(len(users), rng, NEGLIGIBLE, users)
-        return ranked, self.strata.shares[ranked.order]
+        return ranked, shares[ranked.order] / (1 + self.bystanders.shares.sum())
 
     def run(self, purpose: Stream, batch: int) -> Tally:
         rng = purpose.generator(self.seed, batch)

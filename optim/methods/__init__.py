@@ -22,12 +22,14 @@ from optim.methods import (
 )
 from optim.methods.own import OwnMethod, solver_of
 from optim.steps import requests
+from optim.steps.capacities import with_own_capacities
 from optim.steps.scoring import scored
 from optim.steps.solution import Run, Solution, starting_point
+from simulator.engines import check_goal
 from simulator.errors import InputError, InputWarning, SolverError, check_type, unknown
 from simulator.fingerprints import name_of
 from simulator.model.design import SCORES, Design
-from simulator.model.features import ANY_NETWORK, LOAD, Coverage, Feature
+from simulator.model.features import ANY_NETWORK, LOAD, STORAGE, Coverage, Feature, features_of
 from simulator.model.fitting import fit
 from simulator.model.scenario import Scenario, check_scenario, load_words
 from simulator.options import Option, options_in, settings_of
@@ -43,10 +45,12 @@ _UNRECORDED: dict[str, Any] = {
     "goal": "stp",
     "budget": None,
     "site_cost": 0,
+    "tune_outside": None,
 }
 
 
-_BY_FORMULA = frozenset({*ANY_NETWORK, *LOAD, Feature.NAKAGAMI})
+_BY_FORMULA = frozenset(POISSON.rough)
+_SIZES = frozenset({Feature.SIZES})
 
 
 @dataclass(frozen=True)
@@ -77,22 +81,22 @@ class Method:
         return Coverage(f"method {self.name!r}", self.exact, self.rough - self.exact)
 
 
-_FITTED = frozenset({*ANY_NETWORK, Feature.MARGIN})
+_FITTED = _SIZES | ANY_NETWORK | LOAD
 METHODS = {
     method.name: method
     for method in (
-        Method("optimal", optimal.solve),
+        Method("optimal", optimal.solve, _SIZES),
         Method("sca", sca.solve),
-        Method("robust", robust.solve, robust=True),
+        Method("robust", robust.solve, _SIZES, robust=True),
         Method("robust-gp", robust_gp.solve, robust=True),
         Method("stochastic-sca", stochastic_sca.solve, learns=True),
-        Method("plug-in", baselines.plug_in, learns=True),
-        Method("most-popular", baselines.most_popular),
+        Method("plug-in", baselines.plug_in, _SIZES, learns=True),
+        Method("most-popular", baselines.most_popular, _SIZES),
         Method("iid", baselines.iid),
         Method("per-tier", baselines.per_tier),
-        Method("uniform", baselines.uniform),
+        Method("uniform", baselines.uniform, _SIZES),
         Method("tuned", tuned.solve, _FITTED, long=True),
-        Method("per-station", per_station.solve, _FITTED, long=True),
+        Method("per-station", per_station.solve, _FITTED | STORAGE, long=True),
     )
 }
 AnyMethod = str | OwnMethod  # as a user gives one
@@ -101,7 +105,7 @@ AnyMethod = str | OwnMethod  # as a user gives one
 def method_of(method: AnyMethod) -> Method:
     """The method that a name stands for, or that a user's function is."""
     if callable(method):
-        return Method(name_of(method), solver_of(method), rough=set(Feature) - {Feature.UNKNOWN})
+        return Method(name_of(method), solver_of(method), set(Feature) - {Feature.UNKNOWN})
     check_type(method, str, "name a method, such as 'optimal', or give a function of the scenario")
     if method.lower().endswith((".csv", ".json")):
         raise InputError(f"{method} is no method; open a saved design with --design or load_design")
@@ -136,7 +140,10 @@ def check(scenario: Scenario, method: AnyMethod, **options: Any) -> None:
     entry = method_of(method)
     others = covering(check_scenario(scenario), ("optimal", "tuned"))
     entry.coverage.check(scenario, f"use {others[0]!r}" if others else "remove that")
-    if _aims_at_worst(entry, _settings(method, scenario, 0, options)):
+    settings = _settings(method, scenario, 0, options)
+    if isinstance(method, str):
+        check_goal(scenario, settings.get("goal", "stp"))
+    if _aims_at_worst(entry, settings):
         error_bounds(scenario, f"method {entry.name!r}")
 
 
@@ -153,14 +160,20 @@ def make_design(
     check(scenario, method, **options)
     entry, run = method_of(method), run or Run(Runner())
     settings = _settings(method, scenario, rng, options)
-    solution = entry.solve(scenario, *[run] * entry.long, **settings)
+    goal = settings.get("goal", "stp") if isinstance(method, str) else "stp"
+    if Feature.STATION_CAPACITY in features_of(scenario).keys() - entry.exact:
+        aside = [Run(run.runner.aside(), scored=False)] * entry.long
+        solution = with_own_capacities(scenario, lambda s: entry.solve(s, *aside, **settings), goal)
+    else:
+        solution = entry.solve(scenario, *[run] * entry.long, **settings)
     scores = _scores(scenario, solution, settings.get("seed", 0), run.runner) if run.scored else {}
-    goal = "worst_case_stp" if _aims_at_worst(entry, settings) else settings.get("goal", "stp")
+    reached = scores.get("worst_case_stp" if _aims_at_worst(entry, settings) else goal)
+    reached = reached if solution.reached is None or not scores else solution.reached
     if solution.advice and not quiet:
         warnings.warn(f"method {entry.name!r} {solution.advice}", InputWarning, stacklevel=4)
     for name, off in _UNRECORDED.items():
         is_default = name in entry.options and entry.options[name].default == off
-        if is_default and np.array_equal(settings[name], off):
+        if is_default and isinstance(method, str) and np.array_equal(settings[name], off):
             del settings[name]
     if "start" in settings and isinstance(method, str):
         settings["start"] = np.asarray(settings["start"], dtype=float).tolist()
@@ -170,9 +183,10 @@ def make_design(
         solution.placement,
         method=entry.name,
         cache_lists=solution.cache_lists,
+        sizes=scenario.storage.sizes,
         upper_bound=solution.upper_bound,
         bound_margin=solution.bound_margin,
-        gap=_gap(scores.get(goal), solution.upper_bound),
+        gap=_gap(reached, solution.upper_bound),
         history=solution.history,
         settings=settings,
         **scores,
@@ -260,6 +274,8 @@ def _scores(scenario: Scenario, solution: Solution, seed: int, runner: Runner) -
         return found | {name: getattr(solution, name) for name in own}
     success = Formula.of(scenario).per_file(solution.placement)
     found["stp"] = float((popularity.probabilities * success).sum())
+    if popularity.byte_shares is not None:
+        found["byte_stp"] = float(popularity.byte_shares @ success)
     found["formula_applies"] = formula_applies(scenario)
     if popularity.lower is not None and popularity.upper is not None:
         found["worst_case_stp"] = least(success, popularity.lower, popularity.upper).stp

@@ -1,5 +1,6 @@
 """The simple designs that the others are compared with."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -9,22 +10,39 @@ from optim.formula import Formula
 from optim.methods import optimal
 from optim.steps import requests
 from optim.steps.options import RequestProbability, Slots, Users
-from optim.steps.solution import Solution, finished, starting_point, top_files
+from optim.steps.packing import SAFETY
+from optim.steps.solution import Library, Solution, finished, starting_point
 from optim.steps.surrogate import Surrogate
 from simulator.model.design import Design
 from simulator.model.fitting import fit
 from simulator.model.scenario import Scenario
+from simulator.options import Goal
 
 
 def uniform(scenario: Scenario) -> Solution:
-    """Every file is cached with probability K/N."""
-    return Solution(starting_point(scenario))
+    """Every file is cached with probability K/N. With sizes, with the most at which all fits."""
+    storage = scenario.storage
+    if storage.sizes is None:
+        return Solution(starting_point(scenario))
+    rows = []
+    for capacity in storage.capacities:
+        fitting = storage.room <= capacity
+        falling = np.sort(storage.room[fitting])[::-1]
+        low, high = 0.0, 1.0
+        while high - low > 1e-6 * high and len(falling):
+            share = (low + high) / 2
+            # The fullest station has the files at the tape's whole numbers, give or take rounding.
+            marks = (np.arange(math.ceil(share * len(falling) + SAFETY)) - SAFETY).clip(0)
+            fits = falling.take((marks / share).astype(int), mode="clip").sum() <= capacity
+            low, high = (share, high) if fits else (low, share)
+        rows.append(fitting * (1.0 if falling.sum() <= capacity else low))
+    return Solution(np.array(rows))
 
 
-def most_popular(scenario: Scenario) -> Solution:
-    """The paper's Baseline 1: all stations cache the most popular files. Earlier ones win ties."""
-    popularity = scenario.popularity.probabilities
-    return Solution(np.array([top_files(popularity, size) for size in scenario.cache_sizes]))
+def most_popular(scenario: Scenario, *, goal: Goal = "stp") -> Solution:
+    """The paper's Baseline 1: all stations cache the most popular files, for the room they take."""
+    library = Library.of(scenario, goal)
+    return Solution(np.array([library.top_files(size) for size in scenario.storage.capacities]))
 
 
 def iid(scenario: Scenario) -> Solution:
@@ -59,11 +77,12 @@ def plug_in(
     slots: Slots = requests.SLOTS,
     users: Users = requests.USERS,
     request_probability: RequestProbability = requests.REQUEST_PROBABILITY,
+    goal: Goal = "stp",
 ) -> Solution:
     """Learning by counting: the optimum for the requests seen so far.
 
     The bound of `optimal` is dropped, as it holds for the counts and not for the truth.
     """
     counts = requests.counted(scenario.popularity, seed, slots, users, request_probability)
-    placement = optimal.solve(replace(scenario, popularity=counts)).placement
+    placement = optimal.solve(replace(scenario, popularity=counts), goal=goal).placement
     return Solution(fit(Design(scenario.tier_names, counts.files, placement), scenario).placement)

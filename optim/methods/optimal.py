@@ -16,11 +16,13 @@ from optim.steps.options import (
     LeaveEmpty,
     Tolerance,
 )
+from optim.steps.packing import pack
 from optim.steps.polish import polish
-from optim.steps.solution import Solution, tidied
+from optim.steps.solution import Library, Solution, tidied
 from optim.success import Success
 from simulator.arrays import Bools, Floats, Ints
 from simulator.model.scenario import Scenario
+from simulator.options import Goal
 
 TOLERANCE = 1e-7
 _COARSE_BITS = 9  # files within 0.2% of each other share a level while prices are sought
@@ -36,38 +38,52 @@ class Found(NamedTuple):
     bounds_part_empty: bool
 
 
-Search = Callable[[Scenario, Success, bool, float], Found]
+Search = Callable[[Scenario, Success, str, bool, float], Found]
 
 
 def solve(
-    scenario: Scenario, *, tolerance: Tolerance = TOLERANCE, leave_empty: LeaveEmpty = 0
+    scenario: Scenario,
+    *,
+    tolerance: Tolerance = TOLERANCE,
+    leave_empty: LeaveEmpty = 0,
+    goal: Goal = "stp",
 ) -> Solution:
     """The best design by the formula."""
-    return optimise(search, scenario, Formula.of(scenario), bool(leave_empty), tolerance)
+    return optimise(search, scenario, Formula.of(scenario), goal, bool(leave_empty), tolerance)
 
 
-def search(scenario: Scenario, success: Success, leave_empty: bool, tolerance: float) -> Found:
+def search(
+    scenario: Scenario, success: Success, goal: str, leave_empty: bool, tolerance: float
+) -> Found:
     """Price the caches, round the priced plans to a design, and polish it."""
-    popularity = scenario.popularity.probabilities
-    order = np.argsort(-popularity, kind="stable")
-    budget = Budget(scenario.cache_sizes, leave_empty)
-    problem = Ranked.of(success, popularity[order], budget, tolerance)
-    placement = problem.unranked(problem.best_design(tolerance), order, popularity)
-    value = success.stp(popularity, placement)
+    library = Library.of(scenario, goal)
+    order = library.order()
+    budget = library.budget(leave_empty).of_files(order)
+    problem = Ranked.of(success, library.density[order], budget, tolerance)
+    placement = problem.unranked(problem.best_design(tolerance), order, library, tolerance)
+    value = success.stp(library.weights, placement)
     return Found(placement, value, problem.bound, problem.bounds_part_empty)
 
 
 def optimise(
-    search: Search, scenario: Scenario, success: Success, leave_empty: bool, tolerance: float
+    search: Search,
+    scenario: Scenario,
+    success: Success,
+    goal: str,
+    leave_empty: bool,
+    tolerance: float,
 ) -> Solution:
     """Search with full caches or without, and then the other way unless the bound rules out a gain.
 
     So leaving room never loses to filling it, and full caches come with a word if room would gain.
     """
-    found, advice = search(scenario, success, leave_empty, tolerance), None
+    found = search(scenario, success, goal, leave_empty, tolerance)
+    if scenario.storage.sizes is not None:  # the search has left room wherever that gains
+        return Solution(found.placement, upper_bound=found.bound)
+    advice = None
     placement, enough = found.placement, found.value * (1 + max(tolerance, _WORTH_A_WORD))
     if not found.bounds_part_empty or found.bound > enough:
-        other = search(scenario, success, not leave_empty, tolerance)
+        other = search(scenario, success, goal, not leave_empty, tolerance)
         roomy = np.flatnonzero(other.placement.sum(axis=1) < scenario.cache_sizes - 1e-3)
         if leave_empty and other.value > found.value:
             placement = other.placement
@@ -86,8 +102,10 @@ def optimise(
 class Ranked:
     """The problem with its files in falling order of popularity, priced and bounded.
 
-    `popularity` keeps only the head of the library: the files worth caching, and some to spare.
-    `bound` holds for the whole library.
+    `popularity` is for each unit of room. It keeps only the head of the library, as `budget` does:
+    the files worth caching, and some to spare. `bound` holds for the whole library.
+    Level l has `counts[l]` files, and plan p gives them the column `plans[p, :, l]`. The mix of the
+    plans in these `shares` meets the budget.
     """
 
     success: Success
@@ -112,7 +130,8 @@ class Ranked:
                 success, ranked, budget, bound, not full.any(), whole, np.ones(1), column[None]
             )
         priced = partial(_pricing(success, free, full), budget=budget, tolerance=tolerance / 10)
-        exact, levels = Levels.of(ranked), Levels.of(ranked, _COARSE_BITS)
+        exact = Levels.of(ranked, room=budget.room)
+        levels = Levels.of(ranked, _COARSE_BITS, budget.room)
         relaxed, pricer = priced(levels)
         bound, prices = bound_at(pricer, exact, budget, relaxed.prices)[0], relaxed.prices
         coarse = bound_at(pricer, levels, budget, prices)[0]
@@ -120,19 +139,30 @@ class Ranked:
             levels, (relaxed, pricer) = exact, priced(exact)
             if (finer := bound_at(pricer, exact, budget, relaxed.prices)[0]) < bound:
                 bound, prices = finer, relaxed.prices
-        counts = levels.counts.astype(np.int64)
         cached = np.flatnonzero(relaxed.plans.any(axis=(0, 1)))
-        needed = max(counts[: cached.max(initial=0) + 1].sum(), sizes.max())
-        kept = np.searchsorted(np.cumsum(counts), needed + needed // 8 + 16) + 1
-        counts, plans = counts[:kept], relaxed.plans[:, :, :kept]
-        head, part_empty = ranked[: counts.sum()], prices.min() >= 0 and not full.any()
-        return cls(success, head, budget, bound, part_empty, counts, relaxed.shares, plans)
+        needed = max(levels.counts[: cached.max(initial=0) + 1].sum(), sizes.max())
+        spare = needed // 8 + 16 + 2 * min(budget.room.max(initial=0), sizes.max())
+        kept = np.searchsorted(np.cumsum(levels.counts), needed + spare) + 1
+        counts = levels.lengths[:kept]
+        head = slice(counts.sum())
+        return cls(
+            success=success,
+            popularity=ranked[head],
+            budget=budget.of_files(head),
+            bound=bound,
+            bounds_part_empty=prices.min() >= 0 and not full.any(),
+            counts=counts,
+            shares=relaxed.shares,
+            plans=relaxed.plans[:, :, :kept],
+        )
 
-    def unranked(self, head: Floats, order: Ints, popularity: Floats) -> Floats:
-        """The whole placement, from the columns of the first files in `order`."""
+    def unranked(self, head: Floats, order: Ints, library: Library, tolerance: float) -> Floats:
+        """The whole placement, made to fit, from the columns of the first files in `order`."""
+        if len(self.budget.room):
+            head = pack(self.success, self.budget, self.popularity, head, tolerance)
         placement = np.zeros((len(head), len(order)))
         placement[:, order[: head.shape[1]]] = head
-        return tidied(self.success, self.budget, placement, popularity)
+        return tidied(self.success, self.budget, placement, library)
 
     def best_design(self, tolerance: float) -> Floats:
         """The best of the polished roundings. The first within `tolerance` of the bound will do."""

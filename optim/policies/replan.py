@@ -16,7 +16,7 @@ from simulator.arrays import Ints
 from simulator.engines.replay import Play
 from simulator.engines.replay.caches import StationCaches
 from simulator.engines.replay.network import Network
-from simulator.options import number, whole
+from simulator.options import Goal, number, whole
 from simulator.policies.forecast import Forecast, serve_and_observe
 from simulator.policies.planned import periodic
 
@@ -30,6 +30,7 @@ def replan(
     *,
     plans: Annotated[int, whole("how many times the caches are planned", 1, 1_000_000)] = 100,
     price: Annotated[float, number("the successes that a write must bring", 0, 1e9)] = 0.003,
+    goal: Goal = "stp",
 ) -> Play:
     # Row 0 would stand for stations without a list. In a drop, every station has one.
     one_tier = np.zeros(len(network.capacities) + 1, dtype=np.int32)
@@ -38,8 +39,12 @@ def replan(
     every = math.ceil(network.requests / plans)
     forecast = Forecast.of(len(network.labels), horizon=every)
 
+    values = network.values(goal)
+    room = network.room if len(network.room) else None
+
     def plan(now: int) -> Ints:
-        shares = forecast.shares(now)
-        return improve(cells, shares, caches.lists(), change_cost=price / every, rounds=ROUNDS)[0]
+        shares = forecast.shares(now) * (values if len(values) else 1)
+        lists = caches.lists()
+        return improve(cells, shares, lists, change_cost=price / every, rounds=ROUNDS, room=room)[0]
 
     return periodic(caches, every, partial(serve_and_observe, caches, forecast), plan)

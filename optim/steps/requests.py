@@ -61,7 +61,8 @@ def counted(
         first = np.full(len(counts), len(popularity.log))
         np.minimum.at(first, popularity.log, np.arange(len(popularity.log)))
         order = np.argsort(first, kind="stable")
-    return Popularity(counts[order], tuple(popularity.files[n] for n in order))
+    sizes = None if popularity.sizes is None else popularity.sizes[order]
+    return Popularity(counts[order], tuple(popularity.files[n] for n in order), sizes=sizes)
 
 
 def require_requests(total: int) -> None:

@@ -19,7 +19,8 @@ def scores(
     scenario: Scenario, designs: Sequence[Design], seed: int, users: int, runner: Runner
 ) -> list[dict[str, Proportion]]:
     """Each fitted design's scores: by the ranking engine, or by counting where that refuses."""
-    engine = first_covering(scenario, RANKING, NETWORK)
+    has_rate = scenario.load is not None and scenario.load.rate_mbps
+    engine = NETWORK if has_rate else first_covering(scenario, RANKING, NETWORK)
     stop = Stop(trials=users if engine is RANKING else COUNTED_PER_RANKED * users)
     job = engine.job([(scenario, design) for design in designs], seed, stop)
     runner = runner.aside()

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,11 +10,13 @@ from numpy.typing import ArrayLike
 from optim.bounds.prices import Budget
 from optim.formula import Formula
 from optim.success import Success
-from simulator.arrays import Floats, finite_array
+from simulator.arrays import Floats, Ints, finite_array
 from simulator.errors import InputError, SolverError
 from simulator.model.design import CacheLists, Design
 from simulator.model.placement import SUM_TOLERANCE
+from simulator.model.popularity import shares_for
 from simulator.model.scenario import Scenario
+from simulator.model.storage import Storage
 from simulator.runtime.runner import Runner
 
 # Of K/N. What an iteration leaves below this would count as a copy far away, and so would give
@@ -38,7 +40,8 @@ class Solution:
     """A method's placement, of shape (M, N) and in the scenario's order, and what it knows of it.
 
     `stp` and `worst_case_stp` come from the formula unless the method gives its own `stp`.
-    `upper_bound` bounds the STP, or the worst-case STP if the method is a robust one.
+    `upper_bound` bounds the method's goal, or its worst case if the method is a robust one.
+    `reached` is the design's own value of that, if it is none of the other scores.
     `advice` becomes a warning to the user. The rest is as in a Design.
     """
 
@@ -52,23 +55,50 @@ class Solution:
     bound_margin: float | None = None
     byte_stp: float | None = None
     rate_success: float | None = None
+    reached: float | None = None
     advice: str | None = None
     notes: tuple[str, ...] = ()
 
     def design(self, scenario: Scenario) -> Design:
         """The caches alone."""
         names = scenario.tier_names, scenario.popularity.files
-        return Design(*names, self.placement, cache_lists=self.cache_lists)
+        sizes = scenario.storage.sizes
+        return Design(*names, self.placement, cache_lists=self.cache_lists, sizes=sizes)
 
 
-def top_files(popularity: Floats, size: int) -> Floats:
-    """1 for the `size` most popular files and 0 for the rest. Earlier files win ties."""
-    if size == 0:
-        return np.zeros(len(popularity))
-    last = np.partition(popularity, -size)[-size]
-    row = (popularity > last).astype(float)
-    row[np.flatnonzero(popularity == last)[: size - int(row.sum())]] = 1
-    return row
+class Library(NamedTuple):
+    """The files as a method values them for its goal."""
+
+    weights: Floats  # (N,): each file's share in the goal, or 0 if no cache can hold it
+    density: Floats  # (N,): that for each unit of the room that it takes
+    storage: Storage
+
+    @classmethod
+    def of(cls, scenario: Scenario, goal: str = "stp", weights: Floats | None = None) -> Self:
+        """By the scenario's popularity, unless other `weights` are given."""
+        storage = scenario.storage
+        weights = shares_for(scenario.popularity, goal) if weights is None else weights
+        if storage.sizes is None:
+            return cls(weights, weights, storage)
+        largest = max(storage.capacities.max(), storage.site_capacities.max(initial=0))
+        weights = weights * (storage.room <= largest)
+        return cls(weights, weights / storage.room, storage)
+
+    def budget(self, leave_empty: bool = False) -> Budget:
+        """Files of unequal size can seldom fill a cache, so they need not."""
+        if self.storage.sizes is None:
+            return Budget(self.storage.capacities, leave_empty)
+        return Budget(self.storage.capacities, True, self.storage.room.astype(float))
+
+    def order(self) -> Ints:
+        """The files by falling density. Earlier ones win ties."""
+        return np.argsort(-self.density, kind="stable")
+
+    def top_files(self, capacity: int) -> Floats:
+        """1 for the files that a cache gets if it takes them by density, and 0 for the rest."""
+        row = np.zeros(len(self.density))
+        row[self.storage.filled(self.order(), capacity)] = 1
+        return row
 
 
 def starting_point(scenario: Scenario, start: ArrayLike | None = None) -> Floats:
@@ -95,10 +125,11 @@ def starting_point(scenario: Scenario, start: ArrayLike | None = None) -> Floats
 
 def finished(scenario: Scenario, placement: Floats, popularity: Floats) -> Floats:
     """`placement`, tidied, as a design by the formula with full caches."""
-    return tidied(Formula.of(scenario), Budget(scenario.cache_sizes), placement, popularity)
+    library = Library.of(scenario, weights=popularity)
+    return tidied(Formula.of(scenario), library.budget(), placement, library)
 
 
-def tidied(success: Success, budget: Budget, placement: Floats, popularity: Floats) -> Floats:
+def tidied(success: Success, budget: Budget, placement: Floats, library: Library) -> Floats:
     """Remove residues, and the rounding error of the row sums, from `placement`, and return it.
 
     A tier without effect, as one with no station in the area is in the formula, gets the most
@@ -107,7 +138,10 @@ def tidied(success: Success, budget: Budget, placement: Floats, popularity: Floa
     np.clip(placement, 0, 1, out=placement)
     for row, size, share in zip(placement, budget.sizes, success.w, strict=True):
         if share == 0:
-            row[:] = top_files(popularity, size)
+            row[:] = library.top_files(size)
+        if len(budget.room):  # `pack` has made it fit
+            row[row < RESIDUE / len(row)] = 0
+            continue
         has_room = budget.leave_empty and row.sum() < size - SUM_TOLERANCE
         row[row < RESIDUE * size / len(row)] = 0
         if has_room:

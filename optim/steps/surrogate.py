@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from optim.bounds.prices import EQUAL
 from optim.formula import Formula
 from optim.steps.waterfill import waterfill
 from optim.success import Success
@@ -52,18 +53,18 @@ class Surrogate(NamedTuple):
         return self.gain / (1 + self.bend * row) ** 2 - self.cost
 
     def maximise(
-        self, size: float, guess: float = 0.0, *, leave_empty: bool = False
+        self, size: float, guess: float = 0.0, *, leave_empty: bool = False, room: Floats = EQUAL
     ) -> tuple[Floats, float]:
         """The best row that sums to `size`, and its multiplier, of which `guess` is an estimate.
 
-        With `leave_empty` it may sum to less.
+        With `leave_empty` it may sum to less. `room` weighs the files, as in `waterfill`.
         """
         if leave_empty:
             row = ((np.sqrt(self.gain / np.maximum(self.cost, 1e-300)) - 1) / self.bend).clip(0, 1)
-            if row.sum() <= size:
+            if (row @ room if len(room) else row.sum()) <= size:
                 return row, 0.0
         row = np.empty(len(self.gain))
-        return row, waterfill(*self, float(size), float(guess), row)
+        return row, waterfill(self.gain, self.bend, self.cost, room, float(size), float(guess), row)
 
 
 @kernel

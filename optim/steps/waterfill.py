@@ -11,7 +11,7 @@ _MOST_STEPS = 400
 
 
 @inline
-def _amount(gain: float, bend: float, cost: float, price: float) -> float:
+def amount(gain: float, bend: float, cost: float, price: float) -> float:
     """The x in [0, 1] at which the slope gain / (1 + bend x)² − cost meets `price`."""
     if price >= gain - cost:
         return 0.0
@@ -22,9 +22,11 @@ def _amount(gain: float, bend: float, cost: float, price: float) -> float:
 
 @kernel
 def waterfill(
-    gain: Floats, bend: Floats, cost: Floats, size: float, guess: float, out: Floats
+    gain: Floats, bend: Floats, cost: Floats, room: Floats, size: float, guess: float, out: Floats
 ) -> float:
     """Maximise Σ gain x / (1 + bend x) − cost x over x in [0, 1]^N with Σ x = size.
+
+    Unless `room` is empty, it weighs each file in both sums.
 
     The maximiser goes into `out`. Returns the multiplier ν of the budget, for which `guess`
     is the first try. `gain` must be non-negative and `bend` positive.
@@ -34,12 +36,13 @@ def waterfill(
     for files with no gain, the tied files share what is left equally.
     """
     files = len(gain)
+    library = room.sum() if len(room) else float(files)
     low, high = math.inf, -math.inf
     for n in range(files):
         low = min(low, gain[n] / (1 + bend[n]) ** 2 - cost[n])
         high = max(high, gain[n] - cost[n])
-        out[n] = 1.0 if size >= files else 0.0
-    if size <= 0 or size >= files:
+        out[n] = 1.0 if size >= library else 0.0
+    if size <= 0 or size >= library:
         return high if size <= 0 else low
     low -= 1e-15 * max(abs(low), abs(high)) + 1e-300
 
@@ -49,7 +52,7 @@ def waterfill(
     for n in range(files):
         live[n], more[n] = n, 1.0
     count, left = files, size
-    over, under = files - size, size
+    over, under = library - size, size
     pull_low, pull_high, side = over, under, 0
     price = guess
     for step in range(_MOST_STEPS):
@@ -60,8 +63,8 @@ def waterfill(
         excess = -left
         for i in range(count):
             n = live[i]
-            trial[i] = _amount(gain[n], bend[n], cost[n], price)
-            excess += trial[i]
+            trial[i] = amount(gain[n], bend[n], cost[n], price)
+            excess += trial[i] * (room[n] if len(room) else 1.0)
         if excess >= 0:
             low, over, pull_low = price, excess, excess
             pull_high *= 0.5 if side > 0 else 1.0
@@ -77,7 +80,7 @@ def waterfill(
             if side < 0:
                 out[n] = trial[i]
             if most == out[n]:
-                left -= most
+                left -= most * (room[n] if len(room) else 1.0)
             else:
                 live[kept], more[kept] = n, most
                 kept += 1

@@ -14,7 +14,8 @@ import numpy as np
 from simulator.arrays import Floats, Ints, Tally
 from simulator.errors import InputError, unknown
 from simulator.model.design import Design
-from simulator.model.features import ANY_NETWORK, LOAD, STORAGE, Coverage, Feature
+from simulator.model.features import ANY_NETWORK, LOAD, STEADY_LOAD, STORAGE, Coverage, Feature
+from simulator.model.popularity import shares_for
 from simulator.model.scenario import Scenario
 from simulator.runtime.intervals import Proportion, paired_difference
 from simulator.runtime.runner import Job, Stop
@@ -44,6 +45,7 @@ class Engine(ABC):
     default_trials: ClassVar[int] = 10**6
     # Whether one job can score scenarios that differ in their caches and popularity.
     shares_users: ClassVar[bool] = False
+    goals: ClassVar[tuple[str, ...]] = ("stp", "byte_stp")
 
     def refusal(self, scenario: Scenario) -> str | None:
         """Why the engine cannot score this scenario, if it cannot."""
@@ -92,7 +94,7 @@ class TypicalUserEngine(Engine):
     """Independent trials in an infinite Poisson network, for one design."""
 
     name = "typical-user"
-    coverage = Coverage("the typical-user engine")
+    coverage = Coverage("the typical-user engine", {Feature.SIZES})
     bias = 1e-5
     default_trials = 10**7
 
@@ -111,6 +113,8 @@ class TypicalUserEngine(Engine):
             "association": Proportion.independent(tally["tier_served"], tally["trials"]),
             "per_file": Proportion.independent(tally["file_successes"], tally["file_requests"]),
         }
+        if job.byte_weights is not None:
+            shares["byte_stp"] = job.byte_success(tally)
         return {name: Estimate(share) for name, share in shares.items()}
 
 
@@ -118,8 +122,9 @@ class NetworkEngine(Engine):
     """Whole drops of stations and users, whose outcomes are counted."""
 
     name = "network"
-    coverage = Coverage("the network engine", {*ANY_NETWORK, *LOAD, Feature.NAKAGAMI})
+    coverage = Coverage("the network engine", {*ANY_NETWORK, *STORAGE, *LOAD, Feature.NAKAGAMI})
     bias = 2e-4
+    goals = tuple(GOALS)
 
     def job(
         self, cases: Iterable[Case], seed: int, stop: Stop, goal: str = "stp", by_file: bool = False
@@ -156,7 +161,7 @@ class RankingEngine(Engine):
     """Each user's ranking of the stations is drawn, and all the rest is summed exactly."""
 
     name = "ranking"
-    coverage = Coverage("the ranking engine", {*ANY_NETWORK, Feature.MARGIN})
+    coverage = Coverage("the ranking engine", {*ANY_NETWORK, *STORAGE, *STEADY_LOAD})
     bias = 2e-4  # that of the links, as in the network engine
     shares_users = True
 
@@ -181,10 +186,10 @@ class RankingEngine(Engine):
     ) -> Job:
         from simulator.engines.ranking import RankingJob
 
-        return RankingJob.of(cases, seed, stop)
+        return replace(RankingJob.of(cases, seed, stop), goal=GOALS[goal])
 
     def scores(self, job: Any, tally: Tally, case: int) -> dict[str, Estimate]:
-        return {"stp": Estimate(job.success(tally)[case])}
+        return {name: Estimate(share) for name, share in job.scores(tally, case).items()}
 
 
 TYPICAL_USER = TypicalUserEngine()
@@ -193,7 +198,7 @@ RANKING = RankingEngine()
 ENGINES = {engine.name: engine for engine in (TYPICAL_USER, NETWORK, RANKING)}
 COMPARING = ("network", "ranking")  # those that score several designs on the same users
 # Replay scores requests by the ranking engine's rankings. Its job is in `engines.replay`.
-REPLAY = Coverage("replay", {*ANY_NETWORK, *STORAGE, Feature.MARGIN})
+REPLAY = Coverage("replay", RANKING.coverage.exact, {Feature.IDLE})
 
 
 def engine_named(name: object, among: Iterable[str] = ENGINES) -> Engine:
@@ -209,8 +214,7 @@ def check_goal(scenario: Scenario, goal: str) -> None:
         raise unknown("quantity to rank by", goal, GOALS)
     if goal == "rate_success" and not (scenario.load and scenario.load.rate_mbps):
         raise InputError("rate_success needs rate_mbps in the scenario's [load]")
-    if goal == "byte_stp" and scenario.popularity.sizes is None:
-        raise InputError("byte_stp needs the files' sizes: give [popularity] `sizes` or `size`")
+    shares_for(scenario.popularity, goal)
 
 
 def first_covering(scenario: Scenario, *engines: Engine) -> Engine:

@@ -119,7 +119,7 @@ class Drop:
         """
         lists = self.design.cache_lists
         sources = [
-            lists[name].files if name in lists else Tape.lay(row)
+            lists[name].files if name in lists else Tape.lay(row, self.design.sizes)
             for name, row in zip(self.design.tiers, self.design.placement, strict=True)
         ]
         slots = max(s.slots if isinstance(s, Tape) else s.shape[1] for s in sources)
@@ -146,7 +146,7 @@ class Drop:
             if name in self.design.cache_lists:
                 holds.append((self.design.cache_lists[name].files == n).any(axis=1))
             else:
-                start, last = (int(part[n]) for part in Tape.lay(row).arcs())
+                start, last = (int(part[n]) for part in Tape.lay(row, self.design.sizes).arcs())
                 offsets = self._offsets[self.station_tiers == m].astype(np.int64)
                 holds.append((offsets - start) % KERNEL_TICKS <= last)
         return np.flatnonzero(np.concatenate(holds))

@@ -1,5 +1,6 @@
 """Fixed caches of the stations on a map, and which list belongs to which station."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -160,3 +161,11 @@ def _check_ids(lists: CacheLists, sites: Sites, by_id: Ints, doubts: list[str]) 
         )
     elif then != now:
         doubts.append("the site list has changed since the lists were made; they are matched by id")
+
+
+def padded(rows: Sequence[Ints]) -> Ints:
+    """Stations' files as the rows of one array, with -1 after the end of each."""
+    lists = np.full((len(rows), max(map(len, rows))), -1, dtype=np.int32)
+    for row, files in zip(lists, rows, strict=True):
+        row[: len(files)] = files
+    return lists

@@ -12,8 +12,10 @@ from simulator.errors import InputError, check_integer, check_type, located, unk
 from simulator.model.cache_lists import CacheLists as CacheLists
 from simulator.model.cache_lists import shares_held as shares_held
 from simulator.model.placement import SUM_TOLERANCE, TICKS, Tape
+from simulator.model.popularity import checked_sizes
 from simulator.report import LONGEST_CELL, Report, Tabled, decimals
 from simulator.runtime.seeds import Rng, Stream, resolve_seed
+from simulator.units import bytes_text
 
 MAX_LISTED = 200_000_000  # cache slots in one listing or sample
 SCORES = (
@@ -50,6 +52,9 @@ class Design(Tabled):
     cache_lists : mapping from tier name to CacheLists, optional
         Fixed caches. They replace the random draw in their tier, whose row of `placement`
         is then the share of its stations that hold each file.
+    sizes : array of shape (N,), optional
+        Each file's bytes, if the caches are in bytes. They decide which files stand together in
+        a cache. Whatever uses the design on a scenario takes that scenario's sizes.
 
     Attributes
     ----------
@@ -94,6 +99,7 @@ class Design(Tabled):
     _: KW_ONLY
     method: str = "custom"
     cache_lists: Mapping[str, CacheLists] = field(default_factory=dict, repr=False)
+    sizes: Ints | None = field(default=None, repr=False)
     stp: float | None = None
     std_error: float | None = None
     byte_stp: float | None = field(default=None, repr=False)
@@ -121,6 +127,7 @@ class Design(Tabled):
             tiers=distinct_names("tier", self.tiers, matrix.shape[0]),
             files=distinct_names("file", self.files, matrix.shape[1]),
             method=str(self.method),
+            sizes=None if self.sizes is None else checked_sizes(self.sizes, matrix.shape[1]),
             notes=tuple(self.notes),
             history=None if self.history is None else finite_array("history", self.history, 1),
             settings=dict(self.settings or {}),
@@ -144,14 +151,14 @@ class Design(Tabled):
             lists = np.sort(self.cache_lists[tier].files, axis=1)
             files, counts = np.unique(lists, axis=0, return_counts=True)
             return Combinations(files, counts / counts.sum())
-        tape = Tape.lay(self._row(tier))
+        tape = Tape.lay(self._row(tier), self.sizes)
         breaks = tape.breaks()
         check_integer("the listing's size", len(breaks) * tape.slots, 0, MAX_LISTED)
         return Combinations(tape.files_at(breaks), np.diff(breaks, append=TICKS) / TICKS)
 
     def sample(self, tier: str, stations: int, *, rng: Rng = None) -> Ints:
         """Draw the caches of `stations` stations, as rows of positions in `files` (-1: empty)."""
-        tape = Tape.lay(self._row(tier))
+        tape = Tape.lay(self._row(tier), self.sizes)
         stations = check_integer("stations", stations, 0, MAX_LISTED // max(tape.slots, 1))
         generator = Stream.EXPORTED_CACHES.generator(resolve_seed(rng), self.tiers.index(tier))
         if tier in self.cache_lists:
@@ -206,7 +213,8 @@ def _report(design: Design) -> list[Report]:
         top = [design.files[n] for n in np.argsort(-row, kind="stable")[: min(held, 3)]]
         while len(top) > 1 and len(", ".join(top)) > LONGEST_CELL:
             top.pop()
-        rows.append([name, ", ".join(top), f"{row.sum():.6g}", f"{always:,}", f"{held - always:,}"])
+        used = f"{row.sum():.6g}" if design.sizes is None else bytes_text(row @ design.sizes)
+        rows.append([name, ", ".join(top), used, f"{always:,}", f"{held - always:,}"])
     notes = _scores(design)
     if design.history is not None:
         notes.append(f"Iterations: {len(design.history) - 1:,}")
@@ -250,6 +258,7 @@ def _bound(design: Design, digits: int) -> list[str]:
     if design.method == "robust" or design.settings.get("worst_case"):
         bounded = "worst case"
     caches = "full or part-empty" if design.settings.get("leave_empty") else "full"
+    caches = caches if design.sizes is None else "any"
     among = "any cache lists" if design.cache_lists else f"{caches} caches"
     gap = "" if design.gap is None else f" (relative gap {design.gap:.1e})"
     notes = [

@@ -37,7 +37,8 @@ class Feature(Enum):
 
 
 ANY_NETWORK = frozenset({Feature.LAYOUTS, Feature.MAP, Feature.RADIO})
-LOAD = frozenset({Feature.IDLE, Feature.RATES, Feature.MARGIN})
+STEADY_LOAD = frozenset({Feature.RATES, Feature.MARGIN})  # these leave interference as it is
+LOAD = STEADY_LOAD | {Feature.IDLE}
 STORAGE = frozenset({Feature.SIZES, Feature.STATION_CAPACITY})
 
 # The keys that the paper's model has, or that `_features` looks at one by one.

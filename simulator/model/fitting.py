@@ -6,12 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from simulator.arrays import Ints
+from simulator.arrays import Floats, Ints
 from simulator.errors import InputError, InputWarning, located
 from simulator.model.cache_lists import CacheLists, files_at, shares_held
 from simulator.model.design import Design, check_design
 from simulator.model.placement import SUM_TOLERANCE
-from simulator.model.scenario import Scenario, Tier
+from simulator.model.scenario import Scenario
+from simulator.model.storage import capacity_of, site_capacities_of
 
 
 def fit(design: Design, scenario: Scenario, *, quiet: bool = False) -> Design:
@@ -29,12 +30,6 @@ def fit(design: Design, scenario: Scenario, *, quiet: bool = False) -> Design:
                 f"{', '.join(scenario.tier_names)}; the names must match"
             )
         rows = design.placement[[design.tiers.index(name) for name in scenario.tier_names]]
-        for tier, total in zip(scenario.tiers, rows.sum(axis=1), strict=True):
-            if total > tier.cache_size + SUM_TOLERANCE:
-                raise InputError(
-                    f"tier {tier.name!r} caches {total:.9g} files on average, but its cache_size "
-                    f"is {tier.cache_size}; scale that row down, or raise cache_size"
-                )
         position = _positions(design, scenario, doubts)
         known = position >= 0
         placement = np.zeros((len(rows), len(scenario.popularity)))
@@ -42,8 +37,13 @@ def fit(design: Design, scenario: Scenario, *, quiet: bool = False) -> Design:
         lists = {}
         for m, tier in enumerate(scenario.tiers):
             if tier.name in design.cache_lists:
-                lists[tier.name] = _fit_lists(design.cache_lists[tier.name], tier, position, doubts)
+                given = design.cache_lists[tier.name]
+                lists[tier.name] = _fit_lists(given, scenario, m, position, doubts)
                 placement[m] = shares_held(lists[tier.name].files, placement.shape[1])
+            else:  # the size of an unknown file is unknown too
+                _check_room(
+                    rows[m] if scenario.storage.sizes is None else placement[m], scenario, m
+                )
     for doubt in () if quiet else doubts:
         warnings.warn(f"design {design.method!r}: {doubt}", InputWarning, stacklevel=3)
     return replace(
@@ -52,6 +52,7 @@ def fit(design: Design, scenario: Scenario, *, quiet: bool = False) -> Design:
         files=scenario.popularity.files,
         placement=placement,
         cache_lists=lists,
+        sizes=scenario.storage.sizes,
     )
 
 
@@ -84,15 +85,45 @@ def _positions(design: Design, scenario: Scenario, doubts: list[str]) -> Ints:
     return position
 
 
-def _fit_lists(lists: CacheLists, tier: Tier, position: Ints, doubts: list[str]) -> CacheLists:
+def _check_room(shares: Floats, scenario: Scenario, m: int) -> None:
+    """Raise if a station of tier m could draw more from this row of T than it can hold."""
+    storage = scenario.storage
+    tier = scenario.tiers[m]
+    fullest = storage.fullest(shares)
+    smallest = capacity_of(tier) if tier.sites is None else site_capacities_of(tier).min()
+    if fullest <= smallest + SUM_TOLERANCE:
+        return
+    if smallest < storage.capacities[m]:
+        raise InputError(
+            f"a station of tier {tier.name!r} could draw {fullest:,.9g} {storage.unit}, and "
+            f"sites.cache gives one only {smallest:,}; give each station a list, as a method does"
+        )
+    if storage.sizes is None:
+        problem = f"tier {tier.name!r} caches {fullest:.9g} files on average"
+    else:
+        problem = f"the fullest station of tier {tier.name!r} would draw {fullest:,.0f} bytes"
+    raise InputError(
+        f"{problem}, but its {storage.key} is {capacity_of(tier)}; scale that row down, or raise "
+        f"{storage.key}"
+    )
+
+
+def _fit_lists(
+    lists: CacheLists, scenario: Scenario, m: int, position: Ints, doubts: list[str]
+) -> CacheLists:
+    tier = scenario.tiers[m]
+    storage = scenario.storage
     if tier.sites is None:
         raise InputError(f"it lists the stations of tier {tier.name!r}, which has no sites here")
     with located(f"tier {tier.name!r}"):
-        files = files_at(lists, tier.sites, doubts)
-    longest = int((lists.files >= 0).sum(axis=1).max())
-    if longest > tier.cache_size:
+        given = files_at(lists, tier.sites, doubts)
+    files = np.where(given >= 0, position[given], -1)
+    used = (given >= 0).sum(axis=1) if storage.sizes is None else storage.used(files)
+    capacities = site_capacities_of(tier)
+    if len(over := np.flatnonzero(used > capacities)):
+        key = storage.key if tier.sites.cache is None else "sites.cache"
         raise InputError(
-            f"a station of tier {tier.name!r} lists {longest} files, but its cache_size is "
-            f"{tier.cache_size}"
+            f"station {tier.sites.ids[over[0]]!r} of tier {tier.name!r} lists {used[over[0]]} "
+            f"{storage.unit}, but its {key} is {capacities[over[0]]}"
         )
-    return CacheLists.at(tier.sites, np.where(files >= 0, position[files], -1))
+    return CacheLists.at(tier.sites, files)

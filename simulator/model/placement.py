@@ -4,6 +4,9 @@ A tier's T_1 ... T_N lie end to end on a tape. A station draws one offset u in [
 the files under u, u + 1, ..., u + K - 1 (Błaszczyszyn and Giovanidis, arXiv:1409.7626). The tape
 is kept in whole ticks, so rounding cannot give a station a file twice, K ± 1 files, or a file
 whose T is 0.
+
+Files of unequal size lie in falling order of size. A larger offset then never gives a station a
+larger file, so the fullest cache is that of offset 0.
 """
 
 import math
@@ -20,12 +23,22 @@ KERNEL_TICKS = 2**31  # in one cache slot, as the engines' 32-bit offsets see it
 
 @dataclass(frozen=True, eq=False)
 class Tape:
-    """One tier's probabilities laid end to end: file n covers ticks [ends[n], ends[n + 1])."""
+    """One tier's probabilities laid end to end: place i covers ticks [ends[i], ends[i + 1]).
+
+    That is the place of file `order[i]`, or without an order of file i.
+    """
 
     ends: Ints
+    order: Ints | None = None
 
     @classmethod
-    def lay(cls, probabilities: Floats) -> "Tape":
+    def lay(cls, probabilities: Floats, sizes: Ints | None = None) -> "Tape":
+        order = None
+        if sizes is not None:
+            cached = np.flatnonzero(probabilities)
+            by_size = cached[np.argsort(-sizes[cached], kind="stable")]
+            order = np.append(by_size, np.flatnonzero(probabilities == 0))
+            probabilities = probabilities[order]
         scaled = probabilities * TICKS
         lengths = np.floor(scaled).astype(np.int64)
         carried = np.floor(np.cumsum(scaled - lengths) + 0.5).astype(np.int64)
@@ -37,7 +50,7 @@ class Tape:
             room = np.where((lengths > 0) & (lengths < TICKS), room, 0)
             taken = np.diff(np.minimum(np.cumsum(room), abs(excess)), prepend=0)
             lengths -= np.sign(excess) * taken
-        return cls(np.concatenate([[0], np.cumsum(lengths)]))
+        return cls(np.concatenate([[0], np.cumsum(lengths)]), order)
 
     @property
     def slots(self) -> int:
@@ -47,7 +60,8 @@ class Tape:
     def files_at(self, offsets: Ints) -> Ints:
         """The files of stations with these offsets in ticks, shape (S, slots); -1 is empty."""
         marks = offsets[:, None] + TICKS * np.arange(self.slots)
-        files = np.searchsorted(self.ends, marks, side="right") - 1
+        places = np.searchsorted(self.ends, marks, side="right") - 1
+        files = places if self.order is None else self.order.take(places, mode="clip")
         return np.where(marks < self.ends[-1], files, -1)
 
     def breaks(self) -> Ints:
@@ -63,7 +77,12 @@ class Tape:
         slot, tick = np.divmod(self.ends, TICKS)
         # ceil(tick * 2**31 / 10**12) without overflow, as 10**12 = 2**12 * 5**12
         ends = slot * KERNEL_TICKS - (-tick * 2**19 // 5**12)
-        return (ends[:-1] % KERNEL_TICKS).astype(np.int32), (np.diff(ends) - 1).astype(np.int32)
+        starts = (ends[:-1] % KERNEL_TICKS).astype(np.int32)
+        lasts = (np.diff(ends) - 1).astype(np.int32)
+        if self.order is not None:
+            starts[self.order] = starts.copy()
+            lasts[self.order] = lasts.copy()
+        return starts, lasts
 
 
 def from_kernel(offsets: Ints) -> Ints:

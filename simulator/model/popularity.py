@@ -142,7 +142,7 @@ class Popularity:
             self,
             weights=weights,
             files=_numbered(size) if files is None else distinct_names("file", files, size),
-            sizes=None if sizes is None else _sizes(sizes, size),
+            sizes=None if sizes is None else checked_sizes(sizes, size),
             probabilities=read_only(weights / weights.sum()),
             relative_error=relative_error,
             absolute_error=None if absolute_error is None else _errors(absolute_error, size),
@@ -195,6 +195,21 @@ class Popularity:
             read_only(np.maximum(self.probabilities - error, 0)),
             read_only(np.minimum(self.probabilities + error, 1)),
         )
+
+
+def shares_for(popularity: Popularity, goal: str) -> Floats:
+    """What each file weighs in a goal: its share of the requests, or of their bytes."""
+    shares = popularity.byte_shares if goal == "byte_stp" else popularity.probabilities
+    if shares is None:
+        raise InputError("byte_stp needs the files' sizes: give [popularity] `sizes` or `size`")
+    return shares
+
+
+def byte_weights(popularity: Popularity) -> Floats | None:
+    """The sizes, scaled so that N requests weigh as many as N of equal size would be worth."""
+    if popularity.sizes is None or popularity.byte_shares is None:
+        return None
+    return popularity.sizes / (popularity.byte_shares @ popularity.sizes)
 
 
 def zipf_weights(files: int, exponent: float) -> Floats:
@@ -263,7 +278,7 @@ def split_in_time(popularity: Popularity, holdout: float) -> tuple[Popularity, P
     return earlier, Popularity(totals(future), popularity.files, sizes=sizes, **later)
 
 
-def _sizes(values: ArrayLike, files: int) -> Ints:
+def checked_sizes(values: ArrayLike, files: int) -> Ints:
     sizes = finite_array("sizes", values, 1)
     if len(sizes) != files:
         raise InputError(f"sizes has {len(sizes):,} values for {files:,} files; give one for each")

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -141,13 +141,17 @@ def check_scenario(value: object) -> Scenario:
     return check_type(value, Scenario, "it comes first, and load_scenario or Scenario makes one")
 
 
+def varied(scenario: Scenario, **changes: Any) -> Scenario:
+    """As `replace`, for changes that need no check. The scenario's warnings are not repeated."""
+    other = object.__new__(type(scenario))
+    assign(other, **{own.name: getattr(scenario, own.name) for own in fields(scenario)} | changes)
+    return other
+
+
 def without_load(scenario: Scenario) -> Scenario:
-    """The same network when it is crowded. It is copied, so that its warnings are not repeated."""
-    if scenario.load is None:
-        return scenario
-    crowded, tiers = copy(scenario), (replace(t, backhaul_mbps=None) for t in scenario.tiers)
-    assign(crowded, load=None, tiers=tuple(tiers))
-    return crowded
+    """The same network when it is crowded, and steers its users without limit."""
+    tiers = tuple(replace(tier, backhaul_mbps=None) for tier in scenario.tiers)
+    return varied(scenario, load=None, tiers=tiers)
 
 
 def load_words(scenario: Scenario) -> str:

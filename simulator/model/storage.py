@@ -6,8 +6,9 @@ from typing import Literal, Self
 
 import numpy as np
 
-from simulator.arrays import Ints, read_only
+from simulator.arrays import Floats, Ints, read_only
 from simulator.errors import InputError
+from simulator.model.placement import Tape
 from simulator.model.popularity import Popularity
 from simulator.model.tier import Tier
 
@@ -37,7 +38,7 @@ class Storage:
         room = np.ones(len(popularity), dtype=np.int64) if sizes is None else sizes
         library = int(room.sum())
         capacities = [min(capacity_of(tier), library) for tier in tiers]
-        stations = [np.minimum(_site_capacities(tier), library) for tier in tiers]
+        stations = [np.minimum(site_capacities_of(tier), library) for tier in tiers]
         return cls(
             unit="files" if sizes is None else "bytes",
             room=read_only(room),
@@ -51,6 +52,11 @@ class Storage:
         return "cache_size" if self.unit == "files" else "cache_bytes"
 
     @property
+    def sizes(self) -> Ints | None:
+        """The files' `room`, unless it is 1 for all."""
+        return self.room if self.unit == "bytes" else None
+
+    @property
     def site_capacities(self) -> Ints:
         """`station_capacities` end to end, tier after tier."""
         return np.concatenate(self.station_capacities)
@@ -58,6 +64,24 @@ class Storage:
     def most_files(self, capacities: Ints) -> Ints:
         """The most files that fit in each of these capacities."""
         return np.searchsorted(np.cumsum(np.sort(self.room)), capacities, side="right")
+
+    def fullest(self, shares: Floats) -> float:
+        """The most room that a station takes, if it draws its cache from a tier's row of T."""
+        if self.sizes is None:
+            return float(shares.sum())
+        cached = np.flatnonzero(shares)
+        files = Tape.lay(shares[cached], self.room[cached]).files_at(np.zeros(1, dtype=np.int64))
+        return float(self.room[cached][files].sum())
+
+    def filled(self, order: Ints, capacity: int) -> Ints:
+        """The files that a cache gets if it takes, in this order, each that still fits."""
+        taken = [order[:0]]
+        while len(order := order[self.room[order] <= capacity]):
+            fitting = int(np.searchsorted(np.cumsum(self.room[order]), capacity, side="right"))
+            taken.append(order[:fitting])
+            capacity -= int(self.room[order[:fitting]].sum())
+            order = order[fitting:]
+        return np.concatenate(taken)
 
     def used(self, lists: Ints) -> Ints:
         """The room taken by each row of `lists`, which holds file positions and -1 for none."""
@@ -73,7 +97,7 @@ def _key_of(tier: Tier) -> str:
     return "cache_size" if tier.cache_bytes is None else "cache_bytes"
 
 
-def _site_capacities(tier: Tier) -> Ints:
+def site_capacities_of(tier: Tier) -> Ints:
     if tier.sites is None:
         return np.zeros(0, dtype=np.int64)
     own = np.full(len(tier.sites), np.nan) if tier.sites.cache is None else tier.sites.cache

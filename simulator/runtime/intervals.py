@@ -97,7 +97,8 @@ class Proportion:
 
     def inflated(self, least: ArrayLike) -> Self:
         """The same, with a variance of at least `least` times that of independent trials."""
-        return replace(self, effective=np.minimum(self.effective, self.trials / np.asarray(least)))
+        effective = np.minimum(self.effective, self.trials / np.asarray(least))
+        return replace(self, effective=effective)
 
     @property
     def value(self) -> Floats:
@@ -133,7 +134,8 @@ class Proportion:
     def _counts(self, risk: float) -> tuple[Floats, Floats]:
         """Effective hits and trials, shrunk as Student's t widens the normal quantile."""
         if np.isinf(self.freedom):
-            return self.hits, self.trials
+            kept = self.effective / np.maximum(self.trials, 1e-300)
+            return self.hits * kept, self.effective
         shrink = (special.ndtri(risk / 2) / special.stdtrit(self.freedom, risk / 2)) ** 2
         trials = self.effective * shrink
         return np.nan_to_num(self.value) * trials, trials

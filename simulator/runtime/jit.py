@@ -42,7 +42,8 @@ def inline(function: Callable[..., Any], *, allocates: bool = False) -> Any:
     """Compile a helper that only compiled code calls, and fold it into its callers.
 
     Unless it `allocates`, it borrows its arrays. Counting references to them would cost atomic
-    operations in every call: a third of the network engine's time.
+    operations in every call: a third of the network engine's time. So it must not return an array,
+    which its caller would free.
     """
     helper = _compiled(function, _nrt=allocates, no_cpython_wrapper=True, forceinline=True)
     compile_once_for_all_constants(helper)

@@ -116,4 +116,4 @@ def test_the_flattest_popularity_has_the_least_sum_of_squares(seed):
         constraints=optimize.LinearConstraint(np.ones(15), 1, 1),
         tol=1e-14,
     )
-    assert flattest(lower, upper) == pytest.approx(theirs.x, abs=1e-7)
+    assert flattest(lower, upper, np.ones(len(lower))) == pytest.approx(theirs.x, abs=1e-7)

@@ -45,8 +45,8 @@ class Score(Measures):
         This design's STP less that of the best, from the same users, stations and fading. If the
         designs are ranked by `rate_success`, it is the difference in that.
     uncached, low_sir : float
-        The shares of requests that fail because no station holds the file, and for their SIR.
-        A fetched request is in neither.
+        The shares of requests that fail because no station holds the file, or none inside the
+        handover margin, and for their SIR. A fetched request is in neither.
     load : array of shape (M,)
         Association shares: each tier's share of the requests that have a server, with
         `load_interval`. It has nothing to do with a scenario's `Load`.
@@ -69,8 +69,8 @@ class Score(Measures):
     exact: float | None
     difference: float
     difference_interval: tuple[float, float]
-    uncached: float = measure("Cached nowhere", ".1%")
-    low_sir: float = measure("SIR too low", ".1%")
+    uncached: float | None = measure("No holder", ".1%")
+    low_sir: float | None = measure("SIR too low", ".1%")
     load: Floats | None = measure("Served by", ".1%")
     load_interval: Floats | None = measure()
     sir: Curve | None = measure()
@@ -191,6 +191,8 @@ class Evaluation(Tabled):
             yield "The formula does not hold here. Method `tuned` designs for this network."
         if self.stand_in and methods & {"optimal", "sca", "robust", "per-tier", "plug-in"}:
             yield f"The formula's methods take this radio as {self.stand_in}."
+        if self.engine == "ranking" and "load" in self.inputs.get("scenario", ()):
+            yield "Of [load], this has the handover margin. Rates need the network engine."
         if self.in_sample:
             yield SEEN_BEFORE
         if self.holdout is not None:

@@ -40,6 +40,8 @@ class SweepRow(Measures):
         If not, those three are only predictions for a Poisson network of the same densities.
     simulated, std_error, interval, trials
         From the sweep's engine. "network" leaves to the typical-user engine what that covers.
+    analytic_byte_stp : float
+        With sizes, the formula's share of bytes. `byte_stp` is the simulated one, if there is one.
     hit_ratio, writes_per_request, byte_hit_ratio, missed_bytes, backhaul_bytes
         In a sweep of policies, as in `PolicyScore`.
     tiers : tuple of str
@@ -56,6 +58,7 @@ class SweepRow(Measures):
     std_error: float | None = None
     interval: tuple[float, float] | None = None
     trials: int | None = None
+    analytic_byte_stp: float | None = measure()
     hit_ratio: float | None = measure("Hits", ".1%")
     writes_per_request: float | None = measure("Writes per request", ".3f")
     byte_hit_ratio: float | None = measure("Byte hits", ".1%")

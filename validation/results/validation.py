@@ -11,6 +11,7 @@ from simulator.report import INTERRUPTED, Report, Row, Tabled, decimals, number,
 from validation.results.measures import closing_columns
 
 FAMILIES = {  # each Comparison of a Validation, and its name in a verdict
+    "byte_stp": "the share of bytes",
     "tier_success": "the tiers' successes",
     "association": "the association shares",
     "per_file": "the files",
@@ -62,6 +63,8 @@ class Validation(Tabled):
         The share of all requests that associate with each tier, with success or not.
     per_file : Comparison
         The success probability of each file that is cached somewhere.
+    byte_stp : Comparison or None
+        With sizes, the share of the requested bytes that caches deliver.
     popularity_ranks : array or None
         Each of those files' place by popularity, from 1. None if a saved result does not say.
     formula : str or None
@@ -87,6 +90,7 @@ class Validation(Tabled):
     tier_success: Comparison = field(repr=False)
     association: Comparison = field(repr=False)
     per_file: Comparison = field(repr=False)
+    byte_stp: Comparison | None = field(default=None, repr=False)
     popularity_ranks: Ints | None = field(default=None, repr=False)
     formula: str | None = None
     inputs: Mapping[str, Any] = field(default_factory=dict, repr=False)
@@ -97,7 +101,7 @@ class Validation(Tabled):
         )
         for family in FAMILIES:
             part = getattr(self, family)
-            for k, name in enumerate(part.names):
+            for k, name in enumerate(part.names if part else ()):
                 values = part.analytic[k], part.trials[k], part.simulated[k], part.interval[k]
                 yield self._row(family, name, *values)
 
@@ -143,7 +147,7 @@ class Validation(Tabled):
         failed = [
             words
             for family, words in FAMILIES.items()
-            if getattr(self, family).p_value < self.false_alarm_rate
+            if (part := getattr(self, family)) and part.p_value < self.false_alarm_rate
         ]
         yield verdict(self, f" in {' and '.join(failed) or 'the STP'}")
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from simulator.arrays import Ints, Tally
+from simulator.engines import GOALS
 from simulator.engines.links.geometry import USERS_PER_STATION, DropGeometry
 from simulator.engines.network.counting import count_both
 from simulator.engines.network.metrics import METRICS, Served, metrics_of, paired_names
@@ -110,8 +111,11 @@ class NetworkJob:
             tally[name] = cluster_sums(
                 part, np.expand_dims(whole, (*range(whole.ndim, part.ndim),))
             )
+            both_name, products_name = paired_names(name)
+            if name in GOALS.values():
+                tally[products_name] = part.T @ part
             if name in both:
-                tally |= dict(zip(paired_names(name), (both[name], part.T @ part), strict=True))
+                tally[both_name] = both[name]
         return {**tally, "files": by_file if self.tracked is None else by_file[:, self.tracked]}
 
     def success(self, tally: Tally) -> Proportion:

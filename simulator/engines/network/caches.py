@@ -34,7 +34,7 @@ def holdings_of(scenario: Scenario, designs: Sequence[Design]) -> Holdings:
     layouts, bits = np.zeros((*shape, 2), dtype=np.int64), [np.zeros(0, dtype=np.int32)]
     for d, design in enumerate(designs):
         for m, (name, shares) in enumerate(zip(design.tiers, design.placement, strict=True)):
-            files[d, m, :, 0], files[d, m, :, 1] = Tape.lay(shares).arcs()
+            files[d, m, :, 0], files[d, m, :, 1] = Tape.lay(shares, design.sizes).arcs()
             files[d, m, :, 2] = shares.astype(np.float32).view(np.int32)
             if name in design.cache_lists:
                 files[d, m, :, 3] = columns = np.cumsum(shares > 0) * (shares > 0)

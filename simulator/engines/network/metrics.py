@@ -44,6 +44,7 @@ class Served(NamedTuple):
     counts: Counts
     fetched: Any  # the number under each design
     traffic: Any
+    byte_weights: Any  # (U,), if the files have sizes
 
     @classmethod
     def of(
@@ -53,7 +54,9 @@ class Served(NamedTuple):
         fetched = traffic.fetched if traffic else np.zeros((len(outcomes.tier), size), dtype=bool)
         counts = count_outcomes(outcomes, fetched, plan.geometry.constants.thresholds)
         number = fetched.sum(axis=1) if traffic else 0
-        return cls(size, scene.demand.files[:size], outcomes, counts, number, traffic)
+        files = scene.demand.files[:size]
+        weights = None if plan.byte_weights is None else plan.byte_weights[files]
+        return cls(size, files, outcomes, counts, number, traffic, weights)
 
     @property
     def served(self) -> Ints:
@@ -88,9 +91,19 @@ def _reaching(values: Floats, grid: Floats) -> Ints:
     return values.shape[1] - np.array([row.searchsorted(points) for row in np.sort(values)])
 
 
+def _has_crowd(scenario: Scenario) -> bool:
+    return scenario.load is not None and scenario.user_density_per_km2 is not None
+
+
 # Checkpoints hold the tallies under these names.
 METRICS = {
     "success": Metric(None, lambda d: d.successes, hits=lambda d: d.counts.success),
+    "byte_success": Metric(
+        "byte_stp",
+        lambda d: d.counts.success @ d.byte_weights,
+        lambda d: d.byte_weights.sum(),
+        applies=lambda s: s.popularity.sizes is not None,
+    ),
     "uncached": Metric("uncached", lambda d: d.size - d.served),
     "low_sir": Metric("low_sir", lambda d: d.served - d.fetched - d.successes),
     "tier_served": Metric(None, lambda d: d.counts.served),
@@ -114,13 +127,13 @@ METRICS = {
         grid=RATE_GRID_MBPS,
     ),
     "activity": Metric(
-        "activity", lambda d: d.traffic.busy, lambda d: d.traffic.sectors[None], lambda s: s.load
+        "activity", lambda d: d.traffic.busy, lambda d: d.traffic.sectors[None], _has_crowd
     ),
     "streams": Metric(
         "streams",
         lambda d: d.traffic.busy,
         lambda d: d.traffic.streams,
-        lambda s: s.load,
+        _has_crowd,
         inverse=True,
     ),
 }

@@ -15,6 +15,7 @@ from simulator.engines.network.kernel import Demand, Outcomes, new_outcomes, ser
 from simulator.engines.network.reliability import SERIES, Nakagami, nakagami_of
 from simulator.model.design import Design
 from simulator.model.placement import KERNEL_TICKS
+from simulator.model.popularity import byte_weights
 from simulator.model.scenario import Scenario
 from simulator.runtime.simd.random import new_state
 from simulator.runtime.simd.vectors import WIDTH
@@ -39,14 +40,17 @@ class Plan:
     geometry: DropGeometry
     holdings: Holdings
     nakagami: Nakagami | None
-    cumulative_popularity: Floats
+    cumulative_popularity: Floats  # (N,)
+    byte_weights: Floats | None  # (N,): what a request for each file weighs in a share of bytes
 
     @classmethod
     def of(cls, scenario: Scenario, designs: Sequence[Design], geometry: DropGeometry) -> Self:
         """The plan for fitted designs."""
         cumulative = np.cumsum(scenario.popularity.probabilities)
         nakagami = nakagami_of([tier.radio.nakagami_m for tier in geometry.tiers])
-        return cls(geometry, holdings_of(scenario, designs), nakagami, cumulative / cumulative[-1])
+        holdings = holdings_of(scenario, designs)
+        weights = byte_weights(scenario.popularity)
+        return cls(geometry, holdings, nakagami, cumulative / cumulative[-1], weights)
 
     def draw(self, users: int, placing: np.random.Generator, asking: np.random.Generator) -> Scene:
         """Stations and their offsets from one generator, and users and requests from the other."""

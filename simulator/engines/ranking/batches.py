@@ -25,6 +25,7 @@ class Batches(NamedTuple):
     users_per_drop: int
     faint: float = FAINT
     extra_mw: Extra | None = None
+    negligible: float = NEGLIGIBLE
 
     @classmethod
     def of(cls, scenario: Scenario, users: int, activity: MeanActivity | None = None) -> Self:
@@ -46,7 +47,9 @@ class Batches(NamedTuple):
             else:  # shaken, lest they fall into step with a lattice of stations
                 spots += rng.random(spots.shape) / math.sqrt(len(spots))
                 spots = (2 * (spots - np.floor(spots)) - 1) * geometry.half_side_m
-            yield self.ranker.draw(len(spots), rng, NEGLIGIBLE, spots, self.extra_mw, self.faint)
+            yield self.ranker.draw(
+                len(spots), rng, self.negligible, spots, self.extra_mw, self.faint
+            )
 
 
 def even_points(count: int, rng: np.random.Generator) -> Floats:

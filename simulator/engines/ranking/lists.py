@@ -8,6 +8,7 @@ from numpy import uint64 as unsigned
 from simulator.arrays import Bools, Floats, Ints
 from simulator.engines.ranking.rankings import Rankings
 from simulator.model.design import Design
+from simulator.model.popularity import shares_for
 from simulator.model.scenario import Scenario
 from simulator.runtime.jit import kernel
 
@@ -22,8 +23,8 @@ class ListedCaches(NamedTuple):
     files: Ints  # counted among the F
 
     @classmethod
-    def of(cls, scenario: Scenario, design: Design) -> Self:
-        """For a fitted design."""
+    def of(cls, scenario: Scenario, design: Design, goal: str = "stp") -> Self:
+        """For a fitted design. With the `goal` "byte_stp", requests count by their bytes."""
         listed = np.array([name in design.cache_lists for name in design.tiers])
         drawn = design.placement[~listed].any(axis=0)
         order = np.append(np.flatnonzero(drawn), np.flatnonzero(design.placement.any(0) & ~drawn))
@@ -39,7 +40,7 @@ class ListedCaches(NamedTuple):
                 lengths.append(np.zeros(len(tier.sites or ()), dtype=np.int64))
         placement = np.ascontiguousarray(design.placement[:, drawn] * ~listed[:, None])
         return cls(
-            popularity=scenario.popularity.probabilities[order],
+            popularity=shares_for(scenario.popularity, goal)[order],
             placement=placement,
             at_random=placement.sum(axis=1) > 0,
             starts=np.cumsum(np.concatenate(lengths)),
@@ -56,6 +57,42 @@ class ListedCaches(NamedTuple):
         requests = np.zeros(len(ranked.rows))
         _successes(ranked, self, requests)
         return requests
+
+    def losses(self, ranked: Rankings) -> Floats:
+        """For each entry of the rankings, the STP that its user would lose without that list."""
+        losses = np.zeros(len(ranked.rows))
+        _losses(ranked, self, losses)
+        return losses
+
+
+@kernel
+def _losses(ranked: Rankings, caches: ListedCaches, losses: Floats) -> None:
+    """Walk each ranking from its end, so that the last holder met is the one that serves."""
+    popularity, placement, at_random, starts, files = caches
+    fallback = np.zeros(len(popularity))  # each file's chance from the stations passed so far
+    at_stake = np.zeros(len(popularity))  # what the latest list that holds it adds to that
+    for user in range(len(ranked.ends) - 1):
+        for entry in range(ranked.ends[user + 1] - 1, ranked.ends[user] - 1, -1):
+            row = ranked.rows[entry]
+            tier = ranked.row_tiers[row]
+            if at_random[tier]:
+                for file in range(placement.shape[1]):
+                    fallback[file] += placement[tier, file] * (
+                        ranked.chances[entry] - fallback[file]
+                    )
+                    at_stake[file] *= 1 - placement[tier, file]
+            elif row < len(starts) - 1:
+                for file in files[starts[row] : starts[row + 1]]:
+                    at_stake[file] = ranked.chances[entry] - fallback[file]
+                    fallback[file] = ranked.chances[entry]
+        for row_entry in range(ranked.ends[user], ranked.ends[user + 1]):
+            row = ranked.rows[row_entry]
+            if row < len(starts) - 1:
+                for file in files[starts[row] : starts[row + 1]]:
+                    losses[row_entry] += popularity[file] * at_stake[file]
+                    at_stake[file] = fallback[file] = 0
+        for file in range(placement.shape[1]):
+            fallback[file] = 0
 
 
 @kernel

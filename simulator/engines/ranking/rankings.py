@@ -18,6 +18,7 @@ from simulator.model.load import Margin
 from simulator.model.scenario import Scenario
 from simulator.runtime.simd.random import new_state
 from simulator.runtime.simd.vectors import WIDTH
+from simulator.units import LEVELS_PER_DB
 
 # Takes users' positions and places, and gives the power to add to each tier's far field: (M, U).
 Extra = Callable[[Floats, Ints], Floats]
@@ -25,6 +26,7 @@ Extra = Callable[[Floats, Ints], Floats]
 MeanActivity = Sequence[Floats]
 
 DEEPEST = 512  # stations: how far silent neighbours can lengthen a ranking
+WIDEST_MARGIN_DB = 15
 _NO_STATE = np.zeros((4, 8), dtype=np.uint64)
 
 
@@ -120,6 +122,11 @@ class Ranker:
             apart=apart,
         )
         return cls(geometry, scenario.margin, activity)
+
+    @property
+    def ranks_whole_margin(self) -> bool:
+        """Whether there is a margin, so narrow that a ranking can have every station inside it."""
+        return self.margin.width_log2 <= WIDEST_MARGIN_DB * LEVELS_PER_DB
 
     @property
     def half_side_m(self) -> float:

@@ -120,7 +120,7 @@ class Drops:
     def draw(self, seed: int, number: int) -> Network:
         rng = Stream.REPLAY_DROP.generator(seed, number)
         # Within a margin, even a holder that has no chance spares a fetch.
-        negligible = NEGLIGIBLE if math.isinf(self.ranker.margin.width_log2) else -1
+        negligible = -1 if self.ranker.ranks_whole_margin else NEGLIGIBLE
         drop = self.ranker.draw(self.requesters * 3 // 2, rng, negligible)
         rows, stations = _number_stations(drop, len(self.scenario.tiers), rng)
         tiers = drop.row_tiers[rows].astype(np.int32)

@@ -14,6 +14,7 @@ from simulator.engines.typical_user.kernel import (
 )
 from simulator.model.placement import KERNEL_TICKS, Tape
 from simulator.model.plain import exponent_of
+from simulator.model.popularity import byte_weights
 from simulator.model.scenario import Channel, Scenario
 from simulator.runtime.intervals import Proportion
 from simulator.runtime.seeds import Stream
@@ -37,6 +38,8 @@ class TypicalUserJob:
     mean_gaps: Floats
     tier_edges: Ints
     thresholds: Floats
+    byte_weights: Floats | None  # of each cached file
+    mean_weight: float  # of a request, for any file
 
     @classmethod
     def of(cls, scenario: Scenario, placement: Floats, seed: int) -> Self:
@@ -52,7 +55,9 @@ class TypicalUserJob:
         holders /= holders.max(axis=1, keepdims=True)
         popularity = scenario.popularity.probabilities
         thresholds = scenario.sir_thresholds.astype(np.float32)
-        arcs = [part[cached] for row in placement for part in Tape.lay(row).arcs()]
+        sizes = scenario.storage.sizes
+        weights = byte_weights(scenario.popularity)
+        arcs = [part[cached] for row in placement for part in Tape.lay(row, sizes).arcs()]
         edges = np.rint((np.cumsum(rates) - rates) * KERNEL_TICKS)
         gaps = np.divide(1, holders, out=np.full(held.shape, np.inf), where=holders > 1e-30)
         return cls(
@@ -66,6 +71,8 @@ class TypicalUserJob:
             mean_gaps=np.ascontiguousarray(gaps, dtype=np.float32),
             tier_edges=np.minimum(edges, KERNEL_TICKS - 1).astype(np.int32),
             thresholds=thresholds,
+            byte_weights=None if weights is None else weights[cached],
+            mean_weight=1.0 if weights is None else float(popularity @ weights),
         )
 
     @property
@@ -108,6 +115,15 @@ class TypicalUserJob:
 
     def success(self, tally: Tally) -> Proportion:
         return Proportion.independent(tally["tier_successes"].sum(), tally["trials"])
+
+    def byte_success(self, tally: Tally) -> Proportion:
+        """The bytes delivered, as a share of those that so many requests ask for on average."""
+        assert self.byte_weights is not None
+        expected = tally["trials"] * self.mean_weight
+        hits = min(tally["file_successes"] @ self.byte_weights, expected)
+        scatter = tally["file_successes"] @ self.byte_weights**2 - hits**2 / tally["trials"]
+        inflation = scatter / max(hits * (1 - hits / expected), 1e-300) if hits < expected else 1
+        return Proportion.independent(hits, expected).inflated(max(inflation, 1))
 
 
 def _noise_level(channel: Channel, beta: float, rate: float) -> float:
