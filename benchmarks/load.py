@@ -13,7 +13,7 @@ from benchmarks.timing import best_seconds, hardware
 from simulator.arrays import Floats
 from simulator.engines.links.arrays import UserBatch
 from simulator.engines.network import NetworkJob
-from simulator.engines.network.load import Crowd, Loading
+from simulator.engines.network.load import Loading, Population
 from simulator.engines.network.load.sizing import loading_for, widened
 from simulator.model.design import Design
 from simulator.model.load import Load
@@ -56,10 +56,10 @@ def edge_bias(
     Both have the same stations, users and fading. `narrowed` scales the first margin.
     """
     usual, rng = loading_for(scenario, [design], trials), np.random.default_rng(1)
-    narrow, wide = (widened(usual, scenario, usual.margin_m * x, trials) for x in (narrowed, 2))
+    narrow, wide = (widened(usual, scenario, usual.border_m * x, trials) for x in (narrowed, 2))
     gaps = np.zeros((drops, 2))
     for drop in range(drops):
-        crowd = wide.draw(rng.poisson(wide.counted), 0, rng, rng)
+        crowd = wide.draw(rng.poisson(wide.counted), 10**9, rng, rng)
         for sign, loading, own in ((1, narrow, _within(crowd, narrow)), (-1, wide, crowd)):
             served = loading.serve(own, np.random.default_rng(drop))
             shares = served.counts.moments[0, 0], served.traffic.fast.sum()
@@ -67,17 +67,17 @@ def edge_bias(
     return gaps.mean(axis=0), gaps.std(axis=0, ddof=1) / np.sqrt(drops)
 
 
-def _within(crowd: Crowd, loading: Loading) -> Crowd:
+def _within(crowd: Population, loading: Loading) -> Population:
     """Without the users beyond this loading's margin."""
     _, users, demand = crowd.others
-    kept = np.flatnonzero(loading.gap_m(*users.batches[:2])[: users.size] < loading.margin_m)
+    kept = np.flatnonzero(loading.gap_m(*users.batches[:2])[: users.size] < loading.border_m)
     order = np.resize(kept, -(-len(kept) // 16) * 16)
     spots = UserBatch(*(part[order] for part in users.batches))  # type: ignore[arg-type]
     users = users._replace(
         size=len(kept), order=order, batches=spots, wall_gain_log2=users.wall_gain_log2[:, order]
     )
     others = crowd.others._replace(users=users, demand=demand._replace(files=demand.files[order]))
-    return Crowd(crowd.counted, others)
+    return Population(crowd.counted, others)
 
 
 def cost(scenario: Scenario, design: Design, trials: int) -> tuple[float, float]:

@@ -15,8 +15,8 @@ class Family(dict[str, type[Model]], Generic[Model]):
     """The subclasses of `base` by their aliases. The scenario's `key` chooses one of four things:
 
     - an alias or a subclass, whose arguments are the scenario's keys that it takes;
-    - an instance, which has its values already, and takes no keys;
-    - a function, which `wrapper` takes as its argument of the name `key`.
+    - an instance of one of ours, which has its values already, and takes no keys;
+    - a function or a user's own instance, which `wrapper` checks. It is its argument `key`.
     """
 
     def __init__(
@@ -25,11 +25,13 @@ class Family(dict[str, type[Model]], Generic[Model]):
         base: Any,
         aliases: Mapping[str, type[Model]],
         wrapper: type[Model] | None = None,
+        wraps_instances: bool = False,
     ) -> None:
         super().__init__(aliases)
         self.key = key
         self._base = base
         self._wrapper = wrapper
+        self._wraps_instances = wraps_instances
 
     def checked(self, name: str, chosen: Any) -> Any:
         """`chosen`, or the class behind an alias that a user has added.
@@ -48,7 +50,9 @@ class Family(dict[str, type[Model]], Generic[Model]):
             return self.get(chosen)
         if isinstance(chosen, type) and issubclass(chosen, self._base):
             return chosen
-        return self._wrapper if callable(chosen) and not isinstance(chosen, self._base) else None
+        if isinstance(chosen, self._base):
+            return self._wrapper if self._wraps_instances and not _is_ours(chosen) else None
+        return self._wrapper if callable(chosen) else None
 
     def keys_of(self, chosen: object) -> Mapping[str, inspect.Parameter]:
         kind: Any = self.class_of(chosen)
@@ -85,6 +89,10 @@ class Family(dict[str, type[Model]], Generic[Model]):
     def label(self, chosen: object) -> str:
         """Such as `layout 'square'`, or `layout roads` for a function."""
         return f"{self.key} {repr(chosen) if isinstance(chosen, str) else name_of(chosen)}"
+
+
+def _is_ours(model: object) -> bool:
+    return type(model).__module__.startswith("simulator.")
 
 
 @cache

@@ -62,9 +62,12 @@ def upper_bound(
     room = np.ones(len(popularity), dtype=np.int64) if room is None else room
     unit = float(popularity @ room / popularity.sum()) if room.max() > 1 else 1.0
     capacities = cells.capacities / unit
-    knots = _knots(cells, popularity / room * unit, room / unit, capacities, placement)
+    # Under a budget a cache may be of any size up to its capacity.
+    sizes = np.append(capacities, 2.0) if spending else capacities
+    knots = _knots(cells, popularity / room * unit, room / unit, sizes, placement)
     worth = (knots.misses * knots.popularity).astype(np.float32)
-    counts, sizes = knots.counts.astype(np.float32), capacities.astype(np.float32)
+    counts = knots.counts.astype(np.float32)
+    sizes = capacities.astype(np.float32)
     floor = np.float32(spending.price * unit if spending else 0)
     lengths = np.diff(cells.ends)
     loads = np.bincount(cells.sites, np.repeat(cells.weights, lengths), len(sizes))

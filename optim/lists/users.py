@@ -25,6 +25,7 @@ NEGLIGIBLE = 1e-4  # a ranking ends where no later station has a better chance
 FEWEST = 2**10  # strata
 PER_STATION = 4  # strata at least, among the users nearest to a station
 MOST_HALVINGS = 12  # after those that every stratum gets
+HOTSPOT_HALVINGS = 3  # those who land outside the area draw again, which no halving can follow
 BYSTANDERS = 2  # in a batch, around each station that has any
 NEIGHBOURS = 3  # they stand out to half the distance of the station's third neighbour
 FAINTLY_HEARD = 0.01  # of the median station: one outside the area that is heard less is left be
@@ -38,7 +39,7 @@ class Strata(NamedTuple):
     sides: Floats
 
     @classmethod
-    def of(cls, area: Area, stations_m: Floats) -> Self:
+    def of(cls, area: Area, stations_m: Floats, most_halvings: int = MOST_HALVINGS) -> Self:
         """Halve each stratum that spans two stations, or has too many of one station's users."""
         from scipy.spatial import KDTree
 
@@ -46,7 +47,7 @@ class Strata(NamedTuple):
         even = int(np.ceil(np.log2(max(FEWEST, 2 * area.contains(tree.data).sum()))))
         corners, sides, new = np.zeros((1, 2)), np.ones((1, 2)), np.ones(1, dtype=bool)
         nearest, longer, spans = np.zeros(1, dtype=int), np.zeros(1, dtype=int), new.copy()
-        for halving in range(even + MOST_HALVINGS):
+        for halving in range(even + most_halvings):
             own = cls(corners[new], sides[new])
             ends = [(own.users(area, 0.5 + h), own.users(area, 0.5 - h)) for h in np.eye(2) / 4]
             radii = np.array([np.hypot(*(one - other).T) for one, other in ends])
@@ -106,14 +107,17 @@ class Crowd(NamedTuple):
         seed: int,
         activity: MeanActivity | None = None,
     ) -> Self:
-        assert scenario.area is not None
+        area = scenario.users_area
+        assert area is not None
         positions = np.vstack([tier.sites.positions_m for tier in scenario.tiers if tier.sites])
-        strata = Strata.of(scenario.area, positions)
+        strata = Strata.of(
+            area, positions, MOST_HALVINGS if area is scenario.area else HOTSPOT_HALVINGS
+        )
         ranker, batches = (
             Ranker.of(scenario, len(strata.sides), activity=activity),
             users_per_station // PER_STATION,
         )
-        return cls(scenario.area, positions, strata, ranker, batches, seed)
+        return cls(area, positions, strata, ranker, batches, seed)
 
     def inside(self) -> Bools:
         """Which sites stand in the area."""
@@ -144,8 +148,13 @@ class Crowd(NamedTuple):
         """One batch's rankings, and its users' shares of the requests."""
         users = self.strata.users(self.area, rng.random(self.strata.sides.shape))
         users = np.vstack([users, self.bystanders.draw(rng)])
-        shares = np.append(self.strata.shares, self.bystanders.shares)
-        ranked = self.ranker.draw(len(users), rng, NEGLIGIBLE, users)
+        gathering = self.ranker.geometry.gathering.share
+        gathered = gathering * len(users)
+        ranked = self.ranker.draw(len(users), rng, NEGLIGIBLE, users, gathered=gathered)
+        gathered_shares = np.full(len(ranked.order) - len(users), 1 / len(users))
+        shares = np.r_[
+            (1 - gathering) * self.strata.shares, self.bystanders.shares, gathered_shares
+        ]
         return ranked, shares[ranked.order] / (1 + self.bystanders.shares.sum())
 
     def run(self, purpose: Stream, batch: int) -> Tally:

@@ -22,7 +22,7 @@ from simulator.model.design import MAX_LISTED, Design
 from simulator.model.fitting import fit
 from simulator.model.geography import Area
 from simulator.model.placement import KERNEL_TICKS, Tape, from_kernel
-from simulator.model.scenario import Scenario, check_scenario
+from simulator.model.scenario import Scenario, check_scenario, varied
 from simulator.runtime.seeds import Rng, Stream, resolve_seed
 from simulator.units import M2_PER_KM2
 
@@ -231,7 +231,8 @@ def _serve(
 ) -> tuple[DropGeometry, Scene, Ints, Served]:
     """The drop, and the users to keep in a random order: the engine keeps neighbours together."""
     plan = Plan.of(scenario, [design], _ground(scenario, window, users))
-    scene = plan.draw(asking.poisson(users), placing, asking)
+    gathered = users * plan.geometry.gathering.share
+    scene = plan.draw(asking.poisson(users - gathered), placing, asking, gathered)
     order = asking.permutation(scene.users.size)
     return plan.geometry, scene, order, Served.of(plan, scene, plan.serve(scene, asking))
 
@@ -247,9 +248,12 @@ def _serve_loaded(
     """Under load the density says how many users there are, and `users` how many are kept."""
     from simulator.engines.network.load.sizing import loading_to_show
 
+    if scenario.user_density_per_km2 is None:
+        scenario = varied(scenario, user_density_per_km2=max(users, 1) / window.km2)
     loading = loading_to_show(scenario, design, float(np.ptp(window.outline_m, axis=0).max()))
     geometry = loading.plan.geometry
-    crowd = loading.draw(asking.poisson(loading.counted), 0, placing, asking)
+    spread = asking.poisson(loading.counted * (1 - geometry.gathering.share))
+    crowd = loading.draw(spread, MAX_USERS**2, placing, asking)
     served = loading.serve(crowd, asking)
     seen = np.flatnonzero(window.contains(geometry.positions_m(crowd.counted.users)))
     kept = len(seen) if users >= loading.users_per_km2 * window.km2 else round(users)
@@ -288,8 +292,8 @@ def _window(scenario: Scenario, side_m: float | None) -> Area:
     area = scenario.area
     if side_m is not None:
         half = check_number("side_m", side_m, 1e-3, 1e9) / 2
-    elif area is not None:
-        return area
+    elif scenario.users_area is not None:
+        return scenario.users_area
     else:
         densities = scenario.densities_per_km2 / M2_PER_KM2
         stations = np.clip(2 * densities.sum() / densities.min(), *STATIONS_IN_VIEW)
@@ -304,7 +308,7 @@ def _window(scenario: Scenario, side_m: float | None) -> Area:
                 f"a square of side_m = {2 * half:g} does not fit at the middle of the users' area, "
                 f"which is {width:,.0f} m by {height:,.0f} m; lower it, or leave it out"
             )
-    return square
+    return scenario.with_hotspots(square)
 
 
 def _usual_users(scenario: Scenario, window: Area) -> float:

@@ -4,9 +4,11 @@ from dataclasses import replace
 from typing import Any
 
 from simulator.families import Family
+from simulator.fingerprints import name_of
 from simulator.keys import given_in
 from simulator.layouts.base import Layout
 from simulator.layouts.clustered import Clustered
+from simulator.layouts.function import OwnLayout
 from simulator.layouts.ginibre import Ginibre
 from simulator.layouts.hardcore import HardCore
 from simulator.layouts.lattice import Hexagonal, Square
@@ -24,6 +26,7 @@ LAYOUTS: Family[Layout] = Family(
         "hardcore": HardCore,
         "clustered": Clustered,
     },
+    wrapper=OwnLayout,
 )
 
 
@@ -34,3 +37,7 @@ def layout_of(tier: Any) -> Layout:
     density = {"density_per_m2": tier.density_per_km2 / M2_PER_KM2}
     layout = LAYOUTS.make(tier.layout, own, density)
     return replace(layout, **density) if layout is tier.layout else layout
+
+
+def layout_name(tier: Any) -> str:
+    return tier.layout if isinstance(tier.layout, str) else name_of(tier.layout)

@@ -5,7 +5,7 @@
 from dataclasses import dataclass
 
 from simulator.keys import check_values, key
-from simulator.radio.path_loss import PATH_LOSSES
+from simulator.radio.path_loss import PATH_LOSSES, PathLoss
 from simulator.radio.path_loss.function import LossFunction
 from simulator.radio.path_loss.power_law import LineOfSight
 
@@ -21,7 +21,7 @@ _SHADOWING = "the standard deviation of the shadowing in dB", 8, (0, 20)
 class Propagation:
     """The keys of the channel that a tier can give again, for its own stations."""
 
-    path_loss: str | LossFunction | None = key(
+    path_loss: str | LossFunction | PathLoss | None = key(
         "the model of path loss", '"3gpp-uma"', check=PATH_LOSSES.checked
     )
     path_loss_exponent: float | None = key(*_EXPONENT, above=True)
@@ -50,9 +50,9 @@ class Channel(Propagation):
     ----------
     path_loss_exponent : float, optional
         Mean power falls as distance to minus this power. It must exceed 2.
-    path_loss : str or function, optional
+    path_loss : str, function or PathLoss, optional
         "power-law" (the default), "3gpp-uma", "3gpp-umi" or "3gpp-rma". Or a function from an
-        array of distances in metres to losses in dB.
+        array of distances in metres to losses in dB, or an object of your own class.
     loss_at_1m_db : float, optional
         The power law's loss at one metre, which sets signals against the noise.
     near_exponent, breakpoint_m : float, optional

@@ -10,11 +10,10 @@ from dataclasses import dataclass
 from enum import Enum
 
 from simulator.errors import InputError
-from simulator.fingerprints import name_of
 from simulator.keys import given_in, keys_in
-from simulator.layouts import LAYOUTS
+from simulator.layouts import LAYOUTS, layout_name
 from simulator.model.channel import Channel
-from simulator.model.load import is_margin_alone
+from simulator.model.load import needs_users
 from simulator.model.scenario import Scenario
 from simulator.radio.antennas import Antenna
 
@@ -36,7 +35,7 @@ class Feature(Enum):
     UNKNOWN = "A key that belongs to no feature"  # nothing may declare this
 
 
-ANY_NETWORK = frozenset({Feature.LAYOUTS, Feature.MAP, Feature.RADIO})
+ANY_NETWORK = frozenset({Feature.LAYOUTS, Feature.MAP, Feature.RADIO, Feature.HOTSPOTS})
 STEADY_LOAD = frozenset({Feature.RATES, Feature.MARGIN})  # these leave interference as it is
 LOAD = STEADY_LOAD | {Feature.IDLE}
 STORAGE = frozenset({Feature.SIZES, Feature.STATION_CAPACITY})
@@ -44,7 +43,7 @@ STORAGE = frozenset({Feature.SIZES, Feature.STATION_CAPACITY})
 # The keys that the paper's model has, or that `_features` looks at one by one.
 _KNOWN_KEYS = {
     *("name", "power_dbm", "sir_threshold_db", "density_per_km2", "user_density_per_km2"),
-    *("cache_size", "cache_bytes", "bandwidth_mhz", "backhaul_mbps", "layout"),
+    *("cache_size", "cache_bytes", "bandwidth_mhz", "backhaul_mbps", "layout", "hotspots"),
     *LAYOUTS.keys_of_others("poisson"),
 }
 # The paper's radio has these keys in [channel]. A tier's own value for one departs from it.
@@ -76,8 +75,7 @@ def _features(scenario: Scenario) -> Iterator[tuple[Feature, str]]:
         if tier.sites is not None:
             yield Feature.MAP, "maps"
         elif tier.layout != "poisson":
-            name = tier.layout if isinstance(tier.layout, str) else name_of(tier.layout)
-            yield Feature.LAYOUTS, f"the {name} layout"
+            yield Feature.LAYOUTS, f"the {layout_name(tier)} layout"
         if tier.sites is not None and tier.sites.cache is not None:
             yield Feature.STATION_CAPACITY, "stations' own capacities (sites.cache)"
     for words in _radio_departures(scenario):
@@ -85,10 +83,12 @@ def _features(scenario: Scenario) -> Iterator[tuple[Feature, str]]:
     for radio in scenario.radios:
         if radio.nakagami_m not in (1, math.inf):
             yield Feature.NAKAGAMI, f"Nakagami fading (nakagami_m is {radio.nakagami_m:g})"
+    if scenario.hotspots is not None and scenario.hotspots.share:
+        yield Feature.HOTSPOTS, "users in hotspots"
     if load := scenario.load:
         if load.idle:
             yield Feature.IDLE, "[load] with idle stations"
-        elif not is_margin_alone(load, scenario.tiers):
+        elif load.margin_db is None or needs_users(load, scenario.tiers):
             yield Feature.RATES, "[load]"
         if load.margin_db is not None:
             yield Feature.MARGIN, "a handover margin (load.margin_db)"

@@ -67,10 +67,9 @@ class Margin(NamedTuple):
         return cls(width_log2, fetching | ~fetching.any())
 
 
-def is_margin_alone(load: Load, tiers: Sequence[Tier]) -> bool:
-    """Whether there is a margin, and nothing that depends on the other users."""
-    has_rates = any(tier.bandwidth_mhz for tier in tiers)
-    return load.margin_db is not None and not load.idle and not has_rates
+def needs_users(load: Load, tiers: Sequence[Tier]) -> bool:
+    """Whether anything depends on how many users there are."""
+    return bool(load.idle or load.rate_mbps or any(tier.bandwidth_mhz for tier in tiers))
 
 
 def check_load(load: Load | None, tiers: Sequence[Tier], users_per_km2: float | None) -> None:
@@ -82,8 +81,8 @@ def check_load(load: Load | None, tiers: Sequence[Tier], users_per_km2: float | 
                     raise InputError("backhaul_mbps needs a table [load]")
         return
     check_type(load, Load, "Load(idle=True, ...) makes one")
-    if users_per_km2 is None and not is_margin_alone(load, tiers):
-        problem = "[load] needs users.density_per_km2, the requests under way at one moment"
+    if users_per_km2 is None and needs_users(load, tiers):
+        problem = "[load] needs users.density_per_km2 for idle or rates: the requests under way"
         raise InputError(problem, key="load")
     if load.rate_mbps or any(tier.bandwidth_mhz for tier in tiers):
         for m, tier in enumerate(tiers):

@@ -1,5 +1,7 @@
 """A scenario: the tiers, the channel, the users and what they request."""
 
+# ruff: noqa: RUF009  (`key` makes a dataclass field)
+
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, fields, replace
@@ -9,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from simulator.arrays import Floats, Ints, assign, distinct_names, read_only
-from simulator.errors import InputError, check_integer, check_type
+from simulator.errors import InputError, check_integer, check_type, unknown
 from simulator.keys import check_values, key
 from simulator.model.channel import Channel as Channel
 from simulator.model.geography import Area
-from simulator.model.load import Load, Margin, check_load, is_margin_alone
+from simulator.model.hotspots import Hotspots, gathered_in
+from simulator.model.load import Load, Margin, check_load, needs_users
 from simulator.model.popularity import Popularity
 from simulator.model.radios import on_shared_carriers, radios_for, surroundings_for
 from simulator.model.storage import Storage, capacity_of, check_capacity
@@ -42,6 +45,9 @@ class Scenario:
     user_height_m: float | None = key("the height of users outdoors in m", 1.5, (0, 1000))
     indoor_share: float | None = key("the share of users indoors", 0.8, (0, 1))
     high_loss_share: float | None = key("the indoor share behind high-loss walls", 0.5, (0, 1))
+    hotspots: Hotspots | None = key(
+        "a table that says where users gather", '{ tier = "small", radius_m = 50 }', table=Hotspots
+    )
     source: Mapping[str, Any] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -64,6 +70,9 @@ class Scenario:
         if self.area is not None and not self.on_map:
             raise InputError("an area applies only on a map: remove it, or give a tier sites")
         self.surroundings  # noqa: B018 (making them checks them, and the radios)
+        if self.hotspots is not None and self.hotspots.tier not in self.tier_names:
+            raise unknown("tier", self.hotspots.tier, self.tier_names, key=("users", "hotspots"))
+        self.users_area  # noqa: B018
         check_load(self.load, self.tiers, self.user_density_per_km2)
 
     @property
@@ -85,6 +94,17 @@ class Scenario:
         """How the users are shared among heights, buildings and cars."""
         shares = {"indoor_share": self.indoor_share, "high_loss_share": self.high_loss_share}
         return surroundings_for(self.radios, self.user_height_m, shares)
+
+    @cached_property
+    def users_area(self) -> Area | None:
+        return self.area and self.with_hotspots(self.area)
+
+    def with_hotspots(self, area: Area) -> Area:
+        """`area`, with the users who gather around fixed sites."""
+        if self.hotspots is None or not self.hotspots.share:
+            return area
+        sites = self.tiers[self.tier_names.index(self.hotspots.tier)].sites
+        return area if sites is None else gathered_in(area, self.hotspots, sites.positions_m)
 
     @cached_property
     def storage(self) -> Storage:
@@ -158,7 +178,7 @@ def load_words(scenario: Scenario) -> str:
     """The scenario's load, for a note beside a number."""
     load = scenario.load or Load()
     words = []
-    if scenario.user_density_per_km2 and not is_margin_alone(load, scenario.tiers):
+    if scenario.user_density_per_km2 and needs_users(load, scenario.tiers):
         words.append(f"{scenario.user_density_per_km2:,g} users per km²")
     if load.idle:
         words.append("idle stations silent")

@@ -9,6 +9,7 @@ from dataclasses import MISSING, dataclass
 from simulator.errors import InputError, located, under
 from simulator.keys import given_in, key
 from simulator.layouts import LAYOUTS, layout_of
+from simulator.layouts.function import LayoutFunction
 from simulator.model.channel import Propagation
 from simulator.model.geography import Sites
 from simulator.model.popularity import MAX_FILES
@@ -34,10 +35,11 @@ class Tier(Propagation):
         popularity's `sizes`.
     density_per_km2 : float, optional
         Density of the finished pattern. Give this or `sites`.
-    layout : str
+    layout : str or function
         "poisson", "hexagonal", "square", "ginibre", "hardcore" (with `min_distance_m`) or
         "clustered" (with the mean `cluster_size`, and `cluster_radius_m`, the standard
-        deviation of a station's offset along each axis).
+        deviation of a station's offset along each axis). Or your own `layout(side_m, rng)`, which
+        returns positions of shape (n, 2) in the square from 0 to `side_m`, at the tier's density.
     sites : Sites, optional
         Fixed positions, such as those that `read_sites` returns.
     height_m : float, optional
@@ -65,7 +67,7 @@ class Tier(Propagation):
     cache_size: int = key("the whole number of files in a cache", 80, (0, MAX_FILES), whole=True)
     cache_bytes: int | str | None = key("the bytes in a cache", '"10 GB"', check=bytes_in)
     density_per_km2: float | None = key("the number of stations per km²", 8, (1e-9, 1e9))
-    layout: str = key(
+    layout: str | LayoutFunction = key(
         "the pattern that stations stand in",
         '"hexagonal"',
         default="poisson",

@@ -19,7 +19,7 @@ from simulator.model.popularity import MAX_ZIPF, Popularity
 from simulator.model.scenario import Scenario
 from simulator.radio.antennas.base import Pattern
 from simulator.radio.path_loss import PATH_LOSSES, PathLoss
-from simulator.radio.path_loss.function import PROBES_M, OwnFunction
+from simulator.radio.path_loss.function import PROBES_M, OwnPathLoss
 
 MAX_LISTED = 100  # values of an array that a description spells out
 
@@ -133,8 +133,8 @@ def ready(value: object) -> Any:
         return ready(value._arrays())
     if isinstance(value, dict):
         table = {key: ready(item) for key, item in value.items()}
-        if PATH_LOSSES.class_of(value.get("path_loss")) is OwnFunction:
-            losses_db = OwnFunction(value["path_loss"]).loss_db(PROBES_M)  # perhaps from a file
+        if PATH_LOSSES.class_of(value.get("path_loss")) is OwnPathLoss:
+            losses_db = OwnPathLoss(value["path_loss"]).loss_db(PROBES_M)  # perhaps from a file
             table["path_loss"]["loss_db"] = ready(losses_db.astype(np.float32))
         return table
     if isinstance(value, np.ndarray):

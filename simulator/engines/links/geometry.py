@@ -9,8 +9,15 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints
-from simulator.engines.links.arrays import ABSENT, Links, TierConstants, Transmitters, UserBatch
+from simulator.arrays import Bools, Floats, Ints
+from simulator.engines.links.arrays import (
+    ABSENT,
+    Links,
+    Numbering,
+    TierConstants,
+    Transmitters,
+    UserBatch,
+)
 from simulator.engines.links.grid import MAX_CELLS, hilbert_keys, sort_into_cells
 from simulator.engines.links.levels import (
     add_antennas,
@@ -18,12 +25,14 @@ from simulator.engines.links.levels import (
     add_paths,
     draw_far_field,
 )
-from simulator.engines.links.powers import reused_vectors
+from simulator.engines.links.powers import reused_vectors, vectors
 from simulator.engines.links.tiers import Lister, TierTables
 from simulator.engines.links.truncation import Truncation, truncation_of
 from simulator.engines.links.walls import Walls
 from simulator.errors import InputError, InputWarning
+from simulator.layouts import layout_name
 from simulator.model.geography import Area
+from simulator.model.hotspots import REACH
 from simulator.model.scenario import Scenario
 from simulator.radio.far_field import RANKS
 from simulator.runtime.simd.random import new_state
@@ -37,24 +46,29 @@ SLOW_SECONDS = 120
 
 
 class Stations(NamedTuple):
-    """One drop's stations. Tier m has numbers `bounds[m] : bounds[m + 1]`."""
+    """One drop's stations, for M tiers. They and their sectors are numbered through all tiers."""
 
     tiers: tuple[Transmitters, ...]
-    listers: tuple[Lister, ...]
-    bounds: Ints
-    sector_bounds: Ints
+    listers: tuple[Lister, ...]  # for each tier, what finds the sectors that a user hears
+    bounds: Ints  # (M + 1,): tier m has the stations `bounds[m] : bounds[m + 1]`
+    sector_bounds: Ints  # (M + 1,): likewise
 
 
 class Users(NamedTuple):
-    """One drop's `size` users, neighbours together. The last is repeated to fill its batch.
-
-    User i was number `order[i]` as drawn or given. `shifts` has its wall's level for each tier.
-    """
+    """One drop's `size` users, neighbours together. The last is repeated up to U, in batches."""
 
     size: int
-    order: Ints
+    order: Ints  # (U,): user u was number `order[u]` as drawn or given
     batches: UserBatch
-    wall_gain_log2: Floats
+    wall_gain_log2: Floats  # (M, U): minus the loss through the user's wall, at each tier's carrier
+
+
+class Gathering(NamedTuple):
+    """Hotspots around a tier whose stations are drawn afresh in each drop."""
+
+    tier: int = -1
+    radius_m: float = 0.0
+    share: float = 0.0  # of the users
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +85,7 @@ class DropGeometry:
     centre_m: Floats
     half_side_m: float
     scales: tuple[float, ...]
+    gathering: Gathering
 
     @classmethod
     def of(
@@ -89,13 +104,17 @@ class DropGeometry:
 
         Layouts are independent and look alike from every point, so a user may stand at another
         point of each. With the tiers `apart`, users are spread over each layout to suit its own
-        density. They then share less, and a sparse tier no longer sways a whole drop.
+        density. They then share less, and a sparse tier no longer sways a whole drop. A tier that
+        users gather around is met where they stand.
         """
-        area, truncation, centre = (
-            area or scenario.area,
-            truncation or truncation_of(scenario),
-            np.zeros(2),
-        )
+        area = area or scenario.users_area
+        truncation = truncation or truncation_of(scenario)
+        gathering = Gathering()
+        if hotspots := scenario.hotspots:
+            m = scenario.tier_names.index(hotspots.tier)
+            if scenario.tiers[m].sites is None and hotspots.share:
+                gathering = Gathering(m, hotspots.radius_m, hotspots.share)
+        centre = np.zeros(2)
         if area is not None:
             low, high = np.reshape(area.bounds_m, (2, 2))
             centre, half_side = (low + high) / 2, float((high - low).max() / 2)
@@ -105,27 +124,30 @@ class DropGeometry:
         tiers = tuple(
             TierTables.of(scenario, m, truncation, centre) for m in range(len(scenario.tiers))
         )
+        if apart and gathering.share and area is None:
+            km2 = users / (users_per_station * scenario.densities_per_km2[gathering.tier])
+            half_side = _affordable(tiers[gathering.tier], math.sqrt(km2 * M2_PER_KM2) / 2)
         scales = [1.0] * len(tiers)
         for m, (tier, given) in enumerate(zip(tiers, scenario.tiers, strict=True)):
             if (layout := tier.layout) is None:
                 continue
-            if apart:
+            if apart and m != gathering.tier:
                 wanted = math.sqrt(users / (users_per_station * layout.density_per_m2)) / 2
                 wanted /= DETUNING ** (m % 4)
                 scales[m] = _affordable(tier, wanted) / half_side
-            elif area is None:
+            elif area is None and not apart:
                 half_side = _affordable(tier, half_side)
-            points = layout.points_drawn(tier.window(half_side * scales[m]))
+            drawn_m = half_side * scales[m] + _beyond_m(tier, m, gathering)
+            points = layout.points_drawn(tier.window(drawn_m))
             if points > layout.most_points:
                 raise InputError(
                     f"tier {given.name!r} would need {points:,.0f} stations in one drop, and the "
-                    f"{given.layout} layout is limited to {layout.most_points:,.0f}. Use a smaller "
-                    "area, a lower density, or smaller and tighter clusters"
+                    f"{layout_name(given)} layout is limited to {layout.most_points:,.0f}. Use a "
+                    "smaller area, a lower density, or smaller and tighter clusters"
                 )
         walls = Walls.of(scenario.surroundings, [tier.radio for tier in tiers])
-        return cls(
-            tiers, _constants(scenario, tiers), walls, area, centre, half_side, tuple(scales)
-        )
+        constants = _constants(scenario, tiers)
+        return cls(tiers, constants, walls, area, centre, half_side, tuple(scales), gathering)
 
     @cached_property
     def box_m(self) -> Floats | None:
@@ -160,14 +182,45 @@ class DropGeometry:
 
     def draw_stations(self, rng: np.random.Generator) -> Stations:
         drawn = [
-            tier.draw(self.half_side_m * scale, rng)
-            for tier, scale in zip(self.tiers, self.scales, strict=True)
+            tier.draw(self.half_side_m * self.scales[m] + _beyond_m(tier, m, self.gathering), rng)
+            for m, tier in enumerate(self.tiers)
         ]
         heard, listers = zip(*drawn, strict=True)
         counts = [(0, 0)] + [
             (tier.count(own), len(own.x)) for tier, own in zip(self.tiers, heard, strict=True)
         ]
         return Stations(heard, listers, *np.cumsum(counts, axis=0).T.copy())
+
+    def spread(self, count: int, rng: np.random.Generator) -> Floats:
+        """The positions of this many users, other than those of the `gathering`."""
+        uniforms = rng.random((count, 2))
+        return self.area.spread(uniforms) if self.area else (2 * uniforms - 1) * self.half_side_m
+
+    def gathered(self, stations: Stations, per_km2: float, rng: np.random.Generator) -> Floats:
+        """The `gathering`'s users' positions, at this density, in the square about the ground.
+
+        Each station has a Poisson number of them, so a drop with more stations has more users.
+        """
+        m, radius_m, _ = self.gathering
+        tier = self.tiers[m]
+        assert tier.layout is not None
+        centres = np.column_stack([stations.tiers[m].x, stations.tiers[m].y])[:: tier.radio.sectors]
+        centres = centres[_within(centres, self.half_side_m + REACH * radius_m)]
+        count = rng.poisson(len(centres) * per_km2 / M2_PER_KM2 / tier.layout.density_per_m2)
+        positions = centres.take(rng.integers(max(len(centres), 1), size=count), axis=0)
+        positions += rng.standard_normal((count, 2), dtype=np.float32) * np.float32(radius_m)
+        return positions[_within(positions, self.half_side_m)] + self.centre_m
+
+    def gathered_inside(self, stations: Stations, users: float, rng: np.random.Generator) -> Floats:
+        """Those of them on the ground, who number `users` on average."""
+        positions = self.gathered(stations, users / self.km2, rng)
+        return positions[self.holds(positions)] if self.area else positions
+
+    def holds(self, positions_m: Floats) -> Bools:
+        """Which of these positions are on the ground."""
+        if self.area is None:
+            return _within(positions_m, self.half_side_m)
+        return self.area.contains(positions_m)
 
     def draw_users(
         self, count: int, rng: np.random.Generator, positions_m: Floats | None = None
@@ -194,77 +247,89 @@ class DropGeometry:
     def links(self, stations: Stations, users: Users, rng: np.random.Generator) -> Iterator[Links]:
         """Draw the users' links, in parts that fit the processor's last cache.
 
-        The next part that this thread draws overwrites `levels`, so copy that to keep it.
+        The next part that this thread draws overwrites `power_log2`, so copy that to keep it.
         """
         step = WIDTH * max(int(ROWS_AT_ONCE / sum(tier.rows_per_batch for tier in self.tiers)), 1)
-        state = new_state(rng)
+        rng_state = new_state(rng)
         for first in range(0, len(users.order), step):
-            spots = UserBatch._make(part[first : first + step] for part in users.batches)
-            shifts = np.ascontiguousarray(users.wall_gain_log2[:, first : first + step])
-            yield self._links(stations, first, spots, shifts, state)
+            part = UserBatch._make(column[first : first + step] for column in users.batches)
+            wall_gain_log2 = np.ascontiguousarray(users.wall_gain_log2[:, first : first + step])
+            yield self._links(stations, first, part, wall_gain_log2, rng_state)
 
     def _links(
-        self, stations: Stations, first: int, spots: UserBatch, shifts: Floats, state: Ints
+        self,
+        stations: Stations,
+        first_user: int,
+        users: UserBatch,
+        wall_gain_log2: Floats,
+        rng_state: Ints,
     ) -> Links:
-        batches = len(spots.x) // WIDTH
-        ends = np.zeros((len(self.tiers), batches + 1), dtype=np.int64)
-        found = [
-            np.empty((2 + tier.outer_stations, len(spots.x)), np.float32) for tier in self.tiers
-        ]
-        listed = []
+        """First list the sectors that each batch hears, and then work out their powers."""
         met = [
-            spots if k == 1 else spots._replace(x=spots.x * k, y=spots.y * k) for k in self.scales
+            users if scale == 1 else users._replace(x=users.x * scale, y=users.y * scale)
+            for scale in self.scales
         ]
-        for m, tier in enumerate(self.tiers):
-            rows, room = np.zeros(0, dtype=np.int32), int(tier.rows_per_batch * batches)
-            while len(rows) <= ends[m, -1]:
-                rows = np.zeros(max(room, ends[m, -1]) + 1, dtype=np.int32)
-                stations.listers[m](met[m], state, found[m], tier.outer_rows, ends[m], rows)
-            listed.append(rows[: ends[m, -1]])
-        firsts = np.cumsum(ends[:, -1]) - ends[:, -1]
-        size = int(ends[:, -1].sum())
+        listings = [
+            tier.listing(lister, own, rng_state)
+            for tier, lister, own in zip(self.tiers, stations.listers, met, strict=True)
+        ]
+        ends = np.array([listing.ends for listing in listings])
+        first_rows = np.cumsum(ends[:, -1]) - ends[:, -1]
+        rows = int(ends[:, -1].sum())
         links = Links(
-            first_user=first,
-            starts=ends + firsts[:, None],
-            stations=np.empty(size, dtype=np.int32),
-            sectors=np.empty(size, dtype=np.int32),
-            power_offset_log2=np.empty(size, dtype=np.float32),
-            power_log2=reused_vectors(size),
-            far_power_log2=np.full(shifts.shape, ABSENT, dtype=np.float32),
-            far_table_rows=np.zeros(shifts.shape, dtype=np.int32),
-            far_ranks=np.zeros_like(shifts),
-            far_rank_steps=np.zeros_like(shifts),
-            wall_gain_log2=shifts,
+            first_user=first_user,
+            starts=ends + first_rows[:, None],
+            stations=np.empty(rows, dtype=np.int32),
+            sectors=np.empty(rows, dtype=np.int32),
+            power_offset_log2=np.empty(rows, dtype=np.float32),
+            power_log2=reused_vectors(rows),
+            far_power_log2=np.full(wall_gain_log2.shape, ABSENT, dtype=np.float32),
+            far_table_rows=np.zeros(wall_gain_log2.shape, dtype=np.int32),
+            far_ranks=np.zeros_like(wall_gain_log2),
+            far_rank_steps=np.zeros_like(wall_gain_log2),
+            wall_gain_log2=wall_gain_log2,
         )
-        far_row = 0
-        for m, (tier, heard, rows) in enumerate(
-            zip(self.tiers, stations.tiers, listed, strict=True)
-        ):
-            numbers = m, stations.bounds[m], stations.sector_bounds[m]
+        far_table_row = 0
+        for m, (tier, listing) in enumerate(zip(self.tiers, listings, strict=True)):
+            sectors = stations.tiers[m]
+            numbering = Numbering(m, stations.bounds[m], stations.sector_bounds[m])
+            longest = 0 if tier.path.straight else int(np.diff(listing.ends).max())
+            tables = vectors(longest).view(np.int32)
             add_paths(
                 tier.path,
-                heard,
+                sectors,
                 met[m],
-                rows,
-                tier.outer_rows,
+                listing,
                 tier.radius_m,
-                *numbers,
-                state,
+                numbering,
+                rng_state,
+                tables,
                 links,
             )
             if tier.radio.pattern.directional:
-                levels = links.power_log2[firsts[m] * WIDTH :]
-                add_antennas(tier.antenna, heard, met[m], rows, ends[m], tier.outer_rows, levels)
-            if tier.far is not None:
-                cases, links.far_rank_steps[m] = tier.far_cases(spots.places, found[m])
-                links.far_table_rows[m] = far_row + cases * RANKS.cells
-                far_row += tier.far.totals.size * RANKS.cells
-                if tier.tree is None:
-                    draw_far_field(self.constants.far_table, m, state, links, found[m])
-                else:
-                    links.far_ranks[m] = tier.outer_stations * links.far_rank_steps[m]
-                add_outer_stations(tier.antenna, tier.radio.sectors, found[m], m, state, links)
+                power_log2 = links.power_log2[first_rows[m] * WIDTH :]
+                add_antennas(tier.antenna, sectors, met[m], listing, power_log2)
+            if tier.far is None:
+                continue
+            cases, links.far_rank_steps[m] = tier.far_cases(users.places, listing)
+            links.far_table_rows[m] = far_table_row + cases * RANKS.cells
+            far_table_row += tier.far.totals.size * RANKS.cells
+            if tier.tree is None:
+                draw_far_field(self.constants.far_table, m, rng_state, links, listing)
+            else:
+                links.far_ranks[m] = tier.outer_stations * links.far_rank_steps[m]
+            add_outer_stations(tier.antenna, tier.radio.sectors, listing, m, rng_state, links)
         return links
+
+
+def _within(points_m: Floats, half_side_m: float) -> Bools:
+    inside = np.abs(points_m) < half_side_m
+    return inside[:, 0] & inside[:, 1]
+
+
+def _beyond_m(tier: TierTables, m: int, gathering: Gathering) -> float:
+    """How much farther than usual tier m is drawn, so that every hotspot near the ground is."""
+    return max(REACH * gathering.radius_m - tier.radius_m, 0.0) if m == gathering.tier else 0.0
 
 
 def _affordable(tier: TierTables, half_side: float) -> float:

@@ -1,11 +1,13 @@
 """Points sorted into cells, so that those near a batch of users are found without a search."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy import uint64 as unsigned
 
 from simulator.arrays import Floats, Ints
-from simulator.engines.links.arrays import Transmitters, UserBatch
-from simulator.runtime.jit import inline, kernel
+from simulator.engines.links.arrays import Listing, Transmitters, UserBatch
+from simulator.runtime.jit import inline, inplace_kernel, kernel
 from simulator.runtime.simd.vectors import WIDTH, fma, lane_max, load, mask_bits
 
 MAX_CELLS = 1024  # along one side
@@ -40,38 +42,43 @@ def sort_into_cells(
     return order, starts
 
 
-@kernel
-def list_neighbours(
-    heard: Transmitters,
-    order: Ints,
-    starts: Ints,
-    half_side: float,
-    cells: int,
-    radius: float,
-    spots: UserBatch,
-    rng_state: Ints,
-    far: Floats,
-    spare: int,
-    ends: Ints,
-    rows: Ints,
-) -> None:
-    """List in `rows` the sectors within `radius` of any user of each batch, and `spare` more.
+class SectorGrid(NamedTuple):
+    """A tier's sectors in the square cells of a square, as `sort_into_cells` leaves them."""
 
-    `ends` is right even if `rows` is too short. `rng_state` and `far` are for a tree's use.
+    sectors: Transmitters
+    order: Ints
+    starts: Ints
+    half_side_m: float
+    cells: int  # along one side
+
+
+@inplace_kernel
+def list_neighbours(
+    grid: SectorGrid, radius_m: float, users: UserBatch, rng_state: Ints, listing: Listing
+) -> None:
+    """List the sectors within `radius_m` of any user of each batch.
+
+    The listing's `ends` are right even if its `sectors` are too short. `rng_state` is unused.
     """
-    size, last = 0, len(rows) - 1
-    for batch in range(len(ends) - 1):
-        x, y = load(spots.x, batch * WIDTH), load(spots.y, batch * WIDTH)
-        west, east = -lane_max(0.0 - x) - radius, lane_max(x) + radius
-        south, north = -lane_max(0.0 - y) - radius, lane_max(y) + radius
-        left, right = _cell(west, half_side, cells), _cell(east, half_side, cells)
-        for row in range(_cell(south, half_side, cells), _cell(north, half_side, cells) + 1):
-            for place in range(starts[row * cells + left], starts[row * cells + right + 1]):
-                sector = order[unsigned(place)]
-                across, up = x - heard.x[unsigned(sector)], y - heard.y[unsigned(sector)]
-                rows[unsigned(min(size, last))] = sector
-                size += mask_bits(fma(across, across, up * up) < radius * radius) != 0
-        ends[batch + 1] = size = size + spare
+    size = 0
+    last = len(listing.sectors) - 1
+    for batch in range(len(listing.ends) - 1):
+        x = load(users.x, batch * WIDTH)
+        y = load(users.y, batch * WIDTH)
+        west = _cell(-lane_max(0.0 - x) - radius_m, grid.half_side_m, grid.cells)
+        east = _cell(lane_max(x) + radius_m, grid.half_side_m, grid.cells)
+        south = _cell(-lane_max(0.0 - y) - radius_m, grid.half_side_m, grid.cells)
+        north = _cell(lane_max(y) + radius_m, grid.half_side_m, grid.cells)
+        for first in range(south * grid.cells, (north + 1) * grid.cells, grid.cells):
+            for place in range(grid.starts[first + west], grid.starts[first + east + 1]):
+                sector = grid.order[unsigned(place)]
+                across = x - grid.sectors.x[unsigned(sector)]
+                up = y - grid.sectors.y[unsigned(sector)]
+                # Write every sector and keep it only if it is near, which needs no branch.
+                listing.sectors[unsigned(min(size, last))] = sector
+                size += mask_bits(fma(across, across, up * up) < radius_m * radius_m) != 0
+        size += listing.outer_rows
+        listing.ends[batch + 1] = size
 
 
 @kernel

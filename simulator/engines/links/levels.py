@@ -1,6 +1,7 @@
-"""The kernels that turn one tier's geometry into levels, by the radio's tables.
+"""The kernels that turn one tier's geometry into mean powers, by the radio's tables.
 
-Batch b has rows `ends[b] : ends[b + 1]`, of which the last `spare` are for outer stations.
+A table is piecewise linear. `locate` finds a cell and the part of the way through it, and `lookup`
+gives four numbers of that cell, the first two of which are a value and its rise.
 """
 
 import math
@@ -9,11 +10,18 @@ import numpy as np
 from numpy import uint64 as unsigned
 
 from simulator.arrays import Floats, Ints
-from simulator.engines.links.arrays import ABSENT, Links, Transmitters, UserBatch
+from simulator.engines.links.arrays import (
+    ABSENT,
+    Links,
+    Listing,
+    Numbering,
+    Transmitters,
+    UserBatch,
+)
 from simulator.radio.fading import NORMAL
 from simulator.radio.far_field import RANKS
 from simulator.radio.tables import ODDS_FIRST, SINES, SQUARES, TURNS, AntennaTable, PathTable
-from simulator.runtime.jit import inline, kernel
+from simulator.runtime.jit import inline, inplace_kernel
 from simulator.runtime.simd.functions import Lanes, bearing, locate, log2, maximum, minimum, nearest
 from simulator.runtime.simd.random import (
     State,
@@ -30,7 +38,6 @@ from simulator.runtime.simd.vectors import (
     bits_of,
     floats,
     fma,
-    from_bits,
     ints,
     load,
     lookup,
@@ -41,95 +48,105 @@ from simulator.runtime.simd.vectors import (
 )
 
 
-@kernel
+@inplace_kernel
 def add_paths(
     path: PathTable,
-    heard: Transmitters,
-    spots: UserBatch,
-    rows: Ints,
-    spare: int,
-    radius: float,
-    tier: int,
-    first_station: int,
-    first_sector: int,
+    sectors: Transmitters,
+    users: UserBatch,
+    listing: Listing,
+    radius_m: float,
+    numbering: Numbering,
     rng_state: Ints,
+    tables: Ints,
     links: Links,
 ) -> None:
-    """Draw line of sight and shadowing, which a station's sectors share, and set the levels."""
-    state, ends = load_state(rng_state), links.starts[tier]
-    for batch in range(len(ends) - 1):
-        at, previous, level = batch * WIDTH, -1, floats(0)
+    """Draw line of sight and shadowing, which a station's sectors share, and set `power_log2`.
+
+    A station beyond `radius_m` of a user belongs to that user's far field, and is ABSENT here.
+    `tables` is scratch, with a vector for each row of one batch.
+    """
+    state = load_state(rng_state)
+    first_row = links.starts[numbering.tier, 0]
+    for batch in range(len(listing.ends) - 1):
         if not path.straight:
-            state = _draw_states(
-                path, heard, spots, rows, ends, batch, spare, state, links.power_log2
-            )
-        x, y, shift = load(spots.x, at), load(spots.y, at), load(links.wall_gain_log2[tier], at)
-        for row in range(ends[batch], ends[batch + 1] - spare):
-            sector = unsigned(rows[unsigned(row - ends[0])])
-            if heard.stations[sector] != previous:
-                previous = heard.stations[sector]
-                east, north = x - heard.x[sector], y - heard.y[sector]
-                square = fma(east, east, north * north)
-                if path.straight:
-                    level, spread = (
-                        fma(log2(square), path.slope, path.intercept),
-                        floats(path.spread),
-                    )
+            state = _choose_tables(path, sectors, users, listing, batch, state, tables)
+        x = load(users.x, batch * WIDTH)
+        y = load(users.y, batch * WIDTH)
+        wall_log2 = load(links.wall_gain_log2[numbering.tier], batch * WIDTH)
+        station = -1
+        level = floats(0)
+        for listed in range(listing.ends[batch], listing.ends[batch + 1] - listing.outer_rows):
+            sector = unsigned(listing.sectors[unsigned(listed)])
+            row = first_row + listed
+            if sectors.stations[sector] != station:
+                station = sectors.stations[sector]
+                east = x - sectors.x[sector]
+                north = y - sectors.y[sector]
+                squared_m2 = fma(east, east, north * north)
+                if path.straight:  # one power law, which needs no table
+                    level = fma(log2(squared_m2), path.slope, path.intercept)
+                    shadowing = floats(path.spread)
                 else:
-                    kind = bits_of(load(links.power_log2, row * WIDTH))
-                    cell, part = locate(SQUARES, log2(square))
-                    level, step, spread, _ = lookup(path.levels, 0, kind * SQUARES.cells + cell)
-                    level = fma(step, part, level)
+                    cell, part = locate(SQUARES, log2(squared_m2))
+                    cell += load(tables, (listed - listing.ends[batch]) * WIDTH) * SQUARES.cells
+                    level, rise, shadowing, _ = lookup(path.levels, 0, cell)
+                    level = fma(rise, part, level)
                 if path.spread > 0:
                     words, state = next_words(state)
-                    level = fma(spread, tabulated(NORMAL, 0, words), level)
-                level = where(square < radius * radius, level + shift, ABSENT)
-            store(links.power_log2, row * WIDTH, level + heard.power_offset_log2[sector])
-            links.stations[unsigned(row)] = first_station + previous
-            links.sectors[unsigned(row)] = first_sector + np.int64(sector)
-            links.power_offset_log2[unsigned(row)] = heard.power_offset_log2[sector]
+                    level = fma(shadowing, tabulated(NORMAL, 0, words), level)
+                level = where(squared_m2 < radius_m * radius_m, level + wall_log2, ABSENT)
+            store(links.power_log2, row * WIDTH, level + sectors.power_offset_log2[sector])
+            links.stations[unsigned(row)] = numbering.first_station + station
+            links.sectors[unsigned(row)] = numbering.first_sector + np.int64(sector)
+            links.power_offset_log2[unsigned(row)] = sectors.power_offset_log2[sector]
     store_state(rng_state, state)
 
 
 @inline
-def _draw_states(
+def _choose_tables(
     path: PathTable,
-    heard: Transmitters,
-    spots: UserBatch,
-    rows: Ints,
-    ends: Ints,
+    sectors: Transmitters,
+    users: UserBatch,
+    listing: Listing,
     batch: int,
-    spare: int,
     state: State,
-    levels: Floats,
+    tables: Ints,
 ) -> State:
-    """Leave in each station's first row which of the path's tables its links take.
+    """Leave in each station's first row of `tables` which of the path's tables its links take.
 
+    There is one for each mast height, user's place and state of the link, such as line of sight.
     In a loop of its own, the processor can work on several stations at once.
     """
-    (_, places, states, _, _), at, previous = path.levels.shape, batch * WIDTH, -1
-    x, y, depth = load(spots.x, at), load(spots.y, at), load(spots.depths_m, at)
-    for row in range(ends[batch], ends[batch + 1] - spare):
-        sector = unsigned(rows[unsigned(row - ends[0])])
-        if heard.stations[sector] != previous:
-            previous = heard.stations[sector]
-            case = load(spots.places, at) + heard.masts[sector] * places
-            kind = case * states
-            if states > 1:
+    _, places, link_states, _, _ = path.levels.shape
+    x = load(users.x, batch * WIDTH)
+    y = load(users.y, batch * WIDTH)
+    depth_m = load(users.depths_m, batch * WIDTH)
+    station = -1
+    for listed in range(listing.ends[batch], listing.ends[batch + 1] - listing.outer_rows):
+        sector = unsigned(listing.sectors[unsigned(listed)])
+        if sectors.stations[sector] != station:
+            station = sectors.stations[sector]
+            case = load(users.places, batch * WIDTH) + sectors.masts[sector] * places
+            table = case * link_states
+            if link_states > 1:
                 words, state = next_words(state)
-                east, north = x - heard.x[sector], y - heard.y[sector]
-                outdoors = sqrt(fma(east, east, north * north)) - depth
-                kind += _link_state(path.odds, case, outdoors, uniform(words))
-            store(levels, row * WIDTH, from_bits(kind))
+                east = x - sectors.x[sector]
+                north = y - sectors.y[sector]
+                outdoors_m = sqrt(fma(east, east, north * north)) - depth_m
+                table += _link_state(path.odds, case, outdoors_m, uniform(words))
+            store(tables, (listed - listing.ends[batch]) * WIDTH, table)
     return state
 
 
 @inline
 def _link_state(odds: Floats, case: Lanes, ground_m: Lanes, draw: Lanes) -> Lanes:
-    groups, found, one = odds.shape[2], ints(0), ints(1)
-    rows = case * (groups * SQUARES.cells) + minimum(
-        maximum((bits_of(ground_m) >> 19) - ODDS_FIRST, 0), SQUARES.cells - 1
-    )
+    """The number of the link's state. `odds` has the states' cumulative chances, in fours."""
+    groups = odds.shape[2]
+    # A float's leading bits are a coarse logarithm, which picks the cell.
+    cell = minimum(maximum((bits_of(ground_m) >> 19) - ODDS_FIRST, 0), SQUARES.cells - 1)
+    rows = case * (groups * SQUARES.cells) + cell
+    found = ints(0)
+    one = ints(1)
     for group in range(groups):
         a, b, c, d = lookup(odds, 4 * group * SQUARES.cells, rows)
         found += where(draw > a, one, 0) + where(draw > b, one, 0)
@@ -150,39 +167,45 @@ def _sideways(antenna: AntennaTable, turns: Lanes, deepest: Lanes) -> Lanes:
     return minimum(fma(step, part, fall), deepest)
 
 
-@kernel
+@inplace_kernel
 def add_antennas(
     antenna: AntennaTable,
-    heard: Transmitters,
-    spots: UserBatch,
-    rows: Ints,
-    ends: Ints,
-    spare: int,
-    levels: Floats,
+    sectors: Transmitters,
+    users: UserBatch,
+    listing: Listing,
+    power_log2: Floats,
 ) -> None:
-    """Add each sector's gain toward each user."""
-    for batch in range(len(ends) - 1):
-        at, previous = batch * WIDTH, (-1, np.float32(0), -1)
-        x, y, height = load(spots.x, at), load(spots.y, at), load(spots.heights_m, at)
-        turns = ahead = deepest = floats(0)
-        for row in range(ends[batch], ends[batch + 1] - spare):
-            sector = unsigned(rows[unsigned(row)])
-            mount = heard.stations[sector] + 0, heard.heights_m[sector], heard.tilts[sector] + 0
-            if mount != previous:
-                previous = mount
-                east, north = x - heard.x[sector], y - heard.y[sector]
-                turns, fall = bearing(east, north), heard.heights_m[sector] - height
-                sine = fall / sqrt(fma(east, east, fma(north, north, fma(fall, fall, 1e-12))))
+    """Add each sector's gain toward each user to `power_log2`, which starts at the tier's rows.
+
+    The gain is that straight ahead at the user's elevation, less a fall for the bearing.
+    """
+    for batch in range(len(listing.ends) - 1):
+        x = load(users.x, batch * WIDTH)
+        y = load(users.y, batch * WIDTH)
+        height_m = load(users.heights_m, batch * WIDTH)
+        last_mount = -1, np.float32(0), -1
+        turns = ahead_log2 = deepest = floats(0)
+        for row in range(listing.ends[batch], listing.ends[batch + 1] - listing.outer_rows):
+            sector = unsigned(listing.sectors[unsigned(row)])
+            station = np.int64(sectors.stations[sector])
+            tilt = np.int64(sectors.tilts[sector])
+            mount = station, sectors.heights_m[sector], tilt
+            if mount != last_mount:  # sectors on one mount share all but their azimuth
+                last_mount = mount  # type: ignore[assignment]
+                east = x - sectors.x[sector]
+                north = y - sectors.y[sector]
+                below = sectors.heights_m[sector] - height_m
+                turns = bearing(east, north)
+                sine = below / sqrt(fma(east, east, fma(north, north, fma(below, below, 1e-12))))
                 cell, part = locate(SINES, sine)
-                start = 4 * SINES.cells * heard.tilts[sector]
-                gain, step, deepest, deeper = lookup(antenna.ahead, start, cell)
-                ahead = log2(maximum(fma(step, part, gain), 1e-12))
+                gain, rise, deepest, deeper = lookup(antenna.ahead, 4 * SINES.cells * tilt, cell)
+                ahead_log2 = log2(maximum(fma(rise, part, gain), 1e-12))
                 deepest = fma(deeper, part, deepest)
-            if math.isnan(heard.azimuths[sector]):
+            if math.isnan(sectors.azimuths[sector]):
                 fall = floats(antenna.all_round)
             else:
-                fall = _sideways(antenna, turns - heard.azimuths[sector], deepest)
-            store(levels, row * WIDTH, load(levels, row * WIDTH) + (ahead - fall))
+                fall = _sideways(antenna, turns - sectors.azimuths[sector], deepest)
+            store(power_log2, row * WIDTH, load(power_log2, row * WIDTH) + (ahead_log2 - fall))
 
 
 @inline
@@ -193,47 +216,49 @@ def far_at(table: Floats, rows: Lanes, rank: Lanes) -> tuple[Lanes, Lanes]:
     return fma(step, part, level), fma(fall, maximum(part, 0.0), weaker)
 
 
-@kernel
-def draw_far_field(table: Floats, tier: int, rng_state: Ints, links: Links, far: Floats) -> None:
-    """Fill `far` for an endless tier as `list_near_sites` does for a map, before any wall."""
-    state, users = load_state(rng_state), far.shape[1]
-    for at in range(0, users, WIDTH):
-        rows, gap, rank = (
-            load(links.far_table_rows[tier], at),
-            load(links.far_rank_steps[tier], at),
-            floats(0),
-        )
-        for station in range(2, len(far)):
+@inplace_kernel
+def draw_far_field(
+    table: Floats, tier: int, rng_state: Ints, links: Links, listing: Listing
+) -> None:
+    """Fill an endless tier's `outer_log2` and `far_log2`, as `list_near_sites` does on a map.
+
+    The ranks of successive stations are a Poisson process, so their gaps are exponential.
+    """
+    state = load_state(rng_state)
+    for at in range(0, len(listing.far_log2), WIDTH):
+        table_rows = load(links.far_table_rows[tier], at)
+        mean_gap = load(links.far_rank_steps[tier], at)
+        rank = floats(0)
+        for station in range(len(listing.outer_log2)):
             words, state = next_words(state)
-            rank = fma(exponential(words), gap, rank)
-            store(far, station * users + at, far_at(table, rows, rank)[0])
+            rank = fma(exponential(words), mean_gap, rank)
+            store(listing.outer_log2[station], at, far_at(table, table_rows, rank)[0])
         store(links.far_ranks[tier], at, rank)
-        store(far, at, far_at(table, rows, rank)[1] - log2(gap))
+        store(listing.far_log2, at, far_at(table, table_rows, rank)[1] - log2(mean_gap))
     store_state(rng_state, state)
 
 
-@kernel
+@inplace_kernel
 def add_outer_stations(
-    antenna: AntennaTable, sectors: int, far: Floats, tier: int, rng_state: Ints, links: Links
+    antenna: AntennaTable, sectors: int, listing: Listing, tier: int, rng_state: Ints, links: Links
 ) -> None:
-    """Put a tier's `far` into the links, with each outer station's sectors turned at random."""
-    state, users = load_state(rng_state), far.shape[1]
-    for at in range(0, users, WIDTH):
-        shift = load(links.wall_gain_log2[tier], at)
-        row = links.starts[tier, at // WIDTH + 1] - (len(far) - 2) * sectors
-        store(links.far_power_log2[tier], at, load(far, at) + shift)
-        for station in range(2, len(far)):
-            level, turns = load(far, station * users + at) + shift, floats(0)
+    """Put a tier's outer and far stations into the links. Each outer one is turned at random."""
+    state = load_state(rng_state)
+    for at in range(0, len(listing.far_log2), WIDTH):
+        wall_log2 = load(links.wall_gain_log2[tier], at)
+        store(links.far_power_log2[tier], at, load(listing.far_log2, at) + wall_log2)
+        row = links.starts[tier, at // WIDTH + 1] - listing.outer_rows
+        for station in range(len(listing.outer_log2)):
+            level = load(listing.outer_log2[station], at) + wall_log2
+            turns = floats(0)
             if antenna.all_round > 0:
                 words, state = next_words(state)
                 turns = uniform(words)
             for sector in range(sectors):
                 fall = _sideways(antenna, turns + sector / sectors, floats(antenna.far_deepest))
                 store(links.power_log2, row * WIDTH, level - fall)
-                links.stations[row], links.sectors[row], links.power_offset_log2[row] = (
-                    1 - station,
-                    -1,
-                    0,
-                )
+                links.stations[row] = -1 - station
+                links.sectors[row] = -1
+                links.power_offset_log2[row] = 0
                 row += 1
     store_state(rng_state, state)

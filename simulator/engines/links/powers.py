@@ -16,14 +16,11 @@ _THREAD = threading.local()
 
 
 class Powers(NamedTuple):
-    """Scratch for one batch. Row r of tier m has its vector at `gains[(r + shifts[m]) * 16]`.
+    """Scratch: one batch's powers as plain ratios to the strongest that each user hears."""
 
-    `backgrounds` has a vector for each tier: its noise, and the far field on its frequency.
-    """
-
-    row_offsets: Ints
-    linear: Floats
-    backgrounds: Floats
+    row_offsets: Ints  # (M,): row r of tier m has vector `r + row_offsets[m]` of `linear`
+    linear: Floats  # a vector for each row
+    backgrounds: Floats  # a vector for each tier: its noise, and the far field on its frequency
 
 
 def vectors(count: int) -> Floats:
@@ -49,7 +46,9 @@ def new_powers(links: Links) -> Powers:
 @inline
 def find_powers(constants: TierConstants, links: Links, batch: int, powers: Powers) -> Lanes:
     """Fill `powers` relative to the highest level that each user hears, and return that level."""
-    (tiers, users), top, size = links.far_power_log2.shape, floats(ABSENT), 0
+    tiers, users = links.far_power_log2.shape
+    top = floats(ABSENT)
+    size = 0
     for m in range(tiers):
         top = maximum(top, load(links.far_power_log2, m * users + batch * WIDTH))
         for row in range(links.starts[m, batch], links.starts[m, batch + 1]):
@@ -68,12 +67,9 @@ def find_powers(constants: TierConstants, links: Links, batch: int, powers: Powe
 
 
 @inline
-def weak_holder(
-    constants: TierConstants, links: Links, batch: int, tier: int, wait: Lanes
-) -> Lanes:
+def far_holder(constants: TierConstants, links: Links, batch: int, tier: int, wait: Lanes) -> Lanes:
     """The level of the far station that comes `wait` stations after the last outer one."""
     at = tier * links.far_power_log2.shape[1] + batch * WIDTH
     rank = minimum(fma(wait, load(links.far_rank_steps, at), load(links.far_ranks, at)), 1e30)
-    return far_at(constants.far_table, load(links.far_table_rows, at), rank)[0] + load(
-        links.wall_gain_log2, at
-    )
+    level, _ = far_at(constants.far_table, load(links.far_table_rows, at), rank)
+    return level + load(links.wall_gain_log2, at)

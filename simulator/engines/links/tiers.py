@@ -10,8 +10,8 @@ from typing import Self
 import numpy as np
 
 from simulator.arrays import Floats, Ints
-from simulator.engines.links.arrays import Transmitters, UserBatch
-from simulator.engines.links.grid import MAX_CELLS, list_neighbours, sort_into_cells
+from simulator.engines.links.arrays import Listing, Transmitters, UserBatch
+from simulator.engines.links.grid import MAX_CELLS, SectorGrid, list_neighbours, sort_into_cells
 from simulator.engines.links.tree import Tree, build_tree, list_near_sites, nearby_order
 from simulator.engines.links.truncation import Truncation
 from simulator.errors import InputWarning
@@ -22,6 +22,7 @@ from simulator.model.scenario import Scenario
 from simulator.radio.far_field import FarTable, GroupTable, far_table, group_table, spectra
 from simulator.radio.tables import AntennaTable, PathTable, antenna_table, path_table
 from simulator.radio.tier import Radio
+from simulator.runtime.simd.vectors import WIDTH
 from simulator.units import LEVELS_PER_DB
 
 CELLS_PER_RADIUS = 4
@@ -29,8 +30,8 @@ MOST_TABLES = 128  # of a tier's different heights, and of its tilts; more are r
 FAR_KINDS = 16  # sites whose heights and tilts stand for those of a large map's far field
 OUTER_SITES = 8  # outer stations of a large map, where links are random
 
-# Takes (spots, saved, far, spare, ends, rows) and fills the arrays, as `list_near_sites` does.
-Lister = Callable[[UserBatch, Ints, Floats, int, Ints, Ints], None]
+# Takes users and a generator's state, and fills their listing, as `list_neighbours` does.
+Lister = Callable[[UserBatch, Ints, Listing], None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +105,7 @@ class TierTables:
         reals = *points[station].T, boosts[rows], azimuths / 360, heights[rows]
         x, y, boost, azimuth, height = (part.astype(np.float32) for part in reals)
         whole = [part.astype(np.int32) for part in (station, mast[station], tilt[rows])]
-        heard = cls(
+        tables = cls(
             radio,
             path_table(radio, places, np.expm1(masts).tolist()),
             antenna_table(radio, angles.tolist()),
@@ -114,7 +115,7 @@ class TierTables:
             turning=radio.pattern.directional and not aimed,
         )
         if not large:
-            return heard
+            return tables
         starts = np.flatnonzero(np.diff(station, prepend=-1, append=-1))
         weights = np.add.reduceat(np.exp2(boosts[rows]), starts[:-1])
         tree = build_tree(points[order], weights, starts, count)
@@ -127,12 +128,12 @@ class TierTables:
         nearest = max(float(np.quantile(tree.radii, 0.01)), 1.0)
         rings = math.ceil(2 * math.log2(max(np.ptp(points, axis=0).max() / nearest, 2)))
         return replace(
-            heard,
+            tables,
             rows_per_batch=6 * count * len(rows) / len(sites),
             tree=tree,
             groups=group_table(kinds, places),
             far=far_table(kinds[len(kinds) // 2], places, nearest, rings),
-            outer_stations=OUTER_SITES * _random(heard.path),
+            outer_stations=OUTER_SITES * _random(tables.path),
         )
 
     @property
@@ -140,23 +141,41 @@ class TierTables:
         """The rows of each batch that outer stations take."""
         return self.outer_stations * self.radio.sectors
 
-    def count(self, heard: Transmitters) -> int:
+    def count(self, sectors: Transmitters) -> int:
         """The stations that these sectors belong to."""
-        return self.site_count or len(heard.x) // self.radio.sectors
+        return self.site_count or len(sectors.x) // self.radio.sectors
 
-    def far_cases(self, places: Ints, found: Floats) -> tuple[Ints, Floats | float]:
+    def listing(self, lister: Lister, users: UserBatch, rng_state: Ints) -> Listing:
+        """What these users hear. If the first guess at its length is too short, it is run again."""
+        batches = len(users.x) // WIDTH
+        levels = np.empty((2 + self.outer_stations, len(users.x)), np.float32)
+        listing = Listing(
+            ends=np.zeros(batches + 1, dtype=np.int64),
+            sectors=np.zeros(0, dtype=np.int32),
+            outer_rows=self.outer_rows,
+            outer_log2=levels[2:],
+            far_log2=levels[0],
+            far_ring=levels[1],
+        )
+        while len(listing.sectors) <= listing.ends[-1]:
+            rows = max(int(self.rows_per_batch * batches), listing.ends[-1]) + 1
+            listing = listing._replace(sectors=np.zeros(rows, dtype=np.int32))
+            lister(users, rng_state, listing)
+        return listing
+
+    def far_cases(self, places: Ints, listing: Listing) -> tuple[Ints, Floats | float]:
         """Each user's place and ring in the far table, and the rank that one station adds.
 
         On a map, the far sites are taken as Poisson from the nearest group of them on, at the
-        density that gives the mean power that the tree has `found`. Only rare holders need this.
+        density that gives the mean power that the tree has found. Only rare holders need this.
         """
         assert self.far is not None
         if self.layout is not None:
             return places, 1 / (math.pi * self.radius_m**2 * self.layout.density_per_m2)
         rings = self.far.totals.shape[1]
-        ring = np.rint(found[1] - self.far.first_ring).clip(0, rings - 1).astype(np.int32)
+        ring = np.rint(listing.far_ring - self.far.first_ring).clip(0, rings - 1).astype(np.int32)
         cases = places * rings + ring
-        return cases, np.exp2((self.far.totals.take(cases) - found[0]).clip(-60, 60))
+        return cases, np.exp2((self.far.totals.take(cases) - listing.far_log2).clip(-60, 60))
 
     def window(self, half_side_m: float) -> Window:
         return Window(half_side_m, self.radius_m, upright=self.radio.azimuth_deg is not None)
@@ -165,21 +184,22 @@ class TierTables:
         """One drop's sectors, and what lists those that users hear."""
         if self.layout is None:
             assert self.sites is not None
-            heard = self.sites
+            sectors = self.sites
             if self.turning:
                 turns = rng.random(self.site_count, dtype=np.float32)
-                heard = heard._replace(azimuths=heard.azimuths + turns[heard.stations])
+                sectors = sectors._replace(azimuths=sectors.azimuths + turns[sectors.stations])
             if self.tree is not None:
-                return heard, partial(list_near_sites, self.tree, self.groups)
-            return heard, partial(_list_all, len(heard.x))
-        heard = self._aimed(self.layout.sample(self.window(half_side_m), rng), rng)
+                return sectors, partial(list_near_sites, self.tree, self.groups)
+            return sectors, partial(_list_all, len(sectors.x))
+        sectors = self._aimed(self.layout.sample(self.window(half_side_m), rng), rng)
         extent = half_side_m + self.radius_m
         side = min(
-            2 * extent / self.radius_m * CELLS_PER_RADIUS, math.sqrt(len(heard.x)), MAX_CELLS
+            2 * extent / self.radius_m * CELLS_PER_RADIUS, math.sqrt(len(sectors.x)), MAX_CELLS
         )
         cells = max(math.ceil(side), 1)
-        grid = *sort_into_cells(heard.x, heard.y, extent, cells, cells, False), extent, cells
-        return heard, partial(list_neighbours, heard, *grid, self.radius_m)
+        order, starts = sort_into_cells(sectors.x, sectors.y, extent, cells, cells, False)
+        grid = SectorGrid(sectors, order, starts, extent, cells)
+        return sectors, partial(list_neighbours, grid, self.radius_m)
 
     def _aimed(self, points: Floats, rng: np.random.Generator) -> Transmitters:
         radio, stations = self.radio, np.arange(len(points), dtype=np.int32)
@@ -195,11 +215,9 @@ class TierTables:
         return Transmitters(x, y, stations, first, zeros, azimuths, heights, first)
 
 
-def _list_all(
-    count: int, spots: UserBatch, rng_state: Ints, far: Floats, spare: int, ends: Ints, rows: Ints
-) -> None:
-    ends[:] = np.arange(len(ends)) * count
-    rows[: ends[-1]].reshape(-1, count)[:] = np.arange(count, dtype=np.int32)
+def _list_all(count: int, users: UserBatch, rng_state: Ints, listing: Listing) -> None:
+    listing.ends[:] = np.arange(len(listing.ends)) * count
+    listing.sectors[: listing.ends[-1]].reshape(-1, count)[:] = np.arange(count, dtype=np.int32)
 
 
 def _random(path: PathTable) -> bool:

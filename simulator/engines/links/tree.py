@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Floats, Ints
-from simulator.engines.links.arrays import ABSENT, UserBatch
+from simulator.engines.links.arrays import ABSENT, Listing, UserBatch
 from simulator.radio.fading import DEVIATIONS, NORMAL, NORMAL_BELOW
 from simulator.radio.far_field import GroupTable
 from simulator.radio.tables import SQUARES
-from simulator.runtime.jit import inline, kernel
+from simulator.runtime.jit import inline, inplace_kernel
 from simulator.runtime.simd.functions import Lanes, exp2, locate, log2, maximum, minimum
 from simulator.runtime.simd.random import (
     State,
@@ -24,6 +24,7 @@ from simulator.runtime.simd.random import (
     tabulated,
 )
 from simulator.runtime.simd.vectors import (
+    LANES,
     WIDTH,
     floats,
     fma,
@@ -107,93 +108,88 @@ def _near_radius(tree: Tree, x: float, y: float) -> float:
     return tree.radii[node - len(tree.radii)] + math.sqrt(_gap(nodes, node, x, y))
 
 
-@kernel
+@inplace_kernel
 def list_near_sites(
-    tree: Tree,
-    table: GroupTable,
-    spots: UserBatch,
-    rng_state: Ints,
-    far: Floats,
-    spare: int,
-    ends: Ints,
-    rows: Ints,
+    tree: Tree, table: GroupTable, users: UserBatch, rng_state: Ints, listing: Listing
 ) -> None:
-    """As `list_neighbours`, and fill `far` for the groups of sites that are left out.
-
-    Its rows have the level of their mean power, log2 of the squared distance to the nearest of
-    them, and then the levels of their strongest stations, which that mean leaves out.
-    """
-    nodes, leaves, size, users = tree.nodes, len(tree.radii), 0, len(spots.x)
+    """As `list_neighbours`. The groups of sites that are left out give the outer and far levels."""
+    nodes = tree.nodes
+    leaves = len(tree.radii)
+    size = 0
     state = load_state(rng_state)
-    for batch in range(len(ends) - 1):
+    for batch in range(len(listing.ends) - 1):
         at = batch * WIDTH
-        for user in range(at, at + WIDTH):
-            far[0, user] = _near_radius(tree, spots.x[user], spots.y[user]) ** 2
-        for row in range(2, len(far)):
-            store(far, row * users + at, ABSENT)
-        x, y, near = load(spots.x, at), load(spots.y, at), load(far, at)
-        first = load(spots.places, at) * SQUARES.cells
-        unit = lookup(table.levels, 0, first + locate(SQUARES, log2(near))[0])[0]
-        steepest = lookup(table.levels, 0, first + (SQUARES.cells - 1))[1]
-        total, closest, node = floats(0), floats(100), 1
+        x = load(users.x, at)
+        y = load(users.y, at)
+        near_m2 = floats(0)  # the squared radius within which each user must list every station
+        for lane in range(WIDTH):
+            radius_m = _near_radius(tree, users.x[at + lane], users.y[at + lane])
+            near_m2 = where(load(LANES, 0) == lane, floats(radius_m**2), near_m2)
+        for outer in range(len(listing.outer_log2)):
+            store(listing.outer_log2[outer], at, ABSENT)
+        first_cell = load(users.places, at) * SQUARES.cells
+        # Powers are summed relative to that of a station at the near radius.
+        unit_log2 = lookup(table.levels, 0, first_cell + locate(SQUARES, log2(near_m2))[0])[0]
+        steepest = lookup(table.levels, 0, first_cell + (SQUARES.cells - 1))[1]
+        far_power = floats(0)
+        far_ring = floats(100)
+        node = 1
         while node:
-            across, up = x - nodes[node, X], y - nodes[node, Y]
-            square = fma(across, across, up * up)
-            width, height = (
-                nodes[node, EAST] - nodes[node, WEST],
-                nodes[node, NORTH] - nodes[node, SOUTH],
-            )
-            wide = square < (width * width + height * height) * (FAR * FAR / 4)
-            if not mask_bits(wide | (_gap_squared(nodes, node, x, y) <= near)):
-                octaves = log2(square)
-                cell, part = locate(SQUARES, octaves)
-                mean, step, median, fall = lookup(table.levels, 0, first + cell)
+            across = x - nodes[node, X]
+            up = y - nodes[node, Y]
+            squared_m2 = fma(across, across, up * up)
+            width = nodes[node, EAST] - nodes[node, WEST]
+            height = nodes[node, NORTH] - nodes[node, SOUTH]
+            looms = squared_m2 < (width * width + height * height) * (FAR * FAR / 4)
+            if not mask_bits(looms | (_gap_squared(nodes, node, x, y) <= near_m2)):
+                ring = log2(squared_m2)
+                cell, part = locate(SQUARES, ring)
+                mean, rise, median, median_rise = lookup(table.levels, 0, first_cell + cell)
                 # The mean of r^-α over a group exceeds its centre's by (α/2)² spread / r².
-                bend = minimum(step * step, steepest * steepest) * SQUARES.cells_per_unit**2
-                weight = fma(bend, nodes[node, SPREAD] / square, 1.0) * nodes[node, WEIGHT]
-                power = weight * exp2(fma(step, part, mean) - unit)
-                if len(far) > 2:
+                bend = minimum(rise * rise, steepest * steepest) * SQUARES.cells_per_unit**2
+                weight = fma(bend, nodes[node, SPREAD] / squared_m2, 1.0) * nodes[node, WEIGHT]
+                power = weight * exp2(fma(rise, part, mean) - unit_log2)
+                if len(listing.outer_log2):
                     count = nodes[node, STATIONS]
-                    median = fma(fall, part, median) + log2(weight * (1 / (count * table.sectors)))
+                    median = fma(median_rise, part, median)
+                    median += log2(weight * (1 / (count * table.sectors)))
                     rest, passed, state = _draw_strongest(
-                        table.odds, first + cell, count, median - unit, state, far, at
+                        table.odds, first_cell + cell, count, median - unit_log2, state, listing, at
                     )
                     power = fma(power, rest, passed * table.sectors)
-                total, closest = total + power, minimum(closest, octaves)
+                far_power += power
+                far_ring = minimum(far_ring, ring)
             elif node < leaves:
                 node *= 2
                 continue
             else:
                 for sector in range(tree.starts[node - leaves], tree.starts[node - leaves + 1]):
-                    rows[min(size, len(rows) - 1)] = sector
+                    listing.sectors[min(size, len(listing.sectors) - 1)] = sector
                     size += 1
             while node & 1:  # on to the next branch, which is 0 after the root
                 node >>= 1
             node += node > 0
-        store(far, at, log2(total * table.all_round) + unit)
-        store(far, users + at, closest)
-        for row in range(2, len(far)):
-            store(far[row], at, load(far[row], at) + unit)
-        ends[batch + 1] = size = size + spare
+        store(listing.far_log2, at, log2(far_power * table.all_round) + unit_log2)
+        store(listing.far_ring, at, far_ring)
+        for outer in range(len(listing.outer_log2)):
+            store(listing.outer_log2[outer], at, load(listing.outer_log2[outer], at) + unit_log2)
+        size += listing.outer_rows
+        listing.ends[batch + 1] = size
     store_state(rng_state, state)
 
 
 @inline
 def _draw_strongest(
-    odds: Floats, rows: Lanes, count: float, median: Lanes, state: State, far: Floats, at: int
+    odds: Floats, rows: Lanes, count: float, median: Lanes, state: State, listing: Listing, at: int
 ) -> tuple[Lanes, Lanes, State]:
     """Draw a group's strongest stations in the state that matters, as if their number were Poisson.
 
-    They compete for the outer stations' places in `far`. Returns the share of the group's mean
-    that is left, and the power of the stations that lost their places.
+    They compete for the outer stations' places. Returns the share of the group's mean that is
+    left, and the power of the stations that lost their places.
     """
     chance, spread, share, _ = lookup(odds, 0, rows)
-    gap, above, normal, passed = (
-        1.0 / maximum(chance * count, 1e-30),
-        floats(0),
-        floats(0),
-        floats(0),
-    )
+    gap = 1.0 / maximum(chance * count, 1e-30)
+    above = normal = passed = floats(0)
     for _ in range(STRONGEST):
         words, state = next_words(state)
         above = minimum(fma(exponential(words), gap, above), 1.0)  # the share that is stronger
@@ -202,9 +198,9 @@ def _draw_strongest(
         tail = minimum(to_ints(minimum(above, 1.0 - above) * 2.0**31), 2**30 - 1)
         normal = tabulated(NORMAL, 0, where(above < 0.5, tail + 2**30, tail))
         level = where(above < 1.0, fma(spread, normal, median), ABSENT)
-        for row in range(2, len(far)):
-            kept = load(far[row], at)
-            store(far[row], at, maximum(kept, level))
+        for outer in range(len(listing.outer_log2)):
+            kept = load(listing.outer_log2[outer], at)
+            store(listing.outer_log2[outer], at, maximum(kept, level))
             level = minimum(kept, level)
         passed += exp2(level)
     cell, part = locate(DEVIATIONS, fma(spread, -math.log(2), normal))

@@ -20,15 +20,11 @@ MOST_RANKED = 20_000
 
 
 class Truncation(NamedTuple):
-    """For each tier, the mean number of near stations, which is infinite if all are listed.
+    """How far a user sees each of M tiers. Each array is (M,)."""
 
-    Beyond those, the stations above the level `floors` are drawn as outer ones. There are
-    `ranked` stations in all that a ranking can need, or 0 if no ranking is asked for.
-    """
-
-    near_counts: Floats
-    outer_floor_log2: Floats
-    ranked_counts: Floats
+    near_counts: Floats  # the mean number of listed stations; infinite if all are
+    outer_floor_log2: Floats  # beyond those, stations above this level are drawn as outer ones
+    ranked_counts: Floats  # the stations that a ranking can need, or 0 if none is asked for
 
 
 def truncation_of(

@@ -49,17 +49,17 @@ class Walls(NamedTuple):
     def draw(self, x: Floats, y: Floats, rng: np.random.Generator) -> tuple[UserBatch, Floats]:
         """Users in whole batches at these positions, and each one's wall's level for each tier."""
         places, heights = np.zeros(len(x), dtype=np.int32), np.full_like(x, self.kinds[0, 1])
-        spots = UserBatch(x, y, heights, places, np.zeros_like(x))
-        shifts = np.zeros((len(self.losses), len(x)), dtype=np.float32)
+        users = UserBatch(x, y, heights, places, np.zeros_like(x))
+        wall_gain_log2 = np.zeros((len(self.losses), len(x)), dtype=np.float32)
         if (self.kinds[:, 3] != OPEN).any():
-            _draw(self, new_state(rng), spots, shifts)
-        return spots, shifts
+            _draw(self, new_state(rng), users, wall_gain_log2)
+        return users, wall_gain_log2
 
 
 @kernel
-def _draw(walls: Walls, rng_state: Ints, spots: UserBatch, shifts: Floats) -> None:
+def _draw(walls: Walls, rng_state: Ints, users: UserBatch, wall_gain_log2: Floats) -> None:
     state = load_state(rng_state)
-    for at in range(0, len(spots.x), WIDTH):
+    for at in range(0, len(users.x), WIDTH):
         words, state = next_words(state)
         pick, kind = uniform(words), ints(0)
         for edge in walls.edges:
@@ -67,11 +67,11 @@ def _draw(walls: Walls, rng_state: Ints, spots: UserBatch, shifts: Floats) -> No
         place, height, deepest, _ = lookup(walls.kinds, 0, kind)
         words, state = next_words(state)
         depth = (1.0 - sqrt(uniform(words))) * deepest  # the smaller of two uniform draws
-        store(spots.places, at, to_ints(place))
-        store(spots.heights_m, at, height)
-        store(spots.depths_m, at, depth)
+        store(users.places, at, to_ints(place))
+        store(users.heights_m, at, height)
+        store(users.depths_m, at, depth)
         words, state = next_words(state)
         normal = tabulated(NORMAL, 0, words)
-        for m in range(len(shifts)):
+        for m in range(len(wall_gain_log2)):
             wall, spread, metre, _ = lookup(walls.losses[m], 0, kind)
-            store(shifts[m], at, fma(spread, normal, fma(metre, depth, wall)))
+            store(wall_gain_log2[m], at, fma(spread, normal, fma(metre, depth, wall)))

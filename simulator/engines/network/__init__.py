@@ -122,13 +122,16 @@ class NetworkJob:
         return proportion(tally, self.goal)
 
     def _drops(self, left: int, rng: np.random.Generator) -> Iterator[Served]:
+        gathered = self.mean_users * self.plan.geometry.gathering.share
         while left:
-            size = min(drawn := rng.poisson(self.mean_users), left)
-            left -= size
+            spread = rng.poisson(self.mean_users - gathered)
             if self.loading is not None:
-                yield self.loading.serve(self.loading.draw(size, drawn - size, rng, rng), rng)
-            elif size:
-                scene = self.plan.draw(size, rng, rng)
+                crowd = self.loading.draw(spread, left, rng, rng)
+                left -= crowd.counted.users.size
+                yield self.loading.serve(crowd, rng)
+            elif spread or gathered:
+                scene = self.plan.draw(spread, rng, rng, gathered, left)
+                left -= scene.users.size
                 yield Served.of(self.plan, scene, self.plan.serve(scene, rng))
 
 

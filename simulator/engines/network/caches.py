@@ -15,15 +15,17 @@ MAX_BITS = 2**35  # stations times the different files that a tier's cache lists
 
 
 class Holdings(NamedTuple):
-    """D designs for M tiers and N files.
+    """Who holds what, under D designs, in M tiers, for N files.
 
-    A file's row has the start and last step of its arc of offsets, the bits of its share T as a
-    float, and its column in the tier's lists, where 0 is a column that nobody holds. A tier with
-    lists has a row of `layouts[d, m, 1]` words of bits for each station, from `layouts[d, m, 0]`.
+    A station that draws its cache holds a file if its offset lies on the file's arc (see
+    `Tape.arcs`). A station with a list has a bit for each file that any list of its tier names.
     """
 
-    files: Ints  # (D, M, N, 4)
-    layouts: Ints  # (D, M, 2)
+    # (D, M, N, 4): the start of the file's arc, its last step, the bits of its share T as a float,
+    # and which of a station's bits is the file's, where bit 0 is never set
+    files: Ints
+    # (D, M, 2): where the tier's bits start, and the 32-bit words of a station, or 0 with no lists
+    list_shapes: Ints
     bits: Ints
 
 
@@ -31,7 +33,7 @@ def holdings_of(scenario: Scenario, designs: Sequence[Design]) -> Holdings:
     """The tables for designs that have been fitted to the scenario."""
     shape = len(designs), len(scenario.tiers)
     files = np.zeros((*shape, len(scenario.popularity), 4), dtype=np.int32)
-    layouts, bits = np.zeros((*shape, 2), dtype=np.int64), [np.zeros(0, dtype=np.int32)]
+    list_shapes, bits = np.zeros((*shape, 2), dtype=np.int64), [np.zeros(0, dtype=np.int32)]
     for d, design in enumerate(designs):
         for m, (name, shares) in enumerate(zip(design.tiers, design.placement, strict=True)):
             files[d, m, :, 0], files[d, m, :, 1] = Tape.lay(shares, design.sizes).arcs()
@@ -39,17 +41,17 @@ def holdings_of(scenario: Scenario, designs: Sequence[Design]) -> Holdings:
             if name in design.cache_lists:
                 files[d, m, :, 3] = columns = np.cumsum(shares > 0) * (shares > 0)
                 table = _bits(name, design.cache_lists[name].files, columns)
-                layouts[d, m] = sum(map(len, bits)), table.shape[1]
+                list_shapes[d, m] = sum(map(len, bits)), table.shape[1]
                 bits.append(table.ravel().astype(np.int32, copy=False))
-    return Holdings(files, layouts, np.concatenate(bits))
+    return Holdings(files, list_shapes, np.concatenate(bits))
 
 
-def fetching_of(fetches: Bools, library: int) -> Holdings:
-    """One design with every file at all stations of these tiers, or none if no tier fetches."""
+def everything_at(tiers: Bools, library: int) -> Holdings:
+    """One design with every file at all stations of these tiers, or none if there are none."""
     row = np.array([0, KERNEL_TICKS - 1, np.float32(1).view(np.int32), 0], dtype=np.int32)
     files = np.tile(
-        np.where(fetches[:, None, None], row, np.array([0, -1, 0, 0], dtype=np.int32)),
-        (int(fetches.any()), 1, library, 1),
+        np.where(tiers[:, None, None], row, np.array([0, -1, 0, 0], dtype=np.int32)),
+        (int(tiers.any()), 1, library, 1),
     )
     return Holdings(files, np.zeros((*files.shape[:2], 2), dtype=np.int64), row[:0])
 

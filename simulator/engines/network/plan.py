@@ -35,8 +35,16 @@ def draw_stations(geometry: DropGeometry, rng: np.random.Generator) -> tuple[Sta
     return stations, rng.integers(KERNEL_TICKS, size=stations.bounds[-1], dtype=np.int32)
 
 
+def shuffled(positions_m: Sequence[Floats], rng: np.random.Generator) -> Floats:
+    """Groups of users as one in random order, since requests go out in order of popularity."""
+    joined = np.concatenate(positions_m)
+    return joined.take(rng.permutation(len(joined)), axis=0)
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
+    """What all the drops of a run share."""
+
     geometry: DropGeometry
     holdings: Holdings
     nakagami: Nakagami | None
@@ -52,10 +60,30 @@ class Plan:
         weights = byte_weights(scenario.popularity)
         return cls(geometry, holdings, nakagami, cumulative / cumulative[-1], weights)
 
-    def draw(self, users: int, placing: np.random.Generator, asking: np.random.Generator) -> Scene:
-        """Stations and their offsets from one generator, and users and requests from the other."""
-        stations, offsets = draw_stations(self.geometry, placing)
-        return self.scene(stations, offsets, self.geometry.draw_users(users, asking), asking)
+    def draw(
+        self,
+        users: int,
+        placing: np.random.Generator,
+        asking: np.random.Generator,
+        gathered: float = 0.0,
+        most: int = 2**62,
+    ) -> Scene:
+        """Stations and their offsets from one generator, and users and requests from the other.
+
+        On average `gathered` more users stand around random stations. At `most` so many are kept.
+        """
+        geometry = self.geometry
+        stations, offsets = draw_stations(geometry, placing)
+        if not gathered:
+            placed = geometry.draw_users(min(users, most), asking)
+        else:
+            parts = (
+                geometry.spread(users, asking),
+                geometry.gathered_inside(stations, gathered, asking),
+            )
+            positions = shuffled(parts, asking)[:most]
+            placed = geometry.draw_users(len(positions), asking, positions)
+        return self.scene(stations, offsets, placed, asking)
 
     def scene(
         self, stations: Stations, offsets: Ints, users: Users, rng: np.random.Generator
@@ -78,10 +106,23 @@ class Plan:
         """Let the users associate and fade under each design, on fresh links or those `drawn`."""
         constants = self.geometry.constants
         outcomes = new_outcomes(len(self.holdings.files), len(scene.users.order))
-        state, work = new_state(rng), vectors(2 * SERIES)
+        rng_state = new_state(rng)
+        far_fading = vectors(len(constants.bands))
+        series = vectors(2 * SERIES)
         for links in drawn or self.geometry.links(scene.stations, scene.users, rng):
             powers = new_powers(links)
-            faded = vectors(len(powers.linear) // WIDTH + len(constants.bands))
-            given = constants, links, self.holdings, scene.demand, self.nakagami
-            serve_users(*given, state, powers, faded, work, outcomes)
+            faded = vectors(len(powers.linear) // WIDTH)
+            serve_users(
+                constants,
+                links,
+                self.holdings,
+                scene.demand,
+                self.nakagami,
+                rng_state,
+                powers,
+                faded,
+                far_fading,
+                series,
+                outcomes,
+            )
         return outcomes

@@ -128,18 +128,17 @@ class RankingJob:
     def run(self, chunk: int, trials: int) -> Tally:
         rng = Stream.RANKING.generator(self.seed, chunk)
         sums = {name: _Sum(scorer) for name, scorer in self.scorers.items()}
-        drops = 0
-        left = trials
-        for ranked in self.batches.drops(trials, rng):
-            drops += 1
-            left -= len(ranked.order)
+        drops = math.ceil(trials / self.batches.users_per_drop)
+        users = 0
+        for number, ranked in enumerate(self.batches.drops(trials, rng), 1):
+            users += len(ranked.order)
             for name, own in sums.items():
                 chances = np.ones_like(ranked.chances) if name == "held" else ranked.chances
-                own.add(ranked._replace(chances=chances), rng, last=not left)
+                own.add(ranked._replace(chances=chances), rng, last=number == drops)
         tally = {"trials": np.array(trials), "drops": np.array(drops), "batches": np.array(1)}
         for name, own in sums.items():
             paired = own.successes[:MOST_PAIRED]
-            tally[name] = cluster_sums(own.successes[None], trials)
+            tally[name] = cluster_sums(own.successes[None], users)
             tally[f"{name}_products"] = np.outer(paired, paired)
         return tally
 

@@ -39,22 +39,24 @@ class Batches(NamedTuple):
         return cls(ranker, min(users, most))
 
     def drops(self, users: int, rng: np.random.Generator) -> Iterator[Rankings]:
+        """Drops that hold this many users, or with hotspots that many on average."""
         geometry = self.ranker.geometry
         for done in range(0, users, self.users_per_drop):
-            spots = even_points(min(self.users_per_drop, users - done), rng)
+            spread, gathered = self.ranker.split(min(self.users_per_drop, users - done), rng)
+            spots = even_points(spread, rng)
             if geometry.area:
                 spots = geometry.area.spread(spots)
             else:  # shaken, lest they fall into step with a lattice of stations
-                spots += rng.random(spots.shape) / math.sqrt(len(spots))
+                spots += rng.random(spots.shape) / math.sqrt(max(spread, 1))
                 spots = (2 * (spots - np.floor(spots)) - 1) * geometry.half_side_m
             yield self.ranker.draw(
-                len(spots), rng, self.negligible, spots, self.extra_mw, self.faint
+                spread, rng, self.negligible, spots, self.extra_mw, self.faint, gathered
             )
 
 
 def even_points(count: int, rng: np.random.Generator) -> Floats:
     """Points that cover the unit square evenly: a golden-ratio lattice, shifted at random."""
-    steps = np.arange(count)[:, None] * (1 / count, GOLDEN)
+    steps = np.arange(count)[:, None] * (1 / max(count, 1), GOLDEN)
     steps += rng.random(2)
     return steps - np.floor(steps)
 

@@ -123,6 +123,11 @@ class Ranker:
         )
         return cls(geometry, scenario.margin, activity)
 
+    def split(self, users: int, rng: np.random.Generator) -> tuple[int, float]:
+        """Of this many users, those to spread, and the mean number who are `gathered`."""
+        share = self.geometry.gathering.share
+        return (int(users * (1 - share) + rng.random()), users * share) if share else (users, 0.0)
+
     @property
     def ranks_whole_margin(self) -> bool:
         """Whether there is a margin, so narrow that a ranking can have every station inside it."""
@@ -140,11 +145,22 @@ class Ranker:
         positions_m: Floats | None = None,
         extra_mw: Extra | None = None,
         faint: float = 0.0,
+        gathered: float = 0.0,
     ) -> Rankings:
-        """One drop. `negligible` and `faint` are as in `RankingRules`."""
+        """One drop. `negligible` and `faint` are as in `RankingRules`.
+
+        After the `users`, on average `gathered` more stand around random stations.
+        """
         geometry, tiers = self.geometry, len(self.geometry.tiers)
         rules = RankingRules(float(negligible), float(faint), self.margin)
         stations = geometry.draw_stations(rng)
+        while gathered:
+            spread = geometry.spread(users, rng) if positions_m is None else positions_m
+            everyone = np.vstack([spread, geometry.gathered_inside(stations, gathered, rng)])
+            if len(everyone):
+                users, positions_m = len(everyone), everyone
+                break
+            stations = geometry.draw_stations(rng)  # a drop with no user would add nothing
         placed = geometry.draw_users(users, rng, positions_m)
         positions_m = geometry.positions_m(placed)
 

@@ -19,10 +19,10 @@ KEPT_TERMS = 1024  # in each batch
 
 @dataclass(frozen=True, eq=False)
 class SampledPolynomial:
-    """A network's f(T), from independent `batches` of `users` each, and their `mean`."""
+    """A network's f(T), from independent `batches` with so many `users` each, and their `mean`."""
 
     batches: list[Polynomial]
-    users: int
+    users: list[int]
     mean: Polynomial
 
     def stp(self, popularity: Floats, placement: Floats) -> Proportion:
@@ -41,9 +41,12 @@ class _Sampling:
 
     def run(self) -> Tally:
         terms = Terms(self.tiers)
+        users = 0
         for ranked in self.batches.drops(self.users, self.rng):
+            users += len(ranked.order)
             terms.add(ranked)
-        return terms.polynomial().thinned(KEPT_TERMS, self.rng)._asdict()
+        polynomial = terms.polynomial().thinned(KEPT_TERMS, self.rng)
+        return {**polynomial._asdict(), "users": np.array(users)}
 
 
 def sample_polynomial(
@@ -59,6 +62,8 @@ def sample_polynomial(
     streams = [Stream.SAMPLED_USERS.generator(seed, b) for b in range(LEAST_BATCHES)]
     works = [_Sampling(source, tiers, each, rng) for rng in streams]
     runner = runner.aside() if runner else Runner()
-    batches = [Polynomial(**tally) for tally in runner.compute("batches", works)]
+    tallies = runner.compute("batches", works)
+    counts = [int(tally.pop("users")) for tally in tallies]
+    batches = [Polynomial(**tally) for tally in tallies]
     exponents, total = Polynomial.total(batches)
-    return SampledPolynomial(batches, each, Polynomial(exponents, total / (each * LEAST_BATCHES)))
+    return SampledPolynomial(batches, counts, Polynomial(exponents, total / sum(counts)))

@@ -121,7 +121,9 @@ class Drops:
         rng = Stream.REPLAY_DROP.generator(seed, number)
         # Within a margin, even a holder that has no chance spares a fetch.
         negligible = -1 if self.ranker.ranks_whole_margin else NEGLIGIBLE
-        drop = self.ranker.draw(self.requesters * 3 // 2, rng, negligible)
+        spread, gathered = self.ranker.split(self.requesters * 3 // 2, rng)
+        drop = self.ranker.draw(spread, rng, negligible, gathered=gathered)
+        asking = len(drop.order) * 2 // 3
         rows, stations = _number_stations(drop, len(self.scenario.tiers), rng)
         tiers = drop.row_tiers[rows].astype(np.int32)
         storage = self.storage
@@ -135,8 +137,8 @@ class Drops:
             )
         drop = drop._replace(rows=stations, row_tiers=tiers)
         order = rng.permutation(len(drop.order))
-        requesters = _some_users(drop, order[: self.requesters])
-        users = np.empty(self.requesters, USER)
+        requesters = _some_users(drop, order[:asking])
+        users = np.empty(asking, USER)
         users["first"] = requesters.ends[:-1]
         users["end"] = requesters.ends[1:]
         users["group"] = np.arange(len(users)) % GROUPS
@@ -167,7 +169,7 @@ class Drops:
             sizes=sizes,
             users=users,
             rankings=rankings,
-            survey=_some_users(drop, order[self.requesters :]),
+            survey=_some_users(drop, order[asking:]),
         )
 
 

@@ -1,4 +1,4 @@
-"""A user's own function, from the distance in metres to the loss in dB."""
+"""A user's own path loss, checked: a function from metres to dB, or a PathLoss."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,13 +13,14 @@ from simulator.radio.surroundings import Place
 
 LossFunction = Callable[[Floats], ArrayLike]
 PROBES_M = np.geomspace(0.1, 1e7, 257)  # where a function is checked, and told from another
+_ON_THE_GROUND = Place(0.0, False)
 _PROBES_PER_DECADE = 32
 _LINEAR_GROWTH = 30  # in a decade. Free space gives 100 as a ratio, and absorption 10 in dB
 
 
-@dataclass(frozen=True)
-class OwnFunction(PathLoss):
-    path_loss: LossFunction
+@dataclass(frozen=True, eq=False)  # a user's object need not have a hash
+class OwnPathLoss(PathLoss):
+    path_loss: LossFunction | PathLoss
     shadowing_db: float = 0.0
 
     def __post_init__(self) -> None:
@@ -43,15 +44,29 @@ class OwnFunction(PathLoss):
                 "path_loss must give a loss in dB that grows with distance, not a gain: it gives "
                 f"{loss[0]:.4g} at {PROBES_M[0]:g} m and {loss[-1]:.4g} at {PROBES_M[-1]:g} m"
             )
+        chances = sum(state.probability for state in self.states(PROBES_M, 0.0, _ON_THE_GROUND))
+        if not np.allclose(chances, 1):
+            raise InputError("the probabilities of path_loss's states must add up to 1")
 
     def states(self, ground_m: Floats, mast_m: float, user: Place) -> list[State]:
-        loss = self.loss_db(np.hypot(ground_m, mast_m - user.height_m))
-        return [State(1.0, loss, self.shadowing_db)]
+        if isinstance(self.path_loss, PathLoss):
+            states = [State(*own) for own in self.path_loss.states(ground_m.copy(), mast_m, user)]
+        else:
+            states = [State(1.0, self.loss_db(np.hypot(ground_m, mast_m - user.height_m)), 0.0)]
+        if self.shadowing_db:
+            return [state._replace(shadowing_db=self.shadowing_db) for state in states]
+        return states
 
     def loss_db(self, distance_m: Floats) -> Floats:
+        """That of the first state, if there are several."""
         try:
-            loss = np.asarray(self.path_loss(distance_m.copy()), dtype=float)
-            loss = loss.reshape(distance_m.shape)
+            if isinstance(self.path_loss, PathLoss):
+                returned: ArrayLike = self.states(distance_m, 0.0, _ON_THE_GROUND)[0].loss_db
+            else:
+                returned = self.path_loss(distance_m.copy())
+            loss = np.asarray(returned, dtype=float).reshape(distance_m.shape)
+        except InputError:
+            raise
         except (TypeError, ValueError) as error:
             raise InputError(
                 "path_loss must take one NumPy array of distances in metres, and return an array "

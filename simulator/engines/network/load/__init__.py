@@ -1,7 +1,7 @@
 """Drops under load, in two passes: every user attaches, and then those who count are served.
 
-The users who count stand in the middle of a drop. Others stand in a margin around them, so that
-the stations there are loaded too. `docs/load.md` has the model, and the reasons.
+The users who count stand in the middle of a drop. Others stand in a *border* around them, so that
+the stations there are loaded too. `docs/methods/load.md` has the model, and the reasons.
 """
 
 import math
@@ -17,48 +17,52 @@ from simulator.arrays import Bools, Floats, Ints
 from simulator.engines.links.arrays import Links
 from simulator.engines.links.geometry import DropGeometry, Stations
 from simulator.engines.links.powers import Powers, new_powers, vectors
-from simulator.engines.network.caches import Holdings
-from simulator.engines.network.kernel import Outcomes, Server, new_outcomes
-from simulator.engines.network.load.attaching import Hosts, attach_users, count_streams
-from simulator.engines.network.load.hearing import Activity, hear_users
+from simulator.engines.network.kernel import Outcomes, new_outcomes
+from simulator.engines.network.load.attaching import (
+    Attachments,
+    Hosts,
+    Steering,
+    attach_users,
+    count_files,
+)
+from simulator.engines.network.load.hearing import Activity, HearingScratch, hear_users
 from simulator.engines.network.load.keeping import LinksTwice
 from simulator.engines.network.metrics import Served, Traffic
-from simulator.engines.network.plan import Plan, Scene, draw_stations
+from simulator.engines.network.plan import Plan, Scene, draw_stations, shuffled
 from simulator.engines.network.reliability import SERIES
 from simulator.model.geography import Area
 from simulator.model.load import Load
 from simulator.runtime.simd.random import new_state
 from simulator.runtime.simd.vectors import WIDTH
-from simulator.units import LEVELS_PER_DB
 
 HEARD = 40  # the least number of transmitting sectors that a user hears one by one
-LOADED = 1 / 3  # this far through the margin, stations are taken to have all of their users
+LOADED = 1 / 3  # this far through the border, stations are taken to have all of their users
 NEAR_HOSTS = 1024  # on a large map, a host is among this many sectors about the user
 ROUNDING = 1e-6  # a share of the backhaul that equals `rate_mbps` reaches it
 
 
 class Equipment(NamedTuple):
-    """What load needs to know of M tiers."""
+    """What load needs to know of M tiers. Arrays are (M,) unless it says otherwise."""
 
     bandwidths_mhz: Floats
     backhauls_mbps: Floats
-    cache_sizes: Ints
-    fetching: Holdings  # see `attach_users`
-    serving: Bools  # (D, M): whether the tier holds or fetches anything
+    cache_sizes: Floats  # the most files that a station holds
+    steering: Steering
+    serving: Bools  # (D, M): whether the tier holds or fetches anything under each design
     strengths: Floats  # in proportion to the tier's stations that are heard above any one level
     listed: Floats  # the sectors that a user hears one by one if all transmit
-    falls: Floats  # see `Activity`
+    falls: Floats  # as in `Activity`
 
 
-class Crowd(NamedTuple):
+class Population(NamedTuple):
     """One drop before its links are drawn: the users who count, and the others."""
 
     counted: Scene
     others: Scene
 
 
-class Sectors(NamedTuple):
-    """A drop's sectors, and then a spare one for each tier."""
+class DropSectors(NamedTuple):
+    """A drop's sectors, and then a spare one for each tier: A in all. Arrays are (A,)."""
 
     tiers: Ints
     inside: Bools  # among the users who count
@@ -68,22 +72,18 @@ class Sectors(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Loading:
-    """On average `counted` users of the plan's ground count, and `uncounted` more stand there.
+    """How the drops of a run under load are laid out, drawn and served."""
 
-    `wide` is that ground with its margin, where users stand in the `ring` if there is room.
-    `halves_m` are the half sides of the box around the users who count.
-    """
-
-    plan: Plan
+    plan: Plan  # its geometry is the ground of the users who count
     load: Load
     equipment: Equipment
     users_per_km2: float
-    wide: DropGeometry
-    ring: Area | None
-    halves_m: Floats
-    margin_m: float
-    counted: float
-    uncounted: float
+    wide: DropGeometry  # that ground with its border
+    ring: Area | None  # the part of the border that has users
+    halves_m: Floats  # (2,): the half sides of the box around the users who count
+    border_m: float
+    counted: float  # the mean number of a drop's users who count
+    uncounted: float  # and of the others on the same ground, whom a short run has no use for
 
     @property
     def ring_users(self) -> float:
@@ -96,66 +96,99 @@ class Loading:
         trials = drops * self.counted
         return math.ceil(max(trials - 3 * math.sqrt(trials), trials / 2))
 
-    def draw(self, counted: int, surplus: int, placing: Generator, asking: Generator) -> Crowd:
-        """A drop in which `counted` users count. `surplus` more would have, but are not needed."""
+    def draw(self, spread: int, most: int, placing: Generator, asking: Generator) -> Population:
+        """A drop in which `spread` users count, and some who gather, but at `most` so many."""
         plan = self.plan
+        ground = plan.geometry
+        share = ground.gathering.share
         stations, offsets = draw_stations(self.wide, placing)
-        scene = plan.scene(stations, offsets, plan.geometry.draw_users(counted, asking), asking)
-        positions: Floats = np.zeros((0, 2))
+        others: list[Floats] = [np.zeros((0, 2))]
+        surplus = 0
+        if share:
+            gathered = self.wide.gathered(stations, share * self.users_per_km2, asking)
+            inside = ground.holds(gathered)
+            counts = inside & (
+                asking.random(len(inside)) * (self.counted + self.uncounted) < self.counted
+            )
+            in_ring = ~inside & (self.ring is not None and self.ring.contains(gathered))
+            counted = shuffled([ground.spread(spread, asking), gathered[counts]], asking)
+            others += [counted[most:], gathered[(inside & ~counts) | in_ring]]
+            users = ground.draw_users(len(counted[:most]), asking, counted[:most])
+        else:
+            surplus = max(spread - most, 0)
+            users = ground.draw_users(spread - surplus, asking)
+        scene = plan.scene(stations, offsets, users, asking)
         if self.ring:
-            positions = self.ring.spread(asking.random((asking.poisson(self.ring_users), 2)))
-        if more := surplus + asking.poisson(self.uncounted):
-            positions = np.concatenate([positions, self._spread(more, asking)])
-            # Requests are handed out in the order of popularity.
-            positions = positions.take(asking.permutation(len(positions)), axis=0)
-        others = self.wide.draw_users(len(positions), asking, positions)
-        return Crowd(scene, plan.scene(stations, offsets, others, asking))
+            uniforms = asking.random((asking.poisson((1 - share) * self.ring_users), 2))
+            others.append(self.ring.spread(uniforms))
+        more = surplus + asking.poisson((1 - share) * self.uncounted)
+        if more or share:
+            others = [shuffled([*others, ground.spread(more, asking)], asking)]
+        positions = np.concatenate(others)
+        placed = self.wide.draw_users(len(positions), asking, positions)
+        return Population(scene, plan.scene(stations, offsets, placed, asking))
 
-    def _spread(self, users: int, rng: Generator) -> Floats:
-        uniforms, area = rng.random((users, 2)), self.plan.geometry.area
-        return area.spread(uniforms) if area else (2 * uniforms - 1) * self.halves_m
-
-    def serve(self, crowd: Crowd, rng: Generator) -> Served:
+    def serve(self, population: Population, rng: Generator) -> Served:
         """Attach everyone, see who transmits, and serve the users who count."""
-        (scene, others), geometry = crowd, self.plan.geometry
-        # Each step has its own stream, so that the margin changes nothing else that is drawn.
+        scene, others = population
+        geometry = self.plan.geometry
+        size = scene.users.size
+        # Each step has its own stream, so that the border changes nothing else that is drawn.
         attaching, waking, fading, outside = rng.spawn(4)
         links = LinksTwice(geometry, scene, int(rng.integers(2**63)))
-        sectors, size = self.sectors_of(scene.stations), scene.users.size
-        slots, servers = self.attach(scene, links, sectors.hosts, attaching)
-        drawn = geometry.links(others.stations, others.users, outside)
-        other_slots, _ = self.attach(others, drawn, sectors.hosts, outside, keep=False)
-        files = np.concatenate([part.demand.files[: part.users.size] for part in crowd])
-        streams = np.zeros((len(slots), len(sectors.tiers), 2), dtype=np.float32)
-        multicast = self.load.sharing == "multicast"
-        for own, more, counts in zip(slots, other_slots, streams, strict=True):
-            count_streams(np.concatenate([own, more]), files, multicast, counts.ravel())
-        cached, fetched = streams[..., 0], streams[..., 1]
-        if multicast:  # a host can lack the file that it stands in for
-            cached = np.minimum(cached, self.equipment.cache_sizes.take(sectors.tiers))
-        total = cached + fetched
-        activity = self._activity(sectors, total > 0, waking)
-        outcomes = self._hear(links, servers, activity, fading)
-        is_fetched = (slots & 1 > 0) & (outcomes.tier[:, :size] >= 0)
-        rates = self._rates(sectors, slots >> 1, is_fetched, total, fetched, outcomes.sir[:, :size])
+        sectors = self.sectors_of(scene.stations)
+        attached = self.attach(scene, links, sectors.hosts, attaching)
+        other_links = geometry.links(others.stations, others.users, outside)
+        others_attached = self.attach(others, other_links, sectors.hosts, outside)
+        cached, fetched = self._streams(population, (attached, others_attached), sectors)
+        streams = cached + fetched
+        activity = self._activity(sectors, streams > 0, waking)
+        outcomes = self._hear(links, attached, activity, fading)
+        is_fetched = attached.fetched[:, :size] > 0
+        own = attached.sectors[:, :size]
+        rates = self._rates(sectors, own, is_fetched, streams, fetched, outcomes.sir[:, :size])
         traffic = Traffic(
             fetched=is_fetched,
             rates_mbps=rates,
             fast=rates >= (self.load.rate_mbps or 0) * (1 - ROUNDING),
             transmitting=activity.transmitting,
             sectors=_by_tier(scene.stations, sectors.inside),
-            busy=_by_tier(scene.stations, sectors.inside & (total > 0)),
-            streams=_by_tier(scene.stations, sectors.inside * total),
+            busy=_by_tier(scene.stations, sectors.inside & (streams > 0)),
+            streams=_by_tier(scene.stations, sectors.inside * streams),
         )
         return Served.of(self.plan, scene, outcomes, traffic)
 
-    def sectors_of(self, stations: Stations) -> Sectors:
-        geometry, bounds = self.plan.geometry, stations.sector_bounds
+    def _streams(
+        self, population: Population, attached: tuple[Attachments, ...], sectors: DropSectors
+    ) -> tuple[Floats, Floats]:
+        """The streams that each sector sends from its cache, and those that it fetches: (D, A)."""
+        count = len(sectors.tiers)
+        parts = [(own, scene.users.size) for own, scene in zip(attached, population, strict=True)]
+        files = np.concatenate([scene.demand.files[: scene.users.size] for scene in population])
+        # Users with no sector are group 0. Then come each sector's cached ones, and its fetched.
+        groups = np.hstack([(own.sectors + 1 + own.fetched * count)[:, :n] for own, n in parts])
+        groups[np.hstack([own.sectors[:, :n] < 0 for own, n in parts])] = 0
+        streams = np.zeros((len(groups), 1 + 2 * count), dtype=np.float32)
+        for own_groups, own_streams in zip(groups, streams, strict=True):
+            if self.load.sharing == "multicast":
+                count_files(own_groups, files, own_streams)
+            else:
+                own_streams[:] = np.bincount(own_groups, minlength=len(own_streams))
+        cached, fetched = np.split(streams[:, 1:], 2, axis=1)
+        if self.load.sharing == "multicast":  # a host can lack the file that it stands in for
+            cached = np.minimum(cached, self.equipment.cache_sizes.take(sectors.tiers))
+        return cached, fetched
+
+    def sectors_of(self, stations: Stations) -> DropSectors:
+        geometry = self.plan.geometry
+        bounds = stations.sector_bounds
         spare = np.arange(len(stations.tiers), dtype=np.int32)
         nowhere = np.full(len(spare), np.inf, dtype=np.float32)
-        x, y = (np.concatenate([*(own[k] for own in stations.tiers), nowhere]) for k in (0, 1))
+        x = np.concatenate([*(own.x for own in stations.tiers), nowhere])
+        y = np.concatenate([*(own.y for own in stations.tiers), nowhere])
         gap = self.gap_m(x, y)
-        inside, loaded = gap <= 0, gap <= self.margin_m * LOADED
+        inside = gap <= 0
+        loaded = gap <= self.border_m * LOADED
         if geometry.area is not None:
             inside[inside] = geometry.area.contains(
                 np.column_stack([x[inside], y[inside]]) + geometry.centre_m
@@ -175,7 +208,7 @@ class Loading:
             stations=np.concatenate(owners),
             spare=int(bounds[-1]),
         )
-        return Sectors(
+        return DropSectors(
             np.concatenate([spare.repeat(np.diff(bounds)), spare]), inside, loaded, hosts
         )
 
@@ -185,73 +218,106 @@ class Loading:
         return np.maximum(np.abs(x) - east, np.abs(y) - north)
 
     def attach(
-        self,
-        scene: Scene,
-        drawn: Iterable[Links],
-        hosts: Hosts,
-        rng: Generator,
-        *,
-        keep: bool = True,
-    ) -> tuple[Ints, Server]:
-        """The users' slots, and their servers too if those are to be kept."""
-        plan, users = self.plan, scene.users
+        self, scene: Scene, drawn: Iterable[Links], hosts: Hosts, rng: Generator
+    ) -> Attachments:
+        plan = self.plan
+        users = scene.users
         shape = len(plan.holdings.files), len(users.order)
-        slots, kept = np.empty(shape, dtype=np.int32), (shape[0] * keep, shape[1])
-        servers = Server(*(np.empty(kept, dtype=kind) for kind in (np.int32, np.int32, np.float32)))
-        within = self.gap_m(users.batches.x, users.batches.y) <= self.margin_m * LOADED
+        attached = Attachments(
+            sectors=np.empty(shape, dtype=np.int32),
+            fetched=np.empty(shape, dtype=np.int32),
+            rows=np.empty(shape, dtype=np.int32),
+            tiers=np.empty(shape, dtype=np.int32),
+            power_log2=np.empty(shape, dtype=np.float32),
+        )
+        within = self.gap_m(users.batches.x, users.batches.y) <= self.border_m * LOADED
         hosted = within.astype(np.int32)
-        margin = math.inf if self.load.margin_db is None else self.load.margin_db * LEVELS_PER_DB
-        state = new_state(rng)
+        rng_state = new_state(rng)
         for links in drawn:
-            given = plan.holdings, self.equipment.fetching, margin, scene.demand, hosts, hosted
-            attach_users(plan.geometry.constants, links, *given, state, slots, servers)
-        return slots[:, : users.size], servers
+            attach_users(
+                plan.geometry.constants,
+                links,
+                plan.holdings,
+                self.equipment.steering,
+                scene.demand,
+                hosts,
+                hosted,
+                rng_state,
+                attached,
+            )
+        return attached
 
-    def _activity(self, sectors: Sectors, busy: Bools, rng: Generator) -> Activity:
-        """Sectors near the drop's edge lack users, so enough of them are woken at random."""
-        equipment, geometry = self.equipment, self.plan.geometry
-        transmitting, shares = np.ones_like(busy), np.ones(equipment.serving.shape)
+    def _activity(self, sectors: DropSectors, busy: Bools, rng: Generator) -> Activity:
+        """Who transmits, if the `busy` sectors have a user: (D, A).
+
+        Sectors near the drop's edge lack users, so enough of them are woken at random to bring
+        their activity up to that of the loaded ones.
+        """
+        equipment = self.equipment
+        geometry = self.plan.geometry
+        transmitting = np.ones_like(busy)
+        shares = np.ones(equipment.serving.shape)
         for m in range(len(geometry.tiers)) if self.load.idle else ():
             own = slice(*sectors.tiers[: sectors.hosts.spare].searchsorted([m, m + 1]))
-            loaded, known = sectors.loaded[own], busy[:, own]
-            inner, awake = np.count_nonzero(loaded), (known & loaded).sum(axis=1)
-            shares[:, m] = awake / inner if inner else equipment.serving[:, m]
-            outer, seen = len(loaded) - inner, known.sum(axis=1) - awake
-            chance = (shares[:, m] * outer - seen) / np.maximum(outer - seen, 1)
+            loaded = sectors.loaded[own]
+            inner = np.count_nonzero(loaded)
+            inner_busy = (busy[:, own] & loaded).sum(axis=1)
+            shares[:, m] = inner_busy / inner if inner else equipment.serving[:, m]
+            edge = len(loaded) - inner
+            edge_busy = busy[:, own].sum(axis=1) - inner_busy
+            chance = (shares[:, m] * edge - edge_busy) / np.maximum(edge - edge_busy, 1)
             woken = rng.random(len(loaded), dtype=np.float32) < chance[:, None].astype(np.float32)
-            transmitting[:, own] = known | (woken & ~loaded)
+            transmitting[:, own] = busy[:, own] | (woken & ~loaded)
+        # The tiers on one frequency share HEARD by their strength.
         strengths = shares * equipment.strengths
         on_band = strengths @ np.equal.outer(geometry.constants.bands, geometry.constants.bands)
-        draws = HEARD * strengths / np.maximum(on_band, 1e-300) - shares * equipment.listed
+        lacking = HEARD * strengths / np.maximum(on_band, 1e-300) - shares * equipment.listed
         return Activity(
-            transmitting,
-            shares.astype(np.float32),
-            np.ceil(draws.clip(0)).astype(np.int32),
-            np.array([tier.tree is not None for tier in geometry.tiers]),
-            np.array([tier.radio.sectors for tier in geometry.tiers], dtype=np.float32),
-            equipment.falls,
+            transmitting=transmitting,
+            shares=shares.astype(np.float32),
+            far_draws=np.ceil(lacking.clip(0)).astype(np.int32),
+            local=np.array([tier.tree is not None for tier in geometry.tiers]),
+            sectors=np.array([tier.radio.sectors for tier in geometry.tiers], dtype=np.float32),
+            falls=equipment.falls,
         )
 
     def _hear(
-        self, drawn: Iterable[Links], servers: Server, activity: Activity, fading: Generator
+        self, drawn: Iterable[Links], attached: Attachments, activity: Activity, rng: Generator
     ) -> Outcomes:
         plan = self.plan
-        outcomes, work = new_outcomes(*servers.row.shape), vectors(2 * SERIES)
-        states = np.array([new_state(fading), new_state(fading)])
-        tiers, draws = len(plan.geometry.tiers), int(activity.draws.sum(axis=1).max())
+        outcomes = new_outcomes(*attached.rows.shape)
+        fading_state = new_state(rng)
+        silence_state = new_state(rng)
+        tiers = len(plan.geometry.tiers)
+        far_draws = int(activity.far_draws.sum(axis=1).max())
         for links in drawn:
             powers = new_powers(links)
             rows = len(powers.linear) // WIDTH
-            heard = Powers(
-                np.zeros_like(powers.row_offsets), vectors(rows + draws), powers.backgrounds
+            no_offsets = np.zeros_like(powers.row_offsets)
+            scratch = HearingScratch(
+                powers=powers,
+                fadings=vectors(rows),
+                signal_fading=vectors(tiers),
+                interferers=Powers(no_offsets, vectors(rows + far_draws), powers.backgrounds),
+                starts=np.zeros((tiers, 2), dtype=np.int64),
+                series=vectors(2 * SERIES),
             )
-            given = plan.geometry.constants, links, servers, activity, plan.nakagami, states
-            hear_users(*given, powers, heard, vectors(rows + tiers), work, outcomes)
+            hear_users(
+                plan.geometry.constants,
+                links,
+                attached,
+                activity,
+                plan.nakagami,
+                fading_state,
+                silence_state,
+                scratch,
+                outcomes,
+            )
         return outcomes
 
     def _rates(
         self,
-        sectors: Sectors,
+        sectors: DropSectors,
         own: Ints,
         is_fetched: Bools,
         streams: Floats,
@@ -259,7 +325,8 @@ class Loading:
         sir: Floats,
     ) -> Floats:
         """Each user's rate from its `own` sector. Of the sectors' `streams`, some are `fetched`."""
-        rates, stations = np.log1p(sir), sectors.hosts.stations
+        rates = np.log1p(sir)
+        stations = sectors.hosts.stations
         bandwidths = self.equipment.bandwidths_mhz.take(sectors.tiers) / np.float32(math.log(2))
         for d, rate in enumerate(rates):
             rate *= (bandwidths / np.maximum(streams[d], 1)).take(own[d])

@@ -7,8 +7,8 @@ import numpy as np
 from simulator.arrays import Floats, Ints
 from simulator.engines.links.arrays import Links, TierConstants
 from simulator.engines.network.caches import Holdings
-from simulator.engines.network.kernel import Demand, Server, associate
-from simulator.runtime.jit import inline, kernel
+from simulator.engines.network.kernel import Demand, Server, associate, has_bit, on_arc
+from simulator.runtime.jit import inline, inplace_kernel, kernel
 from simulator.runtime.simd.functions import Lanes, maximum, minimum
 from simulator.runtime.simd.random import State, load_state, next_words, store_state, uniform
 from simulator.runtime.simd.vectors import (
@@ -29,57 +29,66 @@ MOST_TRIES = 256  # to find a host that holds the file
 
 
 class Hosts(NamedTuple):
-    """The sectors that stand in for servers which are not listed.
+    """The sectors that carry the load of users whose server is an outer or a far station.
 
-    Tier m has `sectors[bounds[m] : bounds[m + 1]]`, and `before[a]` of them come before sector a.
-    A user picks among `choices[m]` in a row, about one that it hears. Tier m's last resort is
-    the sector `spare + m`, which belongs to no station.
+    Such a server exists for that user alone, so a listed sector of its tier stands in for it.
     """
 
-    sectors: Ints
-    bounds: Ints
-    before: Ints
-    choices: Ints
-    stations: Ints  # of every sector
-    spare: int
+    sectors: Ints  # those that can stand in, tier after tier
+    bounds: Ints  # (M + 1,): tier m has `sectors[bounds[m] : bounds[m + 1]]`
+    before: Ints  # (A,): how many of `sectors` come before each sector of the drop
+    choices: Ints  # (M,): a user picks among this many in a row, about a sector that it hears
+    stations: Ints  # (A,): the station of each sector of the drop
+    spare: int  # tier m's last resort is the sector `spare + m`, which belongs to no station
 
 
-@kernel
+class Steering(NamedTuple):
+    """How far a user is steered to a holder, and what becomes of it if there is none."""
+
+    anchors: Holdings  # one design with every file in the tiers of `Margin.anchors`, or none
+    margin_log2: float  # how far below the strongest anchor a holder may be
+    fetches: bool  # whether that anchor then fetches the file. If not, the request fails
+
+
+class Attachments(NamedTuple):
+    """Where each of U users attaches under each of D designs. Each array is (D, U)."""
+
+    sectors: Ints  # -1 with no server, or with no host
+    fetched: Ints  # 1 if the file comes over the backhaul
+    rows: Ints  # these three are those of its `Server`
+    tiers: Ints
+    power_log2: Floats
+
+
+@inplace_kernel
 def attach_users(
     constants: TierConstants,
     links: Links,
     holdings: Holdings,
-    fetching: Holdings,
-    margin: float,
+    steering: Steering,
     demand: Demand,
     hosts: Hosts,
     hosted: Ints,
     rng_state: Ints,
-    slots: Ints,
-    servers: Server,
+    attached: Attachments,
 ) -> None:
-    """Fill `slots`, of shape (D, U), with twice the user's sector, plus 1 if its file is fetched.
-
-    A slot is negative with no server, or with an unlisted one unless the user is `hosted`.
-    `fetching` is the design, if any, that puts every file wherever there is backhaul.
-    `servers` is filled too, unless it is empty.
-    """
+    """Fill `attached`. Only a user whose `hosted` is 1 gets a host."""
     state = load_state(rng_state)
     for batch in range(links.starts.shape[1] - 1):
-        at, fetcher = links.first_user + batch * WIDTH, Server(ints(-1), ints(-1), floats(0))
-        if len(fetching.files):
-            fetcher, state = associate(constants, links, batch, fetching, 0, demand, state)
-        shared, least = state, _biased(constants, fetcher) - margin
+        at = links.first_user + batch * WIDTH
+        anchor = Server(ints(-1), ints(-1), floats(0))
+        if len(steering.anchors.files):
+            anchor, state = associate(constants, links, batch, steering.anchors, 0, demand, state)
+        least_log2 = _biased(constants, anchor) - steering.margin_log2
+        shared = state  # every design meets the same outer stations' caches
         for design in range(len(holdings.files)):
             holder, state = associate(constants, links, batch, holdings, design, demand, shared)
-            fetched = (fetcher.tier >= 0) & (
-                (holder.tier < 0) | (_biased(constants, holder) < least)
-            )
-            row, tier = (
-                where(fetched, fetcher.row, holder.row),
-                where(fetched, fetcher.tier, holder.tier),
-            )
-            sector, out = ints(-1), design * slots.shape[1] + at
+            out_of_reach = (holder.tier < 0) | (_biased(constants, holder) < least_log2)
+            missed = (anchor.tier >= 0) & out_of_reach
+            fetched = missed & (ints(steering.fetches) > 0)
+            row = where(fetched, anchor.row, where(missed, -1, holder.row))
+            tier = where(fetched, anchor.tier, where(missed, -1, holder.tier))
+            sector = ints(-1)
             if mask_bits(row >= 0):
                 sector = where(row >= 0, gather(links.sectors, 0, maximum(row, 0)), -1)
             for m in range(len(constants.bands)):
@@ -90,13 +99,12 @@ def attach_users(
                         links, batch, holdings, design, m, demand, hosts, needy, state
                     )
                     sector = where(unlisted, host, sector)
-            store(slots, out, (sector << 1) + where(fetched, ints(1), 0))
-            if len(servers.row):
-                store(servers.row, out, row)
-                store(servers.tier, out, tier)
-                store(
-                    servers.power_log2, out, where(fetched, fetcher.power_log2, holder.power_log2)
-                )
+            out = design * attached.sectors.shape[1] + at
+            store(attached.sectors, out, sector)
+            store(attached.fetched, out, where(fetched, ints(1), 0))
+            store(attached.rows, out, row)
+            store(attached.tiers, out, tier)
+            store(attached.power_log2, out, where(fetched, anchor.power_log2, holder.power_log2))
     store_state(rng_state, state)
 
 
@@ -118,48 +126,46 @@ def _host(
     state: State,
 ) -> tuple[Lanes, State]:
     """A random sector of the tier. For the `needy`, it holds their file if one is soon found."""
-    first, end, choices = hosts.bounds[tier], hosts.bounds[tier + 1], hosts.choices[tier]
+    first = hosts.bounds[tier]
+    end = hosts.bounds[tier + 1]
+    choices = hosts.choices[tier]
     if choices < end - first:
         heard = hosts.before[links.sectors[links.starts[tier, batch]]]
         first = min(max(heard - choices // 2, first), end - choices)
     files = load(demand.files, links.first_user + batch * WIDTH)
-    start, last, _, column = lookup(holdings.files[design, tier], 0, files)
-    (base, width), host = holdings.layouts[design, tier], ints(hosts.spare + tier)
+    arc_start, arc_last, _, bit = lookup(holdings.files[design, tier], 0, files)
+    first_word, words_each = holdings.list_shapes[design, tier]
+    host = ints(hosts.spare + tier)
     for attempt in range(min(4 * choices, MOST_TRIES)):
         words, state = next_words(state)
         pick = gather(hosts.sectors, first, minimum(to_ints(uniform(words) * choices), choices - 1))
-        host, station = (
-            where(needy, pick, host) if attempt else pick,
-            gather(hosts.stations, 0, pick),
-        )
-        if width:
-            words = gather(
-                holdings.bits, base, (station - demand.bounds[tier]) * width + (column >> 5)
-            )
-            needy = needy & (((words >> (column & 31)) & 1) == 0)
+        host = where(needy, pick, host) if attempt else pick
+        station = gather(hosts.stations, 0, pick)
+        if words_each:
+            word = (station - demand.bounds[tier]) * words_each + (bit >> 5)
+            holds = has_bit(gather(holdings.bits, first_word, word), bit)
         else:
-            needy = needy & (((gather(demand.offsets, 0, station) - start) & 0x7FFFFFFF) > last)
+            holds = on_arc(gather(demand.offsets, 0, station), arc_start, arc_last)
+        needy &= invert(holds)
         if not mask_bits(needy):
             break
     return host, state
 
 
 @kernel
-def count_streams(slots: Ints, files: Ints, multicast: bool, streams: Floats) -> None:
-    """Add each slot's users to `streams`, or under multicast their different files."""
-    if not multicast:
-        for slot in slots:
-            streams[max(slot, 0)] += slot >= 0
-        return
-    latest, earlier = np.full(len(streams), -1, dtype=np.int32), np.empty_like(slots)
+def count_files(groups: Ints, files: Ints, counts: Floats) -> None:
+    """Add to `counts[g]` the different files that the users of group g ask for."""
+    latest = np.full(len(counts), -1, dtype=np.int32)  # each group's users form a linked list
+    earlier = np.empty(len(groups), dtype=np.int32)
     library = 0
-    for place, slot in enumerate(slots):
-        if slot >= 0:
-            earlier[place], latest[slot] = latest[slot], place
-            library = max(library, files[place] + 1)
-    sent_by = np.full(library, -1, dtype=np.int32)
-    for slot in range(len(latest)):
-        user = latest[slot]
+    for user in range(len(groups)):
+        earlier[user] = latest[groups[user]]
+        latest[groups[user]] = user
+        library = max(library, files[user] + 1)
+    counted_in = np.full(library, -1, dtype=np.int32)
+    for group in range(len(counts)):
+        user = latest[group]
         while user >= 0:
-            streams[slot] += sent_by[files[user]] != slot
-            sent_by[files[user]], user = slot, earlier[user]
+            counts[group] += counted_in[files[user]] != group
+            counted_in[files[user]] = group
+            user = earlier[user]

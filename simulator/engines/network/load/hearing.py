@@ -10,8 +10,9 @@ from simulator.engines.links.arrays import Links, TierConstants
 from simulator.engines.links.levels import far_at
 from simulator.engines.links.powers import Powers, find_powers
 from simulator.engines.network.kernel import Outcomes, Server, fade, record
+from simulator.engines.network.load.attaching import Attachments
 from simulator.engines.network.reliability import Nakagami, own_chance
-from simulator.runtime.jit import inline, kernel
+from simulator.runtime.jit import inline, inplace_kernel
 from simulator.runtime.simd.functions import Lanes, exp2, log2, maximum, minimum
 from simulator.runtime.simd.random import (
     State,
@@ -37,106 +38,104 @@ BEARINGS = 256
 
 
 class Activity(NamedTuple):
-    """Who transmits under each of D designs.
-
-    Beyond the listed sectors, each of a tier's does so with the chance `shares`. The strongest
-    `draws` of those that do are drawn for each user, and the rest add their mean. On a large map
-    load varies from place to place, so there the chance is `local`: that of the listed sectors.
-    """
+    """Who transmits under each of D designs, of A sectors in M tiers."""
 
     transmitting: Bools  # (D, A)
-    shares: Floats  # (D, M)
-    draws: Ints  # (D, M)
-    local: Bools  # (M,)
+    shares: Floats  # (D, M): the chance that an outer or a far sector does
+    far_draws: Ints  # (D, M): so many of those are drawn for each user; the rest are a mean
+    local: Bools  # (M,): on a large map load varies, so the chance is that of the listed sectors
     sectors: Floats  # (M,): those of a station
-    falls: Floats  # (M, BEARINGS): the level that a far sector loses at each
+    falls: Floats  # (M, BEARINGS): the level that a far sector loses at each bearing
 
 
-@kernel
+class HearingScratch(NamedTuple):
+    """For one batch."""
+
+    powers: Powers
+    fadings: Floats  # a vector for each of those
+    signal_fading: Floats  # a vector for each tier, for a server of that tier
+    interferers: Powers  # under one design: the rows that transmit, and the far ones drawn
+    starts: Ints  # (M, 2): where each tier's interferers start and end
+    series: Floats  # for `own_chance`
+
+
+@inplace_kernel
 def hear_users(
     constants: TierConstants,
     links: Links,
-    servers: Server,
+    attached: Attachments,
     activity: Activity,
     nakagami: Nakagami | None,
-    rng_state: Ints,
-    powers: Powers,
-    heard: Powers,
-    fadings: Floats,
-    work: Floats,
+    fading_state: Ints,
+    silence_state: Ints,
+    scratch: HearingScratch,
     outcomes: Outcomes,
 ) -> None:
-    """Fill `outcomes`. `heard` is scratch for the interferers of one batch under one design."""
-    state, far_state, tiers = (
-        load_state(rng_state[0]),
-        load_state(rng_state[1]),
-        len(constants.bands),
-    )
-    starts, spare = (
-        np.zeros((tiers, 2), dtype=np.int64),
-        len(fadings) - tiers * WIDTH,
-    )  # then a server's fading
+    """Fill `outcomes`. Two generators keep the listed links' fading the same under all designs."""
+    powers, fadings, signal_fading, interferers, starts, series = scratch
+    fading_rng = load_state(fading_state)
+    rng = load_state(silence_state)
     for batch in range(links.starts.shape[1] - 1):
-        top, shared = find_powers(constants, links, batch, powers), far_state
-        for m in range(tiers):
+        top_log2 = find_powers(constants, links, batch, powers)
+        for m in range(len(constants.bands)):
             for row in range(links.starts[m, batch], links.starts[m, batch + 1]):
-                fading, state = fade(constants, nakagami, m, state)
+                fading, fading_rng = fade(constants, nakagami, m, fading_rng)
                 store(fadings, (row + powers.row_offsets[m]) * WIDTH, fading)
-            fading, state = fade(constants, nakagami, m, state)
-            store(fadings, spare + m * WIDTH, fading)
-        for design in range(len(servers.row)):
-            at = design * servers.row.shape[1] + links.first_user + batch * WIDTH
+            fading, fading_rng = fade(constants, nakagami, m, fading_rng)
+            store(signal_fading, m * WIDTH, fading)
+        shared = rng
+        for design in range(len(attached.rows)):
+            at = design * attached.rows.shape[1] + links.first_user + batch * WIDTH
             server = Server(
-                load(servers.row, at), load(servers.tier, at), load(servers.power_log2, at)
+                load(attached.rows, at), load(attached.tiers, at), load(attached.power_log2, at)
             )
-            tier, size, own_state = maximum(server.tier, 0), 0, shared
-            band, lane = gather(constants.bands, 0, tier), (tier << 4) + load(LANES, 0)
-            rest, interference = exp2(gather(constants.noise_log2, 0, tier) - top), floats(0)
-            for m in range(tiers):
-                starts[m, 0], share, total = size, activity.shares[design, m], floats(0)
+            tier = maximum(server.tier, 0)
+            band = gather(constants.bands, 0, tier)
+            steady = exp2(gather(constants.noise_log2, 0, tier) - top_log2)
+            interference = floats(0)
+            size = 0  # of `interferers`
+            rng = shared
+            for m in range(len(constants.bands)):
+                starts[m, 0] = size
+                share = activity.shares[design, m]
                 if activity.local[m]:
                     share = _share_listed(links, batch, m, activity.transmitting[design])
+                total = floats(0)
                 for row in range(links.starts[m, batch], links.starts[m, batch + 1]):
-                    place, sector = (
-                        (row + powers.row_offsets[m]) * WIDTH,
-                        links.sectors[unsigned(row)],
-                    )
-                    gain, on = where(server.row == row, 0.0, load(powers.linear, place)), True
+                    place = (row + powers.row_offsets[m]) * WIDTH
+                    sector = links.sectors[unsigned(row)]
+                    power = where(server.row == row, 0.0, load(powers.linear, place))
+                    on = True
                     if sector >= 0:
                         on = activity.transmitting[design, unsigned(sector)]
-                    else:
-                        words, own_state = next_words(own_state)
-                        gain = where(uniform(words) <= share, gain, 0.0)
-                    store(heard.linear, size * WIDTH, gain)
-                    total, size = fma(gain * np.float32(on), load(fadings, place), total), size + on
+                    else:  # an outer station, which is another for each user
+                        words, rng = next_words(rng)
+                        power = where(uniform(words) <= share, power, 0.0)
+                    store(interferers.linear, size * WIDTH, power)
+                    total = fma(power * np.float32(on), load(fadings, place), total)
+                    size += on
                 if constants.has_far_field[m] and share > 0:
-                    far, own_state = _draw_far(
-                        constants,
-                        links,
-                        batch,
-                        activity,
-                        design,
-                        m,
-                        top,
-                        heard.linear,
-                        size,
-                        own_state,
+                    drawn = interferers.linear[size * WIDTH :]
+                    far, rng = _draw_far(
+                        constants, links, batch, activity, design, m, top_log2, drawn, rng
                     )
-                    for _ in range(activity.draws[design, m]):
-                        fading, own_state = fade(constants, nakagami, m, own_state)
-                        total, size = fma(load(heard.linear, size * WIDTH), fading, total), size + 1
-                    rest += where(band == constants.bands[m], far * share, 0.0)
+                    for _ in range(activity.far_draws[design, m]):
+                        fading, rng = fade(constants, nakagami, m, rng)
+                        total = fma(load(interferers.linear, size * WIDTH), fading, total)
+                        size += 1
+                    steady += where(band == constants.bands[m], far * share, 0.0)
                 starts[m, 1] = size
                 interference += where(band == constants.bands[m], total, 0.0)
-            gain = exp2(server.power_log2 - top)
-            sir = gain * gather(fadings, spare, lane) / (interference + rest)
+            mean = exp2(server.power_log2 - top_log2)
+            signal = mean * gather(signal_fading, 0, tier * WIDTH + load(LANES, 0))
+            sir = signal / (interference + steady)
+            no_row = ints(-1)  # the server is not among the interferers
             chance = own_chance(
-                constants, starts, heard, 0, ints(-1), tier, gain, rest, sir, nakagami, work
+                constants, starts, interferers, 0, no_row, tier, mean, steady, sir, nakagami, series
             )
             record(constants, links, server, sir, chance, outcomes, at)
-            far_state = own_state
-    store_state(rng_state[0], state)
-    store_state(rng_state[1], far_state)
+    store_state(fading_state, fading_rng)
+    store_state(silence_state, rng)
 
 
 @inline
@@ -144,7 +143,8 @@ def _share_listed(links: Links, batch: int, tier: int, transmitting: Bools) -> n
     on = listed = 0
     for sector in links.sectors[links.starts[tier, batch] : links.starts[tier, batch + 1]]:
         if sector >= 0:
-            on, listed = on + transmitting[sector], listed + 1
+            on += transmitting[sector]
+            listed += 1
     return np.float32(on / max(listed, 1))
 
 
@@ -156,26 +156,28 @@ def _draw_far(
     activity: Activity,
     design: int,
     tier: int,
-    top: Lanes,
-    gains: Floats,
-    row: int,
+    top_log2: Lanes,
+    drawn: Floats,
     state: State,
 ) -> tuple[Lanes, State]:
-    """Put the strongest far sectors that transmit in `gains`. Return the mean of all after."""
-    at, share = tier * links.far_power_log2.shape[1] + batch * WIDTH, activity.shares[design, tier]
-    rows, rank, gap = (
-        load(links.far_table_rows, at),
-        load(links.far_ranks, at),
-        load(links.far_rank_steps, at),
-    )
-    step, shift = gap / (share * activity.sectors[tier]), load(links.wall_gain_log2, at) - top
-    if not activity.draws[design, tier]:
-        return exp2(load(links.far_power_log2, at) - top), state
-    for place in range(row, row + activity.draws[design, tier]):
+    """Put the strongest far sectors that transmit in `drawn`.
+
+    Returns the mean power of all those after them, were they all to transmit.
+    """
+    at = tier * links.far_power_log2.shape[1] + batch * WIDTH
+    if not activity.far_draws[design, tier]:
+        return exp2(load(links.far_power_log2, at) - top_log2), state
+    table_rows = load(links.far_table_rows, at)
+    rank = load(links.far_ranks, at)
+    station_gap = load(links.far_rank_steps, at)
+    mean_gap = station_gap / (activity.shares[design, tier] * activity.sectors[tier])
+    shift_log2 = load(links.wall_gain_log2, at) - top_log2
+    for place in range(activity.far_draws[design, tier]):
         words, state = next_words(state)
-        rank = minimum(fma(exponential(words), step, rank), 1e30)
-        level = far_at(constants.far_table, rows, rank)[0] + shift
+        rank = minimum(fma(exponential(words), mean_gap, rank), 1e30)
+        level = far_at(constants.far_table, table_rows, rank)[0] + shift_log2
         if activity.falls[tier, BEARINGS - 1] > 0:
             level -= gather(activity.falls, tier * BEARINGS, words & (BEARINGS - 1))
-        store(gains, place * WIDTH, exp2(level))
-    return exp2(far_at(constants.far_table, rows, rank)[1] - log2(gap) + shift), state
+        store(drawn, place * WIDTH, exp2(level))
+    rest_log2 = far_at(constants.far_table, table_rows, rank)[1] - log2(station_gap)
+    return exp2(rest_log2 + shift_log2), state

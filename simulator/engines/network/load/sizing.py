@@ -9,10 +9,11 @@ import numpy as np
 import shapely
 
 from simulator.arrays import Floats
-from simulator.engines.links.geometry import SLOW_SECONDS, DropGeometry
+from simulator.engines.links.geometry import SLOW_SECONDS, USERS_PER_STATION, DropGeometry
 from simulator.engines.links.truncation import Truncation, truncation_of
-from simulator.engines.network.caches import fetching_of
+from simulator.engines.network.caches import everything_at
 from simulator.engines.network.load import Equipment, Loading
+from simulator.engines.network.load.attaching import Steering
 from simulator.engines.network.load.hearing import BEARINGS
 from simulator.engines.network.plan import Plan
 from simulator.errors import InputError, InputWarning
@@ -23,11 +24,11 @@ from simulator.radio.tier import Radio
 from simulator.units import LEVELS_PER_DB, M2_PER_KM2
 
 LEAST_LISTED = 16  # stations of each tier, since a silent network lets far servers through
-MISSING = 5e-4  # the share of a user's fellows at its station that may stand beyond the margin
-LEAST_MARGIN = 3.0  # times the root mean square distance to a server
-SPACINGS_SHOWN = 2.0  # of the sparsest tier: the margin of a snapshot
-MARGINS_A_SIDE = 8  # in a long run, so that most users count
-LEAST_USERS, USUAL_USERS = 1024, 8192  # inside the margin: enough to tell the tiers' activity
+MISSING = 5e-4  # the share of a user's fellows at its station that may stand beyond the border
+LEAST_BORDER = 3.0  # times the root mean square distance to a server
+SPACINGS_SHOWN = 2.0  # of the sparsest tier: the border of a snapshot
+BORDERS_A_SIDE = 8  # in a long run, so that most users count
+LEAST_USERS, USUAL_USERS = 1024, 8192  # inside the border: enough to tell the tiers' activity
 MOST_USERS = 2**22  # in a drop, which then takes about 500 MB
 FEWEST_USERS = 0.05
 DROPS = 48  # in a short run
@@ -38,15 +39,15 @@ def loading_for(scenario: Scenario, designs: Sequence[Design], trials: float) ->
     """For a run of about `trials` users."""
     pilot = _pilot(scenario, designs)
     ways = _ways_to_servers(pilot)
-    margin = LEAST_MARGIN * math.sqrt(2 * np.mean(ways[..., 0] ** 2, axis=(1, 2)).max())
+    border = LEAST_BORDER * math.sqrt(2 * np.mean(ways[..., 0] ** 2, axis=(1, 2)).max())
     apart = np.abs(ways[..., 0] - ways[..., 1])
     while True:
-        halves = _halves(pilot, margin, trials)
-        # Of the places where a user can stand, these would put its fellow beyond the margin.
-        beyond = ((apart - margin) / (2 * halves)).clip(0, 1)
+        halves = _halves(pilot, border, trials)
+        # Of the places where a user can stand, these would put its fellow beyond the border.
+        beyond = ((apart - border) / (2 * halves)).clip(0, 1)
         if beyond.sum(axis=2).mean(axis=1).max() <= MISSING:
-            return widened(replace(pilot, halves_m=halves), scenario, margin, trials)
-        margin *= 1.05
+            return widened(replace(pilot, halves_m=halves), scenario, border, trials)
+        border *= 1.05
 
 
 def loading_to_show(scenario: Scenario, design: Design, side_m: float) -> Loading:
@@ -55,20 +56,18 @@ def loading_to_show(scenario: Scenario, design: Design, side_m: float) -> Loadin
     Its size does not depend on the design, so that one seed gives all designs the same drop.
     """
     pilot, densities = _pilot(scenario, [design]), scenario.densities_per_km2 / M2_PER_KM2
-    margin = SPACINGS_SHOWN / math.sqrt(min(densities[densities > 0], default=side_m**-2))
-    halves = _halves(pilot, margin, 1).clip(0 if scenario.area else side_m / 2)
-    return widened(replace(pilot, halves_m=halves), scenario, margin, math.inf)
+    border = SPACINGS_SHOWN / math.sqrt(min(densities[densities > 0], default=side_m**-2))
+    halves = _halves(pilot, border, 1).clip(0 if scenario.area else side_m / 2)
+    return widened(replace(pilot, halves_m=halves), scenario, border, math.inf)
 
 
 def _pilot(scenario: Scenario, designs: Sequence[Design]) -> Loading:
     """A loading that can only attach users, and finds no hosts."""
-    load, density, truncation = (
-        scenario.load,
-        scenario.user_density_per_km2,
-        truncation_of(scenario),
-    )
+    load = scenario.load
     assert load is not None
-    assert density is not None
+    # Without a density nothing depends on the other users, and any will do.
+    density = scenario.user_density_per_km2 or USERS_PER_STATION * scenario.densities_per_km2.sum()
+    truncation = truncation_of(scenario)
     strengths = truncation.near_counts.copy()
     truncation.near_counts[:] = np.maximum(truncation.near_counts, LEAST_LISTED)
     geometry = DropGeometry.of(scenario, 4096, truncation=truncation)
@@ -77,11 +76,11 @@ def _pilot(scenario: Scenario, designs: Sequence[Design]) -> Loading:
     return Loading(plan, load, equipment, density, geometry, None, np.zeros(2), -math.inf, 0, 0)
 
 
-def widened(loading: Loading, scenario: Scenario, margin_m: float, trials: float) -> Loading:
-    """The same, with this margin about the box of `halves_m`, and with the scenario's users."""
+def widened(loading: Loading, scenario: Scenario, border_m: float, trials: float) -> Loading:
+    """The same, with this border about the box of `halves_m`, and with the scenario's users."""
     geometry, halves, per_km2 = loading.plan.geometry, loading.halves_m, loading.users_per_km2
     geometry = replace(geometry, half_side_m=float(halves.max()))
-    outer = _box(geometry.centre_m, halves + margin_m)
+    outer = _box(geometry.centre_m, halves + border_m)
     sites = [tier.sites.positions_m for tier in scenario.tiers if tier.sites is not None]
     around = outer
     if len(sites) == len(scenario.tiers):
@@ -94,7 +93,7 @@ def widened(loading: Loading, scenario: Scenario, margin_m: float, trials: float
     ring = Area(around) if around.area > 1e-9 * outer.area else None
     users, km2 = per_km2 * geometry.km2, geometry.km2 + (ring.km2 if ring else 0)
     _check_users(per_km2, geometry.km2, km2)
-    wide = replace(geometry, half_side_m=geometry.half_side_m + margin_m)
+    wide = replace(geometry, half_side_m=geometry.half_side_m + border_m)
     for tier, name in zip(wide.tiers, scenario.tier_names, strict=True):
         if (
             tier.layout
@@ -112,7 +111,7 @@ def widened(loading: Loading, scenario: Scenario, margin_m: float, trials: float
         plan=replace(loading.plan, geometry=geometry),
         wide=wide,
         ring=ring,
-        margin_m=margin_m,
+        border_m=border_m,
         counted=counted,
         uncounted=users - counted,
     )
@@ -132,11 +131,22 @@ def _equipment(
     tiers, endless = scenario.tiers, [tier.layout is not None for tier in geometry.tiers]
     backhauls = np.array([tier.backhaul_mbps or 0.0 for tier in tiers])
     sectors = np.array([tier.radio.sectors for tier in geometry.tiers])
+    margin = scenario.margin
+    anchors = margin.anchors & (backhauls.any() or math.isfinite(margin.width_log2))
+    steering = Steering(
+        anchors=everything_at(anchors, len(scenario.popularity)),
+        margin_log2=margin.width_log2,
+        fetches=bool(backhauls.any()),
+    )
+    storage = scenario.storage
+    largest = np.maximum(
+        storage.capacities, [own.max(initial=0) for own in storage.station_capacities]
+    )
     return Equipment(
         bandwidths_mhz=np.array([tier.bandwidth_mhz or 0 for tier in tiers], dtype=np.float32),
         backhauls_mbps=backhauls,
-        cache_sizes=scenario.cache_sizes.astype(np.float32),
-        fetching=fetching_of(backhauls > 0, len(scenario.popularity)),
+        cache_sizes=storage.most_files(largest).astype(np.float32),
+        steering=steering,
         serving=np.array([design.placement.any(axis=1) | (backhauls > 0) for design in designs]),
         strengths=np.where(endless, strengths, 0),
         listed=np.where(endless, truncation.near_counts, 0) * sectors,
@@ -159,7 +169,7 @@ def _ways_to_servers(pilot: Loading) -> Floats:
         scene = pilot.plan.draw(PILOT_USERS, rng, rng)
         sectors = pilot.sectors_of(scene.stations)
         links = pilot.plan.geometry.links(scene.stations, scene.users, rng)
-        own = pilot.attach(scene, links, sectors.hosts, rng, keep=False)[0] >> 1
+        own = pilot.attach(scene, links, sectors.hosts, rng).sectors[:, :PILOT_USERS]
         places = [np.concatenate([*(t[k] for t in scene.stations.tiers), [0]]) for k in (0, 1)]
         steps = [
             (places[k][own] - scene.users.batches[k][:PILOT_USERS]) * (own >= 0) for k in (0, 1)
@@ -171,25 +181,25 @@ def _ways_to_servers(pilot: Loading) -> Floats:
     return np.stack([np.take_along_axis(way, order, axis=1) for order in orders], axis=3)
 
 
-def _halves(pilot: Loading, margin: float, trials: float) -> Floats:
+def _halves(pilot: Loading, border: float, trials: float) -> Floats:
     """The half sides of the box in which users count."""
     geometry, density = pilot.plan.geometry, pilot.users_per_km2 / M2_PER_KM2
     if geometry.area is not None:
         return np.diff(np.reshape(geometry.area.bounds_m, (2, 2)), axis=0)[0] / 2
-    full = max(density * (MARGINS_A_SIDE * margin) ** 2, USUAL_USERS)
+    full = max(density * (BORDERS_A_SIDE * border) ** 2, USUAL_USERS)
     side = math.sqrt(np.clip(trials / DROPS, LEAST_USERS, full) / density)
 
     def too_large() -> bool:
-        half = side / 2 + margin
+        half = side / 2 + border
         return 4 * half**2 * density > MOST_USERS or any(
             tier.layout
             and tier.layout.points_drawn(tier.window(half)) > 2 * tier.layout.usual_points
             for tier in geometry.tiers
         )
 
-    while side > margin / 4 and too_large():
+    while side > border / 4 and too_large():
         side *= 0.95
-    return np.full(2, max(side, margin / 4) / 2)
+    return np.full(2, max(side, border / 4) / 2)
 
 
 def _check_users(per_km2: float, counted_km2: float, km2: float) -> None:
