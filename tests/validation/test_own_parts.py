@@ -33,15 +33,15 @@ def test_a_sweep_gives_one_verdict_and_a_smooth_line():
     assert not hetcache.sweep("paper", ZIPFS, "iid", formula=high, trials=200_000, rng=1).agrees
 
 
-def test_a_verdict_allows_for_the_engines_bias():
-    scenario = one_tier(4)
+def test_a_verdict_allows_for_the_engines_bias(monkeypatch):
+    def agrees():
+        run = {"formula": lambda *_: COVERAGE[4][1] + 0.01, "trials": 1e6, "rng": 1}
+        swept = hetcache.sweep(one_tier(4), {"tier.macro.power_dbm": [30]}, **run)
+        return hetcache.validate(one_tier(4), **run).agrees, swept.agrees
 
-    def agrees(error):
-        run = {"engine": "ranking", "trials": 4e6, "rng": 1}
-        return hetcache.validate(scenario, formula=lambda *_: COVERAGE[4][1] + error, **run).agrees
-
-    assert agrees(1.9e-4)
-    assert not agrees(1e-3)
+    assert agrees() == (False, False)
+    monkeypatch.setattr("simulator.engines.TypicalUserEngine.bias", 0.01)
+    assert agrees() == (True, True)
 
 
 @pytest.mark.parametrize(
