@@ -61,6 +61,7 @@ if TYPE_CHECKING:
     from simulator.model.design import Design as Design
     from simulator.model.geography import Area as Area, Sectors as Sectors, Sites as Sites
     from simulator.model.load import Load as Load
+    from simulator.model.measurements import Measurements as Measurements
     from simulator.model.popularity import Popularity as Popularity
     from simulator.model.scenario import Channel as Channel, Tier as Tier
     from hetcache.files.scenarios.scenario import Scenario as Scenario

@@ -52,6 +52,5 @@ def simulate_drop(
     scenario = as_saved(scenario, [design])
     seed = resolve_seed(rng)
     made = choice.make(scenario, seed)
-    if scenario.on_map:
-        edge_bias(scenario, [made], seed)  # warns if the map ends close to the users
+    edge_bias(scenario, [made], seed)  # warns if the map ends close to the users
     return drop.simulate_drop(scenario, made, rng=seed, side_m=side_m, users=users)

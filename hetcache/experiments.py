@@ -1,5 +1,6 @@
 """The public face of the experiments, which turn names and flags into runs."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -12,8 +13,17 @@ from hetcache.files.scenarios.parsing import MAX_ROWS
 from hetcache.files.writing import PathLike
 from hetcache.running import run_experiment, running
 from hetcache.running.inputs import inputs_of
-from simulator.engines import COMPARING, NETWORK, TYPICAL_USER, engine_named, first_covering
-from simulator.errors import InputError, check_integer
+from optim.methods import covering
+from simulator.engines import (
+    COMPARING,
+    NETWORK,
+    TYPICAL_USER,
+    engine_for,
+    engine_named,
+    first_covering,
+)
+from simulator.errors import InputError, InputWarning, check_integer
+from simulator.model.scenario import Scenario
 from simulator.runtime.runner import Stop
 from simulator.runtime.seeds import Rng
 from validation.choices import AnyDesign, Designs, choose
@@ -81,7 +91,7 @@ def validate(
     True
     """
     scenario = load_scenario(scenario)
-    simulator = engine_named(engine)
+    simulator = engine_for(scenario, engine_named(engine))
     if formula is not None and simulator is TYPICAL_USER:
         simulator = first_covering(scenario, TYPICAL_USER, NETWORK)
     stop = _stop(trials, precision) or Stop(trials=simulator.default_trials)
@@ -140,12 +150,13 @@ def evaluate(
     ['optimal', 'most-popular']
     """
     scenario = load_scenario(scenario)
-    simulator = engine_named(engine, COMPARING)
+    simulator = engine_for(scenario, engine_named(engine, COMPARING))
+    _doubt_trials(scenario, trials or precision)
     stop = _stop(trials, precision) or Stop(trials=simulator.default_trials)
     choices = choose(default_methods(scenario) if designs is None else designs, options)
     scenario = as_saved(scenario, [choice.design for choice in choices.values()], checkpoint)
     experiment = Evaluating(scenario, choices, simulator, stop, rank_by, holdout)
-    inputs = inputs_of("evaluate", scenario, choices, stop, engine=engine, rank_by=rank_by)
+    inputs = inputs_of("evaluate", scenario, choices, stop, engine=simulator.name, rank_by=rank_by)
     inputs["holdout"] = holdout
     return run_experiment(experiment, inputs, rng, threads, scheduler, checkpoint, progress)
 
@@ -211,10 +222,10 @@ def sweep(
     """
     stop = _stop(trials, precision)
     simulator = engine_named(engine, COMPARING)
-    if designs is None:
-        designs = () if policies else "optimal"
-    choices = choose(designs, options) if designs or not policies else {}
     grid = Grid(scenario, vary, set or {}, together)
+    if designs is None:
+        designs = () if policies else covering(grid.base, ("optimal", "tuned"))[0]
+    choices = choose(designs, options) if designs or not policies else {}
     if earlier := first_rules(grid.base, [own.design for own in choices.values()], checkpoint):
         grid = Grid(scenario, vary, {**(set or {}), **earlier}, together)
     check_integer("the number of rows in a sweep", grid.size * max(len(choices), 1), 1, MAX_ROWS)
@@ -228,6 +239,8 @@ def sweep(
         experiment, inputs = replay_sweep(grid, policies, designs, options, holdout, stream)
     else:
         _refuse(stream, "without")
+        simulator = engine_for(grid.base, simulator)
+        _doubt_trials(grid.base, stop)
         if simulator.shares_users:
             stop = stop or Stop(trials=simulator.default_trials)
         points = grid.points()
@@ -236,7 +249,13 @@ def sweep(
             points, designs, options or {}, simulator, stop, holdout, formula, between
         )
         inputs = inputs_of(
-            "sweep", grid.base, choices, stop, engine=engine, formula=formula, holdout=holdout
+            "sweep",
+            grid.base,
+            choices,
+            stop,
+            engine=simulator.name,
+            formula=formula,
+            holdout=holdout,
         )
     inputs |= grid.inputs()
     result = run_experiment(experiment, inputs, rng, threads, scheduler, checkpoint, progress)
@@ -272,6 +291,12 @@ def reproduce(
 
 def _stop(trials: int | None, precision: float | None) -> Stop | None:
     return None if trials is None and precision is None else Stop(trials, precision)
+
+
+def _doubt_trials(scenario: Scenario, asked: object) -> None:
+    if asked and scenario.measurements is not None:
+        message = "trials and precision have no effect on measurements: every sample is scored"
+        warnings.warn(message, InputWarning, stacklevel=3)
 
 
 def _refuse(arguments: Mapping[str, Any], with_or_without: str) -> None:

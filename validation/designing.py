@@ -41,7 +41,7 @@ class Designing:
             made = rescore(future, made, seed, runner)
         notes = [*made.notes]
         if self.holdout is not None:
-            notes.append(f"Scored on the last {100 * self.holdout:g}% of the requests.")
+            notes.append(f"Scored on the last {100 * self.holdout:g}% of the data, by time.")
         elif self._split.in_sample:
             notes.append(SEEN_BEFORE)
         return replace(made, in_sample=self._split.in_sample, notes=notes)

@@ -66,7 +66,7 @@ class Evaluating:
         exact: list[float | None] = [None] * len(designs)
         if self.engine.name == "network" and _is_exact(scenario):
             exact = list(stps(scenario, designs, seed, EXACT_USERS))
-        biases = edge_bias(scenario, designs, seed) if scenario.on_map else None
+        biases = edge_bias(scenario, designs, seed)
         tally = runner.simulate_one(job, self.stop)
         order = np.argsort(-job.success(tally).hits, kind="stable").tolist()
         best = order[0]
@@ -98,7 +98,8 @@ class Evaluating:
             in_sample=self._split.in_sample,
             formula_applies=formula_applies(scenario),
             stand_in=stand_in_words(scenario),
-            edge_bias=None if biases is None else biases[best],
+            samples=len(scenario.measurements or ()) or None,
+            edge_bias=biases[best],
             interrupted=runner.interrupted,
             **self._split.change(),  # type: ignore[arg-type]
         )
@@ -114,7 +115,8 @@ def check_layouts(scenario: Scenario) -> None:
 
 def default_methods(scenario: Scenario) -> tuple[str, ...]:
     """Saved checkpoints match on this list, so `tuned` joins only with a radio that they lack."""
-    fitted = ("per-station",) * scenario.on_map + ("tuned",) * (not is_plain(scenario))
+    is_beyond = not is_plain(scenario) or scenario.measurements or scenario.hotspots
+    fitted = ("per-station",) * scenario.on_map + ("tuned",) * bool(is_beyond)
     return tuple(covering(scenario, (*fitted, "optimal", "per-tier", "iid", "most-popular")))
 
 

@@ -5,12 +5,11 @@ import warnings
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial import ConvexHull
 
 from simulator.arrays import Floats, Ints
-from simulator.engines.ranking import stps
 from simulator.errors import InputWarning
 from simulator.model.design import Design
+from simulator.model.geography import strays
 from simulator.model.scenario import Scenario
 from simulator.radio.far_field import mean_beyond
 
@@ -19,18 +18,25 @@ USERS = 2048
 DIRECTIONS = 64
 
 
-def edge_bias(scenario: Scenario, designs: Sequence[Design], seed: int) -> list[float]:
+def edge_bias(scenario: Scenario, designs: Sequence[Design], seed: int) -> Sequence[float | None]:
     """Estimate the STP that each design would lose if the map went on, and warn if it matters.
 
     Beyond the convex hull of the sites and the area, each tier of the map is continued at its
     mean density inside that hull. The added stations only interfere, by their mean power,
-    so the estimate errs on the high side.
+    so the estimate errs on the high side. It is None where there is no map of drawn users.
     """
-    assert scenario.area is not None
-    sites = [tier.sites for tier in scenario.tiers]
-    outline = scenario.area.outline_m
-    hull = ConvexHull(np.vstack([outline, *(own.positions_m for own in sites if own)]))
-    densities = np.array([len(own or ()) for own in sites]) / hull.volume
+    if scenario.area is None or scenario.measurements is not None:
+        return [None] * len(designs)
+    from scipy.spatial import ConvexHull
+
+    from simulator.engines.ranking import stps
+
+    # A stray station would stretch the hull, and so hide the edge.
+    sites = [tier.sites.positions_m if tier.sites else np.zeros((0, 2)) for tier in scenario.tiers]
+    kept = ~strays(np.vstack(sites)) | scenario.area.contains(np.vstack(sites))
+    hull = ConvexHull(np.vstack([scenario.area.outline_m, np.vstack(sites)[kept]]))
+    tiers = np.repeat(np.arange(len(sites)), list(map(len, sites)))
+    densities = np.bincount(tiers[kept], minlength=len(sites)) / hull.volume
     places = list(scenario.surroundings.shares)
     angles = (np.arange(DIRECTIONS) + 0.5) * (2 * math.pi / DIRECTIONS)
     closing = hull.equations[:, :2] @ np.array([np.cos(angles), np.sin(angles)])

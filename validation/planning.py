@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from optim.lists.samples import Samples
 from optim.lists.users import NEGLIGIBLE, Crowd
 from simulator.arrays import Floats, Tally
 from simulator.engines import RANKING
@@ -55,16 +56,16 @@ class _Pixels(NamedTuple):
 class _Sharing(NamedTuple):
     """The work of sharing out one batch of users' requests among the sites."""
 
-    crowd: Crowd
+    crowd: Crowd | Samples
     holdings: ListedCaches
 
     def run(self, batch: int) -> Tally:
         ranked, shares = self.crowd.draw(Stream.STATION_USERS.generator(self.crowd.seed, batch))
-        requests = self.holdings.requests(ranked) * np.repeat(shares, np.diff(ranked.ends))
-        first = len(self.holdings.placement)
-        last = first + len(self.crowd.positions_m)
-        sums = [np.bincount(ranked.rows, x, last) for x in (requests, requests * ranked.chances)]
-        return {"shares": np.array(sums)[:, first:last]}
+        shares = np.repeat(shares, np.diff(ranked.ends))
+        requests = self.holdings.requests(ranked) * shares
+        parts = requests, requests * ranked.chances, self.holdings.losses(ranked) * shares
+        sites = slice(len(self.holdings.placement), len(self.holdings.starts) - 1)
+        return {"shares": np.array([np.bincount(ranked.rows, x, sites.stop)[sites] for x in parts])}
 
 
 def stp_map(scenario: Scenario, designs: Sequence[Design], seed: int, runner: Runner) -> StpMap:
@@ -86,20 +87,26 @@ def stp_map(scenario: Scenario, designs: Sequence[Design], seed: int, runner: Ru
 
 
 def site_shares(scenario: Scenario, design: Design, seed: int, runner: Runner) -> Floats:
-    """The shares of all requests that go to each site, and that it delivers: shape (2, S).
+    """The shares of all requests that each site gets, delivers, and is needed for: (3, S).
 
-    The sites are those of the tiers in turn. The second row is NaN where rankings cannot give it.
+    The last is the STP that would be lost without its cache. The sites are those of the tiers in
+    turn. The last two rows are NaN where rankings cannot give them.
     """
-    crowd = Crowd.of(scenario, USERS_PER_STATION, seed)
-    shares = _mean(
-        _Sharing(crowd, ListedCaches.of(scenario, design)), "shares", crowd.batches, runner
-    )
+    crowd: Crowd | Samples
+    if scenario.measurements is None:
+        crowd = Crowd.of(scenario, USERS_PER_STATION, seed)
+    else:
+        crowd = Samples.of(scenario, seed)
+    sharing = _Sharing(crowd, ListedCaches.of(scenario, design))
+    shares = _mean(sharing, "shares", crowd.batches, runner)
     if RANKING.refusal(scenario):
-        shares[1] = np.nan
+        shares[1:] = np.nan
     return shares
 
 
 def check_mappable(scenario: Scenario) -> Area:
+    if scenario.measurements is not None:
+        raise InputError("a map of the STP needs a model, and [measurements] has no positions")
     if scenario.area is None:
         raise InputError("a map of the STP needs real stations: give at least one tier sites")
     return scenario.area

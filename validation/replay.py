@@ -24,14 +24,13 @@ from simulator.errors import InputError, InputWarning
 from simulator.model.design import CacheLists, Design, shares_held
 from simulator.model.features import Feature, features_of
 from simulator.model.fitting import fit
-from simulator.model.popularity import Popularity
-from simulator.model.scenario import Scenario, load_words
+from simulator.model.popularity import Popularity, split_in_time
+from simulator.model.scenario import Scenario, load_words, with_library
 from simulator.policies.planned import static
 from simulator.runtime.intervals import RISK, Proportion
 from simulator.runtime.runner import Runner, Task
 from simulator.runtime.seeds import Stream
 from validation.choices import Choice, check_held_out, make_all
-from validation.holdout import split
 from validation.map_edge import edge_bias
 from validation.policies import ChosenPolicy
 from validation.results import PolicyScore, Replay
@@ -51,7 +50,7 @@ def past_of(scenario: Scenario, stream: RequestStream, holdout: float) -> Scenar
     if stream.kind not in ("log", "counts"):
         drawn = replace(scenario.popularity, log=stream.files, times=None, periods=None)
         scenario = replace(scenario, popularity=drawn)
-    return split(scenario, holdout).past
+    return with_library(scenario, split_in_time(scenario.popularity, holdout)[0])
 
 
 @dataclass(frozen=True)
@@ -185,7 +184,7 @@ def _result(
         unscored=stream.cut,
         scored=round(totals[names[0]][REQUESTS] / drops.count),
         drops=drops.count,
-        area_km2=drops.ranker.geometry.km2,
+        area_km2=drops.km2,
         seed=job.seed,
         steps=read_only(steps),
         times=None if stream.times is None else read_only(stream.times[edges]),

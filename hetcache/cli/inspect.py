@@ -1,4 +1,4 @@
-"""`hetcache inspect sites` and `hetcache inspect requests`."""
+"""`hetcache inspect`."""
 
 import operator
 from collections.abc import Mapping
@@ -13,7 +13,7 @@ from hetcache.cli.drawing import Drawing
 from hetcache.cli.options import flag
 from hetcache.cli.output import show, wrote
 from simulator.errors import InputError
-from simulator.report import Report
+from simulator.report import Report, printable
 
 if TYPE_CHECKING:
     from hetcache.files.reading.requests import RequestCounts
@@ -26,7 +26,7 @@ _SITES = "hetcache inspect sites city_sites.csv --colour type --figure sites.png
 _REQUESTS = "hetcache inspect requests city_requests.csv --figure popularity.png"
 
 app = typer.Typer(
-    help="Show how a site list or a request file is read.",
+    help="Show how a site list, a request file or a whole scenario is read.",
     epilog=options.example(_INIT, _SITES),
     no_args_is_help=True,
     rich_markup_mode=None,
@@ -94,6 +94,7 @@ def sites(
         str | None, flag("--power-unit", "UNIT", "The unit of --power: dBm, dBW or W.")
     ] = None,
     cache: Annotated[str | None, _column("--cache", "each station's own capacity")] = None,
+    cell: Annotated[str | None, _column("--cell", "cell ids, for measurements")] = None,
     rules: Annotated[
         int | None, flag("--rules", "N", "1 reads the list as release 0.1 did. Default: 2.")
     ] = None,
@@ -226,6 +227,25 @@ def requests(
 
         drawing.write(lambda: draw_popularity(found, ax=new_figure()[1][0]).figure, figure)
         wrote(figure)
+
+
+@app.command(epilog=options.example("hetcache inspect scenario city-3gpp"))
+def scenario(
+    name: options.ScenarioName, settings: options.Settings = None, as_json: options.Json = False
+) -> None:
+    """Show what a scenario's files gave: stations, the area, people, the library, measurements."""
+    from hetcache.files.formats import stamp
+    from hetcache.files.scenarios import describe
+    from hetcache.files.scenarios.summary import summary
+
+    loaded = options.scenario_of(name, settings)
+    facts, lines = summary(loaded)
+    inputs = {"command": "inspect scenario", "scenario": describe(loaded)}
+    show(
+        as_json,
+        {**stamp(FORMAT), **facts, "inputs": inputs},
+        "\n".join([str(loaded), "", *map(printable, lines)]),
+    )
 
 
 def _sectors(sectors: "Sectors", stations: int) -> tuple[dict[str, Any], list[str]]:

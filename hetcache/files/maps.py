@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
+from hetcache.files.reading.columns import listed
 from hetcache.files.reading.projections import (
     EDGE_M,
     LOCAL,
@@ -25,7 +26,7 @@ from hetcache.files.reading.sites import SIDES, SiteList
 from hetcache.files.reading.sites.population import Places
 from simulator.arrays import Floats, Ints, assign
 from simulator.errors import InputError, InputWarning, check_number, located
-from simulator.model.geography import Area, Sites, unwrapped
+from simulator.model.geography import Area, Sites, strays, unwrapped
 from simulator.model.patches import Shapes
 
 MAX_REACH_M = 2_000_000  # from an area's middle to its corner, where the plane errs by 1.6%
@@ -46,7 +47,8 @@ def build_map(
     area_m: Mapping[str, float] | Area | None = None,
     area_file: Places | None = None,
     population: Places | None = None,
-) -> tuple[dict[str, Sites], Area, dict[str, Box]]:
+    measured: bool = False,
+) -> tuple[dict[str, Sites], Area | None, dict[str, Box]]:
     """Put every tier's stations, and the users' area, on one plane.
 
     The plane is the azimuthal equidistant projection about the area's middle, whatever system
@@ -60,6 +62,8 @@ def build_map(
         own `plane`, or else on that of the first list's `positions_m`.
     area_file, population : Places, optional
         With no area and no population, the middle of the map is chosen and reported in a warning.
+    measured : bool
+        Whether measured samples are the users, who then need no area.
 
     Returns
     -------
@@ -85,6 +89,12 @@ def build_map(
         if local
         else [np.asarray(sites.degrees) for sites in lists.values()]
     )
+    far = _far_stations(site_lists if local else lists, everything, local)
+    if far:
+        warnings.warn(f"{far}; check their coordinates", InputWarning, stacklevel=2)
+    if measured and not given and not population:
+        plane = None if local else plane_around(everything)
+        return {name: _placed(sites, plane) for name, sites in site_lists.items()}, None, {}
     key = next(iter(given), "population" if population else "area_m" if local else "area_deg")
     area, chosen = None, {}
     with located(key):
@@ -97,6 +107,9 @@ def build_map(
             area = Area(shapely.geometrycollections(shapes)) if area_file else None
         else:
             box = area_deg if area_m is None else area_m
+            if box is None and far:
+                outside_quartiles = strays(everything).mean() < 1 / 4
+                everything = everything if outside_quartiles else everything[~strays(everything)]
             box = chosen[key] = _middle(everything, local) if box is None else _checked(box, key)
             if local:
                 area, plane = Area.box(**box), None
@@ -124,6 +137,15 @@ def build_map(
     return tiers, area, chosen
 
 
+def _far_stations(site_lists: Mapping[str, Sites], points: Floats, local: bool) -> str | None:
+    if not local:
+        points = np.column_stack([unwrapped(points[:, 0]), points[:, 1]])
+    if not (far := strays(points)).any():
+        return None
+    ids = np.array([name for sites in site_lists.values() for name in sites.ids], dtype=object)
+    return f"stations {listed(ids[far], 5)} stand far from all the other {(~far).sum():,}"
+
+
 def _own_plane(sites: Sites) -> str:
     return plane_around(np.asarray(sites.degrees))
 
@@ -141,7 +163,7 @@ def _placed(sites: Sites, plane: str | None) -> Sites:
             turn = np.degrees(np.arctan2(*north.T))[sectors.station]
             sectors = replace(sectors, azimuth_deg=(sectors.azimuth_deg + turn) % 360)
     kept = {"coordinates": sites.coordinates, "degrees": degrees, "cache": sites.cache}
-    placed = Sites(positions, sites.ids, sectors=sectors, **kept)
+    placed = Sites(positions, sites.ids, sectors=sectors, cells=sites.cells, **kept)
     assign(placed, _numbered=sites._numbered)
     return placed
 

@@ -11,11 +11,12 @@ import numpy as np
 
 from optim.bounds.lists import Spending, upper_bound
 from optim.lists.cells import Cells
+from optim.lists.samples import Samples
 from optim.lists.search import Search, sharing
 from optim.lists.spending import meet_budget, spend_the_rest
 from optim.lists.users import NEGLIGIBLE, Crowd
 from optim.steps.solution import Library, Solution
-from simulator.arrays import Floats, Ints
+from simulator.arrays import Bools, Floats, Ints
 from simulator.engines.ranking.rankings import MeanActivity
 from simulator.model.cache_lists import CacheLists, padded, shares_held
 from simulator.model.scenario import Scenario
@@ -56,7 +57,9 @@ class Fitting:
     price: float = 0.0  # of room, once a budget has been met
 
     @cached_property
-    def _crowd(self) -> Crowd:
+    def _crowd(self) -> Crowd | Samples:
+        if self.scenario.measurements is not None:
+            return Samples.of(self.scenario, self.seed)
         return Crowd.of(self.scenario, self.effort.users_per_station, self.seed, self.activity)
 
     @cached_property
@@ -68,12 +71,12 @@ class Fitting:
         scenario = self.scenario
         storage = scenario.storage
         crowd = self._crowd
-        movable = None
+        movable: Bools | None = None
         # Release 0.2 kept its rounds under this name, and fitted all stations to the area alone.
         earlier = runner.key("per-station", 0) in runner.saved
-        if self.tune_outside == 0:
+        if self.tune_outside == 0 and isinstance(crowd, Crowd):
             movable = crowd.inside()
-        elif self.tune_outside is None and self.budget is None and not earlier:
+        elif not self.tune_outside and self.budget is None and not earlier:
             crowd, movable = crowd.with_bystanders()
         sets = crowd.sets(Stream.FITTING_USERS, runner)
         cells = Cells.joined(sets, storage.site_capacities, len(scenario.tiers))
@@ -100,7 +103,9 @@ class Fitting:
                 own = own[:, : (own >= 0).sum(axis=1).max()]
                 lists[tier.name] = CacheLists.at(tier.sites, own)
                 placement[m] = shares_held(own, placement.shape[1])
-        return Solution(placement, history, cache_lists=lists, notes=self._spending_words(lists))
+        advice = crowd.doubt() if isinstance(crowd, Samples) else None
+        notes = self._spending_words(lists)
+        return Solution(placement, history, cache_lists=lists, advice=advice, notes=notes)
 
     def _most_popular(self) -> Ints:
         storage = self.scenario.storage

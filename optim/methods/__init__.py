@@ -23,7 +23,7 @@ from optim.methods import (
 from optim.methods.own import OwnMethod, solver_of
 from optim.steps import requests
 from optim.steps.capacities import with_own_capacities
-from optim.steps.scoring import scored
+from optim.steps.scoring import cross_validated, scored
 from optim.steps.solution import Run, Solution, starting_point
 from simulator.engines import check_goal
 from simulator.errors import InputError, InputWarning, SolverError, check_type, unknown
@@ -81,7 +81,8 @@ class Method:
         return Coverage(f"method {self.name!r}", self.exact, self.rough - self.exact)
 
 
-_FITTED = _SIZES | ANY_NETWORK | LOAD
+_MEASURED = frozenset({Feature.MEASUREMENTS})
+_FITTED = _SIZES | _MEASURED | ANY_NETWORK | LOAD
 METHODS = {
     method.name: method
     for method in (
@@ -91,10 +92,10 @@ METHODS = {
         Method("robust-gp", robust_gp.solve, robust=True),
         Method("stochastic-sca", stochastic_sca.solve, learns=True),
         Method("plug-in", baselines.plug_in, _SIZES, learns=True),
-        Method("most-popular", baselines.most_popular, _SIZES),
-        Method("iid", baselines.iid),
+        Method("most-popular", baselines.most_popular, _SIZES | _MEASURED),
+        Method("iid", baselines.iid, _MEASURED),
         Method("per-tier", baselines.per_tier),
-        Method("uniform", baselines.uniform, _SIZES),
+        Method("uniform", baselines.uniform, _SIZES | _MEASURED),
         Method("tuned", tuned.solve, _FITTED, long=True),
         Method("per-station", per_station.solve, _FITTED | STORAGE, long=True),
     )
@@ -161,11 +162,17 @@ def make_design(
     entry, run = method_of(method), run or Run(Runner())
     settings = _settings(method, scenario, rng, options)
     goal = settings.get("goal", "stp") if isinstance(method, str) else "stp"
-    if Feature.STATION_CAPACITY in features_of(scenario).keys() - entry.exact:
-        aside = [Run(run.runner.aside(), scored=False)] * entry.long
-        solution = with_own_capacities(scenario, lambda s: entry.solve(s, *aside, **settings), goal)
-    else:
-        solution = entry.solve(scenario, *[run] * entry.long, **settings)
+    aside = Run(run.runner.aside(), scored=False)
+
+    def solve(network: Scenario, how: Run) -> Solution:
+        if Feature.STATION_CAPACITY in features_of(network).keys() - entry.exact:
+            return with_own_capacities(network, lambda alike: solve(alike, aside), goal)
+        how = replace(how, runner=how.runner.aside()) if how is aside else how
+        return entry.solve(network, *[how] * entry.long, **settings)
+
+    solution = solve(scenario, replace(run, scored=run.scored and not scenario.measurements))
+    if run.scored and entry.long and scenario.measurements is not None:
+        solution = cross_validated(scenario, solution, lambda part: solve(part, aside), run.runner)
     scores = _scores(scenario, solution, settings.get("seed", 0), run.runner) if run.scored else {}
     reached = scores.get("worst_case_stp" if _aims_at_worst(entry, settings) else goal)
     reached = reached if solution.reached is None or not scores else solution.reached
@@ -269,6 +276,8 @@ def _scores(scenario: Scenario, solution: Solution, seed: int, runner: Runner) -
     found: dict[str, Any] = {"notes": solution.notes, "formula_applies": None}
     if solution.stp is not None:
         own = ("stp", "std_error", "byte_stp", "rate_success", "worst_case_stp")
+        if scenario.measurements is not None:
+            found["notes"] += (f"The users are {len(scenario.measurements):,} measured samples.",)
         if scenario.load is not None:
             found["notes"] += (f"These figures are under load: {load_words(scenario)}.",)
         return found | {name: getattr(solution, name) for name in own}

@@ -161,7 +161,9 @@ class RankingEngine(Engine):
     """Each user's ranking of the stations is drawn, and all the rest is summed exactly."""
 
     name = "ranking"
-    coverage = Coverage("the ranking engine", {*ANY_NETWORK, *STORAGE, *STEADY_LOAD})
+    coverage = Coverage(
+        "the ranking engine", {*ANY_NETWORK, *STORAGE, *STEADY_LOAD, Feature.MEASUREMENTS}
+    )
     bias = 2e-4  # that of the links, as in the network engine
     shares_users = True
 
@@ -170,6 +172,8 @@ class RankingEngine(Engine):
 
     def limit(self, scenario: Scenario) -> str | None:
         """Why users' rankings would be too long, if they would."""
+        if scenario.measurements is not None:
+            return None
         from simulator.engines.links.truncation import MOST_RANKED, truncation_of
 
         truncation = truncation_of(scenario, ranking=True)
@@ -220,6 +224,11 @@ def check_goal(scenario: Scenario, goal: str) -> None:
 def first_covering(scenario: Scenario, *engines: Engine) -> Engine:
     """The first of these engines that covers the scenario, or else the last, which will say why."""
     return next((engine for engine in engines if not engine.refusal(scenario)), engines[-1])
+
+
+def engine_for(scenario: Scenario, engine: Engine) -> Engine:
+    """`engine`, but for measurements the ranking engine, which alone can score them."""
+    return engine if scenario.measurements is None else RANKING
 
 
 def cached_files(design: Design) -> Ints:

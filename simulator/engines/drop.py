@@ -289,6 +289,8 @@ def _ground(scenario: Scenario, window: Area, users: float) -> DropGeometry:
 
 def _window(scenario: Scenario, side_m: float | None) -> Area:
     """Where the users stand."""
+    if scenario.measurements is not None:
+        raise InputError("a snapshot needs a model's positions, and [measurements] has none")
     area = scenario.area
     if side_m is not None:
         half = check_number("side_m", side_m, 1e-3, 1e9) / 2

@@ -231,7 +231,10 @@ def _scores(design: Design) -> list[str]:
     ]
     digits, error = 7, ""
     if design.std_error is not None:
-        by, digits = " on fresh users", decimals((-2 * design.std_error, 2 * design.std_error))
+        by, digits = (
+            " on users that it was not fitted to",
+            decimals((-2 * design.std_error, 2 * design.std_error)),
+        )
         error = f" (standard error {design.std_error:.{digits}f})"
     if design.cache_lists:
         by, digits = " on the map", digits if error else 3

@@ -71,6 +71,8 @@ def features_of(scenario: Scenario) -> dict[Feature, str]:
 
 
 def _features(scenario: Scenario) -> Iterator[tuple[Feature, str]]:
+    if scenario.measurements is not None:
+        yield Feature.MEASUREMENTS, "[measurements]"
     for tier in scenario.tiers:
         if tier.sites is not None:
             yield Feature.MAP, "maps"

@@ -1,7 +1,7 @@
 """A fixed map: where the stations stand, and where the users are."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -15,6 +15,7 @@ from simulator.model.patches import Patches, Shapes, polygons_in
 from simulator.units import M2_PER_KM2, MAX_BYTES
 
 MAX_SITES = 500_000
+STRAY_RATIO = 20
 MAX_SPREAD_M = 100_000
 SECTOR_RANGES = {"height_m": (0, 1000), "tilt_deg": (-90, 90), "power_dbm": (-100, 150)}
 
@@ -107,6 +108,9 @@ class Sites:
     cache : array of shape (S,), optional
         Each station's own capacity, in its tier's unit: files, or bytes. 0 is no cache, and NaN
         stands for the tier's capacity.
+    cells : mapping, optional
+        For measurements: from the id of each cell to its station, counted from 0. By default a
+        station has one cell, with its own id.
 
     Examples
     --------
@@ -120,6 +124,7 @@ class Sites:
     degrees: Floats | None = field(repr=False)
     sectors: Sectors | None = field(repr=False)
     cache: Floats | None = field(repr=False)
+    cells: Mapping[str, int] | None = field(repr=False)
     _numbered: bool = field(repr=False)  # whether any id depends on the order of the rows
     _sha256: str | None = field(repr=False)  # of the file that a scenario read them from
 
@@ -132,6 +137,7 @@ class Sites:
         degrees: ArrayLike | None = None,
         sectors: Sectors | None = None,
         cache: ArrayLike | None = None,
+        cells: Mapping[str, int] | None = None,
     ) -> None:
         points = _points("positions_m", positions_m)
         size = check_integer("the number of stations in a tier", len(points), 1, MAX_SITES)
@@ -143,6 +149,11 @@ class Sites:
             degrees=None if degrees is None else _points("degrees", degrees),
             sectors=sectors,
             cache=None if cache is None else _capacities(cache, size),
+            cells=cells
+            and {
+                str(cell): check_integer("a cell's station", n, 0, size - 1)
+                for cell, n in cells.items()
+            },
             _numbered=ids is None,
             _sha256=None,
         )
@@ -179,6 +190,8 @@ class Area:
     km2 : float
     even : bool
         False if a population says where in the area the users are.
+    people : float or None
+        The sum of that population's weights inside the area.
     plane : str or None
         The map's projection as a PROJ string, if it was made from site lists on Earth.
 
@@ -192,6 +205,7 @@ class Area:
     outline_m: Floats = field(repr=False)
     km2: float
     even: bool = field(repr=False)
+    people: float | None = field(repr=False)
     plane: str | None = field(repr=False)
     _patches: Patches = field(repr=False)
 
@@ -212,7 +226,7 @@ class Area:
         patches = patches or Patches.of(np.array([shape]), np.ones(1))
         km2 = float(patches.swept[-1] / M2_PER_KM2)
         assign(self, shape=shape, outline_m=outline, km2=km2, even=True)
-        assign(self, plane=None, _patches=patches)
+        assign(self, people=None, plane=None, _patches=patches)
 
     @classmethod
     def box(cls, *, west: float, south: float, east: float, north: float) -> Self:
@@ -260,7 +274,7 @@ class Area:
         places, people = places[people > 0], people[people > 0]
         patches = Patches.peopled(places, people, spread_m, within and within.shape)
         area = cls(within.shape if within else _hull(places, spread_m))
-        assign(area, even=False, _patches=patches)
+        assign(area, even=False, people=float(patches.swept[-1]), _patches=patches)
         return area
 
     @property
@@ -308,6 +322,17 @@ class Area:
             return {"outline_m": self.outline_m}
         arrays = {"rings_m": np.vstack(self.rings_m)}
         return arrays if self.even else arrays | {"population": self._patches.table()}
+
+
+def strays(points: Floats) -> Bools:
+    """The few points, if any, that lie many times farther from the middle than all the others."""
+    distances = np.hypot(*(points - np.median(points, axis=0)).T)
+    rising = np.sort(distances)
+    first = max(len(points) // 2, 3)
+    gaps = np.flatnonzero(
+        (rising[first + 1 :] > STRAY_RATIO * rising[first:-1]) & (rising[first:-1] > 0)
+    )
+    return distances > rising[first + gaps[0]] if len(gaps) else np.zeros(len(points), dtype=bool)
 
 
 def _hull(places: Shapes, spread_m: float) -> Any:

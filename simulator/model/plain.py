@@ -57,7 +57,7 @@ def exponent_of(scenario: Scenario) -> float:
 
 def stand_in_words(scenario: Scenario) -> str | None:
     """What `stand_in` is, for a message, unless the radio is plain."""
-    if is_plain(scenario):
+    if is_plain(scenario) or scenario.measurements is not None:
         return None
     channel, _ = stand_in(scenario)
     return (

@@ -218,6 +218,20 @@ def zipf_weights(files: int, exponent: float) -> Floats:
     return ranks ** -check_number("zipf", exponent, 0, MAX_ZIPF)
 
 
+def doubt_order(popularity: Popularity) -> None:
+    """Warn, where the order of a log matters, if it has no times and its lines are sorted by id."""
+    log = popularity.log
+    if log is None or popularity.times is not None:
+        return
+    runs = 1 + np.count_nonzero(log[1:] != log[:-1])
+    if runs >= 3 and len(log) >= runs + 10 and runs == np.count_nonzero(np.bincount(log)):
+        message = (
+            "the log's lines are grouped by id, and so are not in order of time, which a holdout "
+            "and a replay take them to be; name a column of times with `time`"
+        )
+        warnings.warn(message, InputWarning, stacklevel=3)
+
+
 def split_in_time(popularity: Popularity, holdout: float) -> tuple[Popularity, Popularity]:
     """The popularity of the earlier requests, and of the last `holdout` share.
 
@@ -236,6 +250,7 @@ def split_in_time(popularity: Popularity, holdout: float) -> tuple[Popularity, P
             warnings.warn(message, InputWarning, stacklevel=2)
     elif popularity.log is not None:
         times, rows, counts = popularity.times, popularity.log, None
+        doubt_order(popularity)
         cut = len(rows) - round(holdout * len(rows))
     else:
         raise InputError(

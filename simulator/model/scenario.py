@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 
 from simulator.arrays import Floats, Ints, assign, distinct_names, read_only
-from simulator.errors import InputError, check_integer, check_type, unknown
+from simulator.errors import InputError, check_integer, check_type, under, unknown
 from simulator.keys import check_values, key
 from simulator.model.channel import Channel as Channel
 from simulator.model.geography import Area
 from simulator.model.hotspots import Hotspots, gathered_in
 from simulator.model.load import Load, Margin, check_load, needs_users
+from simulator.model.measurements import Measurements, sites_of
 from simulator.model.popularity import Popularity
 from simulator.model.radios import on_shared_carriers, radios_for, surroundings_for
 from simulator.model.storage import Storage, capacity_of, check_capacity
@@ -27,6 +28,7 @@ from simulator.radio.tier import Radio
 from simulator.units import db_to_linear
 
 MAX_TIERS = 12
+NO_CHANNEL = Channel(4)  # stands in beside measurements, where nothing reads it
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,7 +39,7 @@ class Scenario:
     """
 
     tiers: Sequence[Tier]
-    channel: Channel
+    channel: Channel = NO_CHANNEL
     popularity: Popularity
     user_density_per_km2: float | None = key("the number of users per km²", 100, (1e-9, 1e9))
     load: Load | None = None
@@ -48,6 +50,7 @@ class Scenario:
     hotspots: Hotspots | None = key(
         "a table that says where users gather", '{ tier = "small", radius_m = 50 }', table=Hotspots
     )
+    measurements: Measurements | None = None
     source: Mapping[str, Any] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -65,7 +68,14 @@ class Scenario:
         assign(self, tiers=tuple(on_shared_carriers(self.channel, self.tiers)))
         if self.area is not None:
             check_type(self.area, Area, "Area.box(west=..., ...) makes one, in metres")
-        if self.on_map and self.area is None:
+        if self.measurements is not None:
+            self._check_measurements()
+        elif self.channel is NO_CHANNEL:
+            raise InputError(
+                "`channel` is missing. Give a table [channel] with path_loss_exponent",
+                key="channel",
+            )
+        elif self.on_map and self.area is None:
             raise InputError("a scenario with sites needs an area for its users", key="users")
         if self.area is not None and not self.on_map:
             raise InputError("an area applies only on a map: remove it, or give a tier sites")
@@ -74,6 +84,22 @@ class Scenario:
             raise unknown("tier", self.hotspots.tier, self.tier_names, key=("users", "hotspots"))
         self.users_area  # noqa: B018
         check_load(self.load, self.tiers, self.user_density_per_km2)
+
+    def _check_measurements(self) -> None:
+        with under("measurements"):
+            if not isinstance(self.measurements, Measurements):
+                assign(self, measurements=Measurements(self.measurements))  # type: ignore[arg-type]
+            assert self.measurements is not None
+            sites_of(self.measurements, self.tiers)
+        needs_a_model = {
+            "load.idle": self.load and self.load.idle,
+            "load.rate_mbps": self.load and self.load.rate_mbps,
+            "users.hotspots": self.hotspots,
+            "more than one frequency_ghz": len({own.frequency_ghz for own in self.radios}) > 1,
+            "fading or nakagami_m": any(own.nakagami_m != 1 for own in self.radios),
+        }
+        for name in filter(needs_a_model.get, needs_a_model):
+            raise InputError(f"{name} does not apply to [measurements]; remove one of them")
 
     @property
     def on_map(self) -> bool:
@@ -136,7 +162,7 @@ class Scenario:
 
     def _density(self, tier: Tier) -> float | None:
         if tier.sites is None or self.area is None:
-            return tier.density_per_km2
+            return tier.density_per_km2 or 0.0
         return self.area.density_per_km2(tier.sites.positions_m)
 
 

@@ -8,8 +8,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from simulator.errors import InputWarning
+from simulator.keys import given_in, keys_in
 from simulator.model.channel import Propagation
-from simulator.model.scenario import Scenario, Tier
+from simulator.model.measurements import Measurements, sites_of
+from simulator.model.scenario import NO_CHANNEL, Scenario, Tier
 from simulator.units import M2_PER_KM2, db_to_linear
 
 SPARSEST_USUAL = 1e-3  # stations per km²; papers often state densities per m²
@@ -22,6 +24,10 @@ USUAL_BANDWIDTH_MHZ = 10.0  # of a tier that states none
 
 
 def warn_of_slips(scenario: Scenario) -> None:
+    if scenario.measurements is not None:
+        for message in _measured(scenario, scenario.measurements):
+            warnings.warn(message, InputWarning, stacklevel=4)
+        return
     messages = list(_propagation(scenario.channel))
     for tier in scenario.tiers:
         messages += [f"tier {tier.name!r}: {text}" for text in (*_tier(tier), *_propagation(tier))]
@@ -114,3 +120,34 @@ def _shared_stations(scenario: Scenario) -> Iterator[str]:
 
 def _dbm(watts: float) -> float:
     return 10 * math.log10(watts) + 30
+
+
+def _measured(scenario: Scenario, measured: Measurements) -> Iterator[str]:
+    unused = ["[channel]"] * (scenario.channel is not NO_CHANNEL)
+    unused += ["[users]"] * bool(scenario.area or given_in(scenario))
+    modelled = {*keys_in(Propagation), "height_m", "antenna"}
+    unused += sorted({key for tier in scenario.tiers for key in given_in(tier) if key in modelled})
+    if unused:
+        yield f"the measured powers take the place of {' and '.join(unused)}, which go unused"
+    strangers = np.flatnonzero(sites_of(measured, scenario.tiers) < 0)
+    if len(strangers) and measured.cells:
+        share = np.isin(measured._columns, strangers).mean()
+        yield (
+            f"{len(strangers):,} measured cells, such as {measured.cells[strangers[0]]!r}, match "
+            f"no station. They have {share:.1%} of the readings, and interfere but never serve; "
+            "if they are yours, check sites.cell and the tiers' `where`"
+        )
+    powers = measured._powers_dbm[:: 1 + len(measured._powers_dbm) // 200_000]
+    if powers.min() >= 0 and powers.max() <= 127 and not (powers % 1).any():
+        yield (
+            "the powers are whole numbers from 0 to 127, so they look like RSRP indices; for dBm, "
+            "subtract 140 from LTE's or 156 from NR's"
+        )
+    values, counts = np.unique(powers, return_counts=True)
+    second, most = np.sort(np.append(counts, 0))[-2:]
+    if len(values) > 10 and most >= max(3 * second, len(powers) / 200, 10):
+        yield (
+            f"{most / len(powers):.1%} of the readings are exactly {values[counts.argmax()]:g}, "
+            "far more than any other value. If that means that a cell was not heard, set "
+            f"missing = [{values[counts.argmax()]:g}]"
+        )

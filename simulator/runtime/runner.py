@@ -39,7 +39,7 @@ class Work(Protocol):
 
 
 class Job(Protocol):
-    """A simulation, as the runner sees it."""
+    """A simulation, as the runner sees it. One with `all_trials` runs those, whatever is asked."""
 
     @property
     def chunk_range(self) -> tuple[int, int]:
@@ -227,12 +227,13 @@ class Runner:
         keys = [self.key("trials", j) for j in range(len(jobs))]
         tallies = [self.saved.get(key) for key in keys]
         done = [int(tally["trials"]) if tally else 0 for tally in tallies]
-        needed = [stop.needed(job, tally) for job, tally in zip(jobs, tallies, strict=True)]
+        stops = [Stop(n) if (n := getattr(job, "all_trials", None)) else stop for job in jobs]
+        needed = [stops[j].needed(job, tallies[j]) for j, job in enumerate(jobs)]
         owners: deque[int] = deque()
 
         def tasks() -> Iterator[Task]:
             """The jobs take turns, so that many short ones fill a cluster as one long one does."""
-            turns = deque((j, _chunks(job, stop, tallies[j])) for j, job in enumerate(jobs))
+            turns = deque((j, _chunks(job, stops[j], tallies[j])) for j, job in enumerate(jobs))
             while turns:
                 j, chunks = turns.popleft()
                 if done[j] != needed[j] and (chunk := next(chunks, None)):
@@ -253,7 +254,7 @@ class Runner:
                     if done[j] != needed[j]:
                         tally = self.saved[keys[j]] = _add(self.saved.get(keys[j]), result)
                         done[j] = int(tally["trials"])
-                        needed[j] = stop.needed(jobs[j], tally)
+                        needed[j] = stops[j].needed(jobs[j], tally)
                         report()
         except KeyboardInterrupt:
             if not any(key in self.saved for key in keys):

@@ -77,7 +77,7 @@ def test_no_drawn_cache_is_over_capacity(seed, method, spread):
 def test_a_snapshots_caches_fit_and_its_servers_hold_the_files():
     scenario = in_bytes(paper(), ZIPF, 3000, 2000, 900)
     drop = hetcache.simulate_drop(scenario, rng=1)
-    caches = drop.caches()
+    caches = drop.station_files
     assert (
         np.append(ZIPF.sizes, 0)[caches].sum(axis=1)
         <= np.take([3000, 2000, 900], drop.station_tiers)

@@ -102,6 +102,8 @@ class Evaluation(Tabled):
         On a map, a high estimate of how much the best STP would fall if the map went on.
     formula_applies : bool or None
         Whether the Poisson formula holds on this network. None if a saved result does not say.
+    samples : int or None
+        With measurements, the samples that are the users. `drops` then counts their runs.
     stand_in : str or None
         With a radio beyond the paper's: what the formula, and the methods that need it, took it as.
     interrupted, inputs
@@ -121,6 +123,7 @@ class Evaluation(Tabled):
     drift: float | None = None
     edge_bias: float | None = None
     formula_applies: bool | None = None
+    samples: int | None = field(default=None, repr=False)
     stand_in: str | None = field(default=None, repr=False)
     interrupted: bool = False
     inputs: Mapping[str, Any] = field(default_factory=dict, repr=False)
@@ -168,6 +171,8 @@ class Evaluation(Tabled):
             ranking["Formula"] = [number(score.poisson_prediction, digits) for score in scores]
         title = f"{self.trials:,} users in {self.drops:,} drops, seed {self.seed}"
         title += ", by the ranking engine" * (self.engine == "ranking")
+        if self.samples:
+            title = f"{self.trials:,} measured samples in {self.drops:,} runs, seed {self.seed}"
         reports = [Report.of(title, ranking)]
         for by_tier in (False, True):
             if columns := text_columns(scores, others, tiers, by_tier):
@@ -187,6 +192,8 @@ class Evaluation(Tabled):
                 gain = best.simulated / score.simulated - 1
                 yield f"The STP of {best.name} is {gain:.1%} above that of most-popular."
         methods = {about.get("method") for about in self.inputs.get("designs", ())}
+        if self.samples and self.holdout is None and methods & {"tuned", "per-station"}:
+            yield "A design that is fitted to these same samples is flattered. Use a holdout."
         if self.formula_applies is False and not methods & {"tuned", "per-station", None}:
             yield "The formula does not hold here. Method `tuned` designs for this network."
         if self.stand_in and methods & {"optimal", "sca", "robust", "per-tier", "plug-in"}:
@@ -195,7 +202,9 @@ class Evaluation(Tabled):
             yield "Of [load], this has the handover margin. Rates need the network engine."
         if self.in_sample:
             yield SEEN_BEFORE
-        if self.holdout is not None:
+        if self.holdout is not None and self.samples:
+            yield f"Scored on the last {100 * self.holdout:g}% of the samples."
+        if self.holdout is not None and self.unseen is not None:
             yield (
                 f"Scored on the last {100 * self.holdout:g}% of the log, where "
                 f"{self.unseen:.1%} of requests are for new files."

@@ -1,5 +1,6 @@
 """What `replay` returns."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -79,7 +80,7 @@ class Replay(Tabled):
     drops : int
         How often the stream was run, each time with new users and new random stations.
     area_km2 : float
-        Where the requests came from.
+        Where the requests came from. NaN with measurements.
     steps, times : array
         The request at which each step of time begins, and the end; and their times in seconds,
         or None if the stream has none.
@@ -130,8 +131,9 @@ class Replay(Tabled):
         columns |= ranking_columns(scores, [score.stp for score in scores], {})
         columns |= text_columns(scores, fields(PolicyScore), [None] * len(scores))
         area = float(f"{self.area_km2:.3g}")
+        users = "from measured samples" if math.isnan(area) else f"over {area:,g} km²"
         title = (
-            f"{self.requests:,} {_STREAMS[self.stream]} over {area:,g} km², in "
+            f"{self.requests:,} {_STREAMS[self.stream]} {users}, in "
             f"{self.drops:,} drop{'s' * (self.drops > 1)}, seed {self.seed}"
         )
         return [Report.of(title, columns, self._notes())]

@@ -169,7 +169,7 @@ class Sweep(Tabled):
         if self.in_sample:
             yield SEEN_BEFORE
         if self.holdout not in (None, 1):
-            yield f"Scored on the last {100 * (self.holdout or 0):g}% of the requests."
+            yield f"Scored on the last {100 * (self.holdout or 0):g}% of the data, by time."
         if self.agrees is not None:
             formula = f"Formula {self.formula}" if self.formula else "The formula"
             yield f"{formula} differs from the simulation by at most {self.largest_error:.2g}."

@@ -55,6 +55,10 @@ class Document:
 
     def lines(self) -> Iterator[pl.DataFrame]:
         """Blocks of whole lines, as columns `line` (from 1) and `text`."""
+        return itertools.starmap(lines_of, self.texts())
+
+    def texts(self) -> Iterator[tuple[str, int]]:
+        """The same blocks, each as a text without its last line end, and its first line."""
         rest, count = "", 0
         pieces = self._decoder.decode(self.source.blocks())
         for piece, following in itertools.pairwise(itertools.chain(filter(None, pieces), [""])):
@@ -69,10 +73,16 @@ class Document:
             if "\r" in text and ('"' not in text or "\n" not in text):
                 text = text.replace("\r\n", "\n").replace("\r", "\n")
             if text:
-                lines = pl.Series("text", [text.removesuffix("\n")]).str.split("\n").explode()
-                check_rows(count + len(lines), self.source)
-                yield lines.to_frame().with_row_index("line", count + 1)
-                count += len(lines)
+                text = text.removesuffix("\n")
+                first = count + 1
+                count += text.count("\n") + 1
+                check_rows(count, self.source)
+                yield text, first
+
+
+def lines_of(text: str, first: int) -> pl.DataFrame:
+    lines = pl.Series("text", [text]).str.split("\n").explode()
+    return lines.to_frame().with_row_index("line", first)
 
 
 def check_rows(count: int, source: Source | None = None) -> None:

@@ -148,6 +148,9 @@ def _regular(
     length = cells.list.len()
     reason = pl.format(f"{{}} cells where the table has {width}", length)
     for block in blocks:
+        if "cells" not in block.columns:  # its form has found it regular
+            yield block
+            continue
         if block.select((length != width).any()).item():
             extra = cells.list.slice(width).list.eval(clean(pl.element())).list.join("") != ""
             block = skips.drop(block, (length < widths[0]) | extra, reason)

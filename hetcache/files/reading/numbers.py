@@ -9,6 +9,9 @@ from simulator.errors import InputError
 from simulator.units import BYTES_PER
 
 NO_VALUE = r"(?i)^(-*|#?n/?a|nan|null|none)$"  # how a cell says that it has nothing
+SPREADSHEET_ERROR = (
+    r"^#((NAME|NOM|NOMBRE)\?|(REF|VALUE|DIV/0|NUM|NULL|SPILL|WERT|BEZUG)!|N/A|NV|#+)$"
+)
 
 _OTHER = {".": ",", ",": "."}
 _BYTES_PER = {unit.lower(): size for unit, size in BYTES_PER.items()}
@@ -48,6 +51,10 @@ class Numbers:
         texts = texts.cast(pl.String) if texts.dtype.is_temporal() else texts
         if texts.dtype != pl.String or not texts.str.contains("[^0-9]").any():
             return _finite(texts)
+        if self.decimal == "." and not texts.str.contains(",", literal=True).any():
+            numbers = _finite(texts)
+            if numbers.null_count() == (texts == "").sum():  # as a machine writes them
+                return numbers
         self.settle(texts, lines)
         texts = _tidy(texts)
         point = self.decimal or "."
@@ -110,6 +117,11 @@ class Numbers:
                 'thousands; say which is the decimal mark, with decimal = "." or decimal = ","'
             )
         self._proof = example(unsure)
+
+
+def as_id(texts: pl.Expr) -> pl.Expr:
+    """Ids without what saving them as numbers has added, as in 7.0."""
+    return texts.str.replace(r"^(\d+)[.,]0+$", "${1}")
 
 
 def unit_of_bytes(name: str) -> str:

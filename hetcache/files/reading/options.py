@@ -16,6 +16,7 @@ Value = str | bool | float
 Conditions = dict[str, Value | list[Value]]
 Options = TypeVar("Options", bound="TableOptions")
 
+_DATE_FORMAT = "how times are spelt: day-first, month-first, or like %d/%m/%Y %H:%M"
 _POWER_UNITS = {"dbm": "dBm", "dbw": "dBW", "w": "W", "watt": "W", "watts": "W"}
 _ANSWERS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
@@ -81,9 +82,7 @@ class RequestOptions(TableOptions):
     count: Column | None = key("the column of request counts, or 0 if each row is one request")
     time: Column | None = key("the column of request times, or 0 to keep the lines' order")
     size: Column | None = key("the column of each file's bytes, which is `bytes` in any web log")
-    date_format: str | None = key(
-        "how times are spelt: day-first, month-first, or like %d/%m/%Y %H:%M"
-    )
+    date_format: str | None = key(_DATE_FORMAT)
     combine: Literal["sum", "latest"] | None = key(
         "what counts when a count table has several rows for one id: sum or latest"
     )
@@ -117,6 +116,7 @@ class SiteOptions(PlaceOptions):
         'the unit of `power`: "dBm", "dBW" or "W"', check=_spelt(_POWER_UNITS)
     )
     cache: Column | None = _column("each station's own capacity, in its tier's unit")
+    cell: Column | None = _column("cell ids, which join measurements to stations")
     rules: Literal[1, 2] | None = key("1 to read the stations as release 0.1 did; 2 is the default")
 
 
@@ -132,6 +132,20 @@ class PopulationOptions(ShapeOptions):
     spread_m: float | None = key(
         "the metres from a point that users stand within", 50, (0, 100_000)
     )
+
+
+@dataclass(frozen=True)
+class MeasurementOptions(TableOptions):
+    """How to read measured powers."""
+
+    where: Conditions | None = _where()
+    sample: Column | list[Column] | None = key("the column, or columns, that tell samples apart")
+    cell: Column | None = key('the column of cell ids, or numbered ones as in "ECGI_*"')
+    power: Column | None = key('the column of powers in dBm, or numbered ones as in "Dbm_*"')
+    missing: Value | list[Value] | None = key('the values that mean "not heard"', "[-140]")
+    time: Column | None = _column("the samples' times")
+    weight: Column | None = _column("the samples' weights")
+    date_format: str | None = key(_DATE_FORMAT)
 
 
 def checked_options(kind: type[Options], given: Mapping[str, object]) -> Options:

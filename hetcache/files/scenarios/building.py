@@ -1,9 +1,10 @@
 """From checked keys to a Scenario, which remembers in `source` where its data came from.
 
 `source` holds `folder`, `sites` (keys by tier name), `area` (the keys of [users] that say where
-they are), `area_is_chosen` and `popularity`. The keys of a data file there have its `sha256`.
+they are), `area_is_chosen`, `popularity` and `measurements`. A data file's keys have its `sha256`.
 """
 
+from copy import copy
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,11 +16,13 @@ from hetcache.files.scenarios.scenario import Scenario
 from hetcache.files.scenarios.settings import ERROR_BOUNDS, SOURCES
 from simulator.arrays import assign, distinct_names
 from simulator.errors import InputError, under
+from simulator.keys import check_values, keys_in
 from simulator.model import scenario as model
 from simulator.model.geography import Sites
 from simulator.model.load import Load
+from simulator.model.measurements import Measurements, Reception, cells_of
 from simulator.model.popularity import Popularity, zipf_weights
-from simulator.model.scenario import Channel, Tier
+from simulator.model.scenario import NO_CHANNEL, Channel, Tier
 
 _UNREAD = Sites([(0, 0)])  # stands in for a site list while a tier's other keys are checked
 
@@ -32,7 +35,7 @@ def build(keys: Keys, folder: Path, before: tuple[model.Scenario, Keys] | None =
     """
     check_keys(keys)
     with under("channel"):
-        channel = Channel(**keys["channel"])
+        channel = Channel(**keys["channel"]) if "channel" in keys else NO_CHANNEL
     with under("load"):
         load = Load(**keys["load"]) if "load" in keys else None
     tiers = []
@@ -54,8 +57,24 @@ def build(keys: Keys, folder: Path, before: tuple[model.Scenario, Keys] | None =
     else:
         popularity, origin = _popularity(keys["popularity"], folder, earlier)
     users = keys.get("users", {})
+    tiers = [replace(t, sites=sites[t.name]) if t.name in sites else t for t in tiers]
+    measurements = None
+    if (
+        (table := keys.get("measurements"))
+        and earlier
+        and table is old.get("measurements")
+        and same_map(keys, old)
+    ):
+        measurements, source["measurements"] = (
+            earlier.measurements,
+            earlier.source.get("measurements"),
+        )
+    elif table:
+        with under("measurements"):
+            measurements, source["measurements"] = _measurements(table, tiers, folder)
     scenario = Scenario(
-        tiers=[replace(t, sites=sites[t.name]) if t.name in sites else t for t in tiers],
+        tiers=tiers,
+        measurements=measurements,
         channel=channel,
         popularity=popularity,
         load=load,
@@ -64,6 +83,25 @@ def build(keys: Keys, folder: Path, before: tuple[model.Scenario, Keys] | None =
     )
     assign(scenario, source={"folder": str(folder.absolute()), "popularity": origin, **source})
     return scenario
+
+
+def _measurements(table: Keys, tiers: list[Tier], folder: Path) -> tuple[Measurements, Keys | None]:
+    """The samples, and their keys unless they are a user's own object."""
+    reception = {key: table.get(key) for key in keys_in(Reception)}
+    options = {key: value for key, value in table.items() if key not in ("file", *reception)}
+    measured, origin = table["file"], None
+    if not isinstance(measured, Measurements):
+        path = data.path_of(table, folder)
+        with under("file"):
+            data.check_exists(path, table["file"])
+            measured, doubts, digest = data.measurements_in(path, options, tuple(cells_of(tiers)))
+        warn_of(path, doubts)
+        origin = {**table, "sha256": digest}
+    elif options:
+        raise InputError(f"`{min(options)}` is for a file, and these measurements are an array")
+    assign(measured := copy(measured), **reception)
+    check_values(measured)
+    return measured, origin
 
 
 def _check_popularity(table: Keys, folder: Path) -> None:

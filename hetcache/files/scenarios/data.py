@@ -8,7 +8,12 @@ from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hetcache.files.reading.options import RequestOptions, ShapeOptions, SiteOptions
+from hetcache.files.reading.options import (
+    MeasurementOptions,
+    RequestOptions,
+    ShapeOptions,
+    SiteOptions,
+)
 from hetcache.files.reading.source import MAX_BYTES, companions, open_source, too_large
 from hetcache.files.scenarios.frames import Frame
 from hetcache.files.scenarios.keys import Keys
@@ -18,6 +23,7 @@ if TYPE_CHECKING:
     from hetcache.files.reading.requests import RequestCounts
     from hetcache.files.reading.sites import SiteList
     from hetcache.files.reading.sites.population import Places
+    from simulator.model.measurements import Measurements
 
 Origin = Path | Frame
 
@@ -72,6 +78,26 @@ def places_in(path: Origin, kind: Any, options: Keys, fallback: str | None) -> t
     """A file's points and polygons, and its SHA-256. `fallback` is the map's own system."""
     digest = _digest(path)
     return _places(path, digest, kind, json.dumps(options, sort_keys=True), fallback), digest
+
+
+def measurements_in(
+    path: Origin, options: Keys, known: tuple[str, ...]
+) -> tuple["Measurements", list[str], str]:
+    """A table's samples, the doubts about it, and its SHA-256. `known` are the stations' cells."""
+    digest = _digest(path)
+    return *_measurements(path, digest, json.dumps(options, sort_keys=True), known), digest
+
+
+@lru_cache(2)
+def _measurements(
+    path: Origin, digest: str, options: str, known: tuple[str, ...]
+) -> tuple["Measurements", list[str]]:
+    from hetcache.files.reading.measurements import scan_measurements
+
+    keys = MeasurementOptions(**json.loads(options))
+    found = scan_measurements(_content(path), keys, dict.fromkeys(known))
+    _check_unchanged(path, digest)
+    return found
 
 
 @lru_cache(_REMEMBERED)

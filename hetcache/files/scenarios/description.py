@@ -11,12 +11,13 @@ import numpy as np
 from hetcache.files.scenarios.frames import Frame
 from hetcache.files.scenarios.keys import FORMAT, USER_FIELDS, Keys
 from hetcache.files.scenarios.settings import ERROR_BOUNDS, FILES
-from simulator.fingerprints import identity
-from simulator.keys import keys_in
+from simulator.fingerprints import fingerprint, identity
+from simulator.keys import given_in, keys_in
 from simulator.layouts.base import Layout
 from simulator.model.geography import Area, Sites
+from simulator.model.measurements import Measurements
 from simulator.model.popularity import MAX_ZIPF, Popularity
-from simulator.model.scenario import Scenario
+from simulator.model.scenario import NO_CHANNEL, Scenario
 from simulator.radio.antennas.base import Pattern
 from simulator.radio.path_loss import PATH_LOSSES, PathLoss
 from simulator.radio.path_loss.function import PROBES_M, OwnPathLoss
@@ -54,12 +55,18 @@ def keys_of(scenario: Scenario, *, digests: bool = False) -> Keys:
     if scenario.area is not None:
         given = source.get("area") or {"area_m": _box(scenario.area) or scenario.area}
         users |= {key: remembered(t) if key in FILES else t for key, t in given.items()}
+    measured = {}
+    if own := scenario.measurements:
+        measured["measurements"] = remembered(
+            source.get("measurements") or {"file": own, **given_in(own)}
+        )
     return {
         "format": FORMAT,
-        "channel": _fields(scenario.channel),
+        **({} if scenario.channel is NO_CHANNEL else {"channel": _fields(scenario.channel)}),
         "tier": tiers,
         **({"users": users} if users else {}),
         **({"load": _fields(scenario.load)} if scenario.load else {}),
+        **measured,
         "popularity": remembered(source.get("popularity") or _popularity(scenario.popularity)),
     }
 
@@ -123,10 +130,15 @@ def _zipf_exponent(popularity: Popularity) -> float | None:
 def ready(value: object) -> Any:
     if isinstance(value, Frame):
         return "a data frame"
+    if isinstance(value, Measurements):  # no sample's own values may stand in a result
+        return {"samples": len(value), "fingerprint": fingerprint(list(vars(value).values()))}
     if isinstance(value, Sites):
         sectors = {"sectors": _fields(value.sectors)} if value.sectors else {}
         cache = {} if value.cache is None else {"cache": value.cache}
-        return ready({"positions_m": value.positions_m, "ids": value.ids, **sectors, **cache})
+        cells = {"cells": fingerprint(value.cells)} if value.cells else {}
+        return ready(
+            {"positions_m": value.positions_m, "ids": value.ids, **sectors, **cache, **cells}
+        )
     if callable(value) or isinstance(value, PathLoss | Layout | Pattern):
         return identity(value)
     if isinstance(value, Area):

@@ -7,6 +7,7 @@ import numpy as np
 
 from hetcache.files.formats import check_format
 from hetcache.files.reading.options import (
+    MeasurementOptions,
     PopulationOptions,
     RequestOptions,
     ShapeOptions,
@@ -17,6 +18,7 @@ from simulator.errors import InputError, under
 from simulator.keys import UNKNOWN_KEY, Key, check_known, check_table, keys_in
 from simulator.model.geography import Area, Sites
 from simulator.model.load import Load
+from simulator.model.measurements import Measurements, Reception
 from simulator.model.scenario import Channel, Scenario, Tier
 
 FORMAT = 1
@@ -60,11 +62,19 @@ _POPULARITY_KEYS = {
     "confidence": Key("a probability", "0.95", kind=float),
     **keys_in(RequestOptions),
 }
+_MEASUREMENT_KEYS = {
+    "file": Key(
+        "the path of the measured powers",
+        '"drive.csv"',
+        kind=str | Frame | Measurements,
+        required=True,
+    ),
+    **keys_in(MeasurementOptions),
+    **keys_in(Reception),
+}
 SCENARIO_KEYS = {
     "format": Key("the file's format", str(FORMAT), kind=int),
-    "channel": Key(
-        "a table [channel] with path_loss_exponent", table=Channel, kind=dict, required=True
-    ),
+    "channel": Key("a table [channel] with path_loss_exponent", table=Channel, kind=dict),
     "tier": Key(
         "a table [[tier]], with two brackets, for each tier",
         table=TIER_KEYS,
@@ -73,6 +83,7 @@ SCENARIO_KEYS = {
     ),
     "users": Key("a table [users]", table=_USER_KEYS, kind=dict),
     "load": Key("a table [load]", table=Load, kind=dict),
+    "measurements": Key("a table [measurements]", table=_MEASUREMENT_KEYS, kind=dict),
     "popularity": Key(
         "a table [popularity] with `files` and `zipf`, with `weights`, or with `file`",
         table=_POPULARITY_KEYS,

@@ -76,7 +76,7 @@ def read_map(keys: Keys, folder: Path) -> Map:
 
     lists, origins, doubts = _site_lists(mapped, folder)
     try:
-        sites, area, used = _joined(lists, given, folder)
+        sites, area, used = _joined(lists, given, folder, "measurements" in keys)
     except InputError as error:
         # Release 0.1 took X for the easting, and an area that fits only then shows that it is.
         if error.code != OFF_THE_MAP or built:
@@ -84,7 +84,7 @@ def read_map(keys: Keys, folder: Path) -> Map:
         first = {n: {**t, "sites": {**t["sites"], "rules": 1}} for n, t in mapped.items()}
         try:
             lists, origins, doubts = _site_lists(first, folder)
-            sites, area, used = _joined(lists, given, folder)
+            sites, area, used = _joined(lists, given, folder, "measurements" in keys)
         except InputError:
             raise error from None
         message = "the area is on the map only if X is the easting, so `rules = 1` is assumed"
@@ -97,7 +97,9 @@ def read_map(keys: Keys, folder: Path) -> Map:
     return sites, area, {"sites": origins, "area": used, "area_is_chosen": not given}
 
 
-def join(tiers: Mapping[str, Sites], area: object) -> tuple[dict[str, Sites], Area]:
+def join(
+    tiers: Mapping[str, Sites], area: object, measured: bool
+) -> tuple[dict[str, Sites], Area | None]:
     """The map of site lists given in Python. `area` is an Area, None, or keys of [users]."""
     from hetcache.files.maps import build_map
     from hetcache.files.reading.sites.population import scan_places
@@ -113,7 +115,7 @@ def join(tiers: Mapping[str, Sites], area: object) -> tuple[dict[str, Sites], Ar
             file = table.pop("file", None)
             given[key] = scan_places(file, checked_options(_OPTIONS[key], table), _system(tiers))
             warn_of(file, given[key].doubts)
-    return build_map(tiers, **given)[:2]
+    return build_map(tiers, measured=measured, **given)[:2]
 
 
 def _mapped(keys: Keys) -> dict[int, Keys]:
@@ -149,7 +151,7 @@ def _site_lists(
     return lists, origins, list(dict.fromkeys(doubts))
 
 
-def _joined(lists: dict[str, Sites], given: Keys, folder: Path) -> Map:
+def _joined(lists: dict[str, Sites], given: Keys, folder: Path, measured: bool) -> Map:
     """The map, and the keys of its area as they were used."""
     from hetcache.files.maps import build_map
 
@@ -163,7 +165,7 @@ def _joined(lists: dict[str, Sites], given: Keys, folder: Path) -> Map:
             warn_of(path, read[key].doubts)
             used[key] = {**table, "sha256": digest}
     with under("users", *given if len(given) == 1 else ()):
-        sites, area, box = build_map(lists, **read)
+        sites, area, box = build_map(lists, measured=measured, **read)
     return sites, area, used | box
 
 

@@ -39,6 +39,11 @@ class Scenario(model.Scenario, Reported):
         By default 0, or 1.5 outdoors in the 3GPP models.
     indoor_share, high_loss_share : float, optional
         In the 3GPP models: the users indoors, and those of them behind high-loss walls.
+    hotspots : mapping, optional
+        Such as `{"tier": "small", "radius_m": 50, "share": 0.6}`: this share of the users stand
+        at Gaussian offsets from that tier's stations.
+    measurements : Measurements, or an array of samples by stations in dBm, optional
+        Measured powers, in place of the channel and the users.
     source : mapping
         The keys that the scenario was loaded from, which results repeat.
 
@@ -55,7 +60,7 @@ class Scenario(model.Scenario, Reported):
         tiers = list(self.tiers)
         sites = {t.name: t.sites for t in tiers if isinstance(t, Tier) and t.sites is not None}
         if any(map(is_site_list, sites.values())):
-            placed, area = join(sites, self.area)
+            placed, area = join(sites, self.area, self.measurements is not None)
             tiers = [replace(t, sites=placed[t.name]) if t.sites else t for t in tiers]
             assign(self, area=area)
         assign(self, tiers=tiers)
@@ -94,6 +99,10 @@ def _report(scenario: Scenario) -> list[Report]:
         "" if channel.noise_dbm is None else f"noise at {channel.noise_dbm:g} dBm",
         f"users on {scenario.area.km2:.4g} km²" if scenario.area else "",
     ]
+    if measured := scenario.measurements:
+        facts[1:] = [f"{len(measured):,} measured samples"]
+    if hotspots := scenario.hotspots:
+        facts.append(f"{hotspots.share:.0%} of users around {hotspots.tier}")
     header = ["Tier", "Layout", "Per km²", "Power (dBm)", "Threshold (dB)", "Cache"]
     radio = [*keys_in(Propagation), "height_m", "bias_db", "antenna"]
     own = {tier.name: _spelt(tier, radio) for tier in scenario.tiers}

@@ -76,7 +76,7 @@ def _paths(name: str, value: object, tiers: list[Any]) -> list[KeyPath]:
     table, where, column = rest.partition(".where.")
     if where and table in ("sites", *FILES):
         parts = [table, "where", column.strip("\"'")]
-    elif head == "popularity" and rest.startswith("where."):
+    elif head in ("popularity", "measurements") and rest.startswith("where."):
         parts = ["where", rest.removeprefix("where.").strip("\"'")]
     elif head == "users" and rest in FILES and value is not None and not isinstance(value, dict):
         parts = [rest, "file"]

@@ -12,8 +12,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from simulator.arrays import Ints, Tally
-from simulator.engines.ranking.batches import LEAST_BATCHES, Batches, mean_of
+from simulator.engines.ranking.batches import LEAST_BATCHES, Batches, MeasuredBatches, mean_of
 from simulator.engines.ranking.lists import ListedCaches
+from simulator.engines.ranking.measured import MeasuredRanker
 from simulator.engines.ranking.placements import Placements
 from simulator.engines.ranking.polynomial import Terms
 from simulator.engines.ranking.rankings import Extra, Rankings
@@ -86,12 +87,13 @@ class RankingJob:
     """
 
     seed: int
-    batches: Batches
+    batches: Batches | MeasuredBatches
     least_batch: int
     scorers: dict[str, Scorer]
     has_sizes: list[bool]  # for each design's scenario
     fetches: bool  # whether some tier has backhaul
     goal: str = "success"
+    all_trials: int | None = None  # of measurements, which are scored whole
 
     @classmethod
     def of(cls, cases: Iterable[tuple[Scenario, Design]], seed: int, stop: Stop) -> Self:
@@ -103,23 +105,28 @@ class RankingJob:
             by_bytes.append(
                 _part(scenario, design, "byte_stp") if has_sizes[-1] else by_requests[-1]
             )
-        expected = stop.trials or np.clip(4 * USUAL_VARIANCE * stop.rough_trials, 2**13, 2**17)
-        batch = min(math.ceil(expected / LEAST_BATCHES), 2**15)
-        batches = Batches.of(scenario, batch)
         scorers = {"success": Scorer.of(by_requests)}
         if any(has_sizes):
             scorers["byte_success"] = Scorer.of(by_bytes)
+        fetches = any(tier.backhaul_mbps for tier in scenario.tiers)
+        if scenario.measurements is not None:
+            scorers["held"] = scorers["success"]
+            runs = MeasuredBatches(MeasuredRanker.of(scenario))
+            run, samples = len(runs.ranker.runs[0]), len(scenario.measurements)
+            return cls(seed, runs, run, scorers, has_sizes, fetches, all_trials=samples)
+        expected = stop.trials or np.clip(4 * USUAL_VARIANCE * stop.rough_trials, 2**13, 2**17)
+        batch = min(math.ceil(expected / LEAST_BATCHES), 2**15)
+        batches = Batches.of(scenario, batch)
         if batches.ranker.ranks_whole_margin:
             scorers["held"] = scorers["success"]
             batches = batches._replace(negligible=-1)
         users = min(batch, batches.users_per_drop)
         batches.ranker.geometry.warn_if_slow(scenario.tier_names, expected / users, users)
-        fetches = any(tier.backhaul_mbps for tier in scenario.tiers)
         return cls(seed, batches, batch, scorers, has_sizes, fetches)
 
     @property
     def chunk_range(self) -> tuple[int, int]:
-        return self.least_batch, 2**22
+        return self.least_batch, self.least_batch if self.all_trials else 2**22
 
     @property
     def least_trials(self) -> int:
@@ -128,13 +135,13 @@ class RankingJob:
     def run(self, chunk: int, trials: int) -> Tally:
         rng = Stream.RANKING.generator(self.seed, chunk)
         sums = {name: _Sum(scorer) for name, scorer in self.scorers.items()}
-        drops = math.ceil(trials / self.batches.users_per_drop)
-        users = 0
-        for number, ranked in enumerate(self.batches.drops(trials, rng), 1):
-            users += len(ranked.order)
+        drops = 0
+        users = 0.0
+        for drop in self.batches.drops(chunk, trials, rng):
+            drops += 1
+            users += drop.users
             for name, own in sums.items():
-                chances = np.ones_like(ranked.chances) if name == "held" else ranked.chances
-                own.add(ranked._replace(chances=chances), rng, last=number == drops)
+                own.add(drop.weighted(certain=name == "held"), rng, last=drop.last)
         tally = {"trials": np.array(trials), "drops": np.array(drops), "batches": np.array(1)}
         for name, own in sums.items():
             paired = own.successes[:MOST_PAIRED]
@@ -171,6 +178,7 @@ def stps(
 ) -> list[float]:
     """Each fitted design's STP in one batch, with no interval. Nakagami is taken as Rayleigh."""
     job = RankingJob.of([(scenario, design) for design in designs], seed, Stop(trials=users))
+    assert isinstance(job.batches, Batches)
     job = replace(job, batches=job.batches._replace(faint=0.0, extra_mw=extra_mw))
     job = replace(job, scorers={"success": job.scorers["success"]})
     return job.success(job.run(0, users)).value.tolist()

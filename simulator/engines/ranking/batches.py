@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from simulator.arrays import Floats
+from simulator.engines.ranking.measured import NOBODY, MeasuredRanker
 from simulator.engines.ranking.rankings import Extra, MeanActivity, Ranker, Rankings
 from simulator.model.geography import GOLDEN
 from simulator.model.scenario import Scenario
@@ -18,6 +19,36 @@ MOST_LINKS = 2**24  # of a drop, which bounds the memory that its rankings take
 FAINT = 0.05  # of a user's best chance; rounding those under it adds little to the variance
 NEGLIGIBLE = 1e-6
 LEAST_BATCHES = 32
+
+
+class Weighed(NamedTuple):
+    """One drop of a batch."""
+
+    ranked: Rankings
+    weights: Floats | None  # (U,), if its users do not all weigh 1
+    last: bool
+
+    @property
+    def users(self) -> float:
+        return len(self.ranked.order) if self.weights is None else float(self.weights.sum())
+
+    def weighted(self, *, certain: bool = False) -> Rankings:
+        """The rankings, with the weights in the chances. If `certain`, all stations get through."""
+        ranked = self.ranked
+        chances = np.ones_like(ranked.chances) if certain else ranked.chances
+        if self.weights is not None:
+            chances = chances * self.weights.repeat(np.diff(ranked.ends)) * (ranked.rows != NOBODY)
+        return ranked._replace(chances=chances.astype(np.float32, copy=False))
+
+
+class MeasuredBatches(NamedTuple):
+    """Batch b is run b of the measured samples."""
+
+    ranker: MeasuredRanker
+
+    def drops(self, batch: int, users: int, rng: np.random.Generator) -> Iterator[Weighed]:
+        samples = self.ranker.runs[batch]
+        yield Weighed(self.ranker.rank(samples), self.ranker.weights[samples], last=True)
 
 
 class Batches(NamedTuple):
@@ -38,8 +69,8 @@ class Batches(NamedTuple):
         most = math.ceil(MOST_LINKS / sum(tier.rows_per_batch for tier in tiers))
         return cls(ranker, min(users, most))
 
-    def drops(self, users: int, rng: np.random.Generator) -> Iterator[Rankings]:
-        """Drops that hold this many users, or with hotspots that many on average."""
+    def drops(self, batch: int, users: int, rng: np.random.Generator) -> Iterator[Weighed]:
+        """A batch's drops, which hold this many users, or with hotspots that many on average."""
         geometry = self.ranker.geometry
         for done in range(0, users, self.users_per_drop):
             spread, gathered = self.ranker.split(min(self.users_per_drop, users - done), rng)
@@ -49,9 +80,10 @@ class Batches(NamedTuple):
             else:  # shaken, lest they fall into step with a lattice of stations
                 spots += rng.random(spots.shape) / math.sqrt(max(spread, 1))
                 spots = (2 * (spots - np.floor(spots)) - 1) * geometry.half_side_m
-            yield self.ranker.draw(
+            ranked = self.ranker.draw(
                 spread, rng, self.negligible, spots, self.extra_mw, self.faint, gathered
             )
+            yield Weighed(ranked, None, last=done + self.users_per_drop >= users)
 
 
 def even_points(count: int, rng: np.random.Generator) -> Floats:

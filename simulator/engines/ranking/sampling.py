@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from simulator.arrays import Floats, Tally
-from simulator.engines.ranking.batches import LEAST_BATCHES, Batches, mean_of
+from simulator.engines.ranking.batches import LEAST_BATCHES, Batches, MeasuredBatches, mean_of
+from simulator.engines.ranking.measured import MeasuredRanker
 from simulator.engines.ranking.placements import Placements
 from simulator.engines.ranking.polynomial import Polynomial, Terms
 from simulator.engines.ranking.rankings import MeanActivity
 from simulator.model.scenario import Scenario
 from simulator.runtime.intervals import Proportion, cluster_sums
-from simulator.runtime.runner import Runner
+from simulator.runtime.runner import Runner, Task
 from simulator.runtime.seeds import Stream
 
 KEPT_TERMS = 1024  # in each batch
@@ -22,7 +23,7 @@ class SampledPolynomial:
     """A network's f(T), from independent `batches` with so many `users` each, and their `mean`."""
 
     batches: list[Polynomial]
-    users: list[int]
+    users: list[float]
     mean: Polynomial
 
     def stp(self, popularity: Floats, placement: Floats) -> Proportion:
@@ -34,18 +35,19 @@ class SampledPolynomial:
 
 @dataclass(frozen=True, eq=False)
 class _Sampling:
-    batches: Batches
+    batches: Batches | MeasuredBatches
     tiers: int
     users: int
-    rng: np.random.Generator
+    seed: int
 
-    def run(self) -> Tally:
+    def run(self, batch: int) -> Tally:
+        rng = Stream.SAMPLED_USERS.generator(self.seed, batch)
         terms = Terms(self.tiers)
-        users = 0
-        for ranked in self.batches.drops(self.users, self.rng):
-            users += len(ranked.order)
-            terms.add(ranked)
-        polynomial = terms.polynomial().thinned(KEPT_TERMS, self.rng)
+        users = 0.0
+        for drop in self.batches.drops(batch, self.users, rng):
+            users += drop.users
+            terms.add(drop.weighted())
+        polynomial = terms.polynomial().thinned(KEPT_TERMS, rng)
         return {**polynomial._asdict(), "users": np.array(users)}
 
 
@@ -58,12 +60,17 @@ def sample_polynomial(
 ) -> SampledPolynomial:
     """The polynomial from about this many users. Nakagami fading is taken as Rayleigh."""
     each = -(-users // LEAST_BATCHES)
-    source, tiers = Batches.of(scenario, each, activity), len(scenario.tiers)
-    streams = [Stream.SAMPLED_USERS.generator(seed, b) for b in range(LEAST_BATCHES)]
-    works = [_Sampling(source, tiers, each, rng) for rng in streams]
+    source: Batches | MeasuredBatches
+    if scenario.measurements is None:
+        source, count = Batches.of(scenario, each, activity), LEAST_BATCHES
+    else:
+        source = MeasuredBatches(MeasuredRanker.of(scenario))
+        count = len(source.ranker.runs)
+    sampling = _Sampling(source, len(scenario.tiers), each, seed)
+    works = [Task(sampling, (batch,)) for batch in range(count)]
     runner = runner.aside() if runner else Runner()
     tallies = runner.compute("batches", works)
-    counts = [int(tally.pop("users")) for tally in tallies]
+    counts = [float(tally.pop("users")) for tally in tallies]
     batches = [Polynomial(**tally) for tally in tallies]
     exponents, total = Polynomial.total(batches)
     return SampledPolynomial(batches, counts, Polynomial(exponents, total / sum(counts)))

@@ -1,18 +1,19 @@
 """The stations and users of a replay's drops."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from simulator.arrays import Floats, Ints, Records
+from simulator.engines.ranking.measured import NOBODY, MeasuredRanker
 from simulator.engines.ranking.rankings import MeanActivity, Ranker, Rankings
 from simulator.engines.replay.caches import NONE, StationCaches
 from simulator.engines.replay.serving import ENTRY, GROUPS, USER, RequestBatch
 from simulator.errors import InputError, check_integer, check_number
 from simulator.model.popularity import Popularity
-from simulator.model.scenario import Scenario
+from simulator.model.scenario import Scenario, varied
 from simulator.model.storage import Storage
 from simulator.runtime.seeds import Stream
 
@@ -75,7 +76,7 @@ class Drops:
     """
 
     scenario: Scenario
-    ranker: Ranker
+    ranker: Ranker | MeasuredRanker
     storage: Storage
     sizes: Ints | None  # of the files in the library
     requests: int
@@ -93,9 +94,11 @@ class Drops:
         activity: MeanActivity | None = None,
     ) -> "Drops":
         density = float(scenario.densities_per_km2.sum())
-        if scenario.area is not None:
-            if area_km2 is not None:
-                raise InputError("on a map the users' area is the scenario's own; remove area_km2")
+        if scenario.on_map and area_km2 is not None:
+            raise InputError("on a map the users' area is the scenario's own; remove area_km2")
+        if scenario.measurements is not None:
+            stations: float = len(scenario.storage.site_capacities)
+        elif scenario.area is not None:
             stations = max(density * scenario.area.km2, 1)
         elif area_km2 is None:
             stations = STATIONS
@@ -103,32 +106,58 @@ class Drops:
             stations = density * check_number("area_km2", area_km2, 50 / density, 10**5 / density)
         requesters = 2 ** round(math.log2(np.clip(USERS_PER_STATION * stations, *USERS_RANGE)))
         blind = _without_popularity(scenario)
-        # To spread users over each tier apart would misstate a cache's traffic.
-        ranker = Ranker.of(blind, requesters, requesters / stations, apart=False, activity=activity)
-        if area_km2 is not None and ranker.geometry.km2 < 0.999 * area_km2:
-            raise InputError(
-                f"a drop of this layout can cover {ranker.geometry.km2:.3g} km² at most; "
-                "lower area_km2"
-            )
-        random = any(tier.sites is None or tier.turning for tier in ranker.geometry.tiers)
+        ranker: Ranker | MeasuredRanker
+        if scenario.measurements is not None:
+            ranker, random = MeasuredRanker.of(scenario), False
+        else:
+            # To spread users over each tier apart would misstate a cache's traffic.
+            crowding = requesters / stations
+            ranker = Ranker.of(blind, requesters, crowding, apart=False, activity=activity)
+            random = any(tier.sites is None or tier.turning for tier in ranker.geometry.tiers)
+            if area_km2 is not None and ranker.geometry.km2 < 0.999 * area_km2:
+                raise InputError(
+                    f"a drop of this layout can cover {ranker.geometry.km2:.3g} km² at most; "
+                    "lower area_km2"
+                )
         if count is None:
             count = RANDOM_DROPS if random else int(np.clip(SHORT_STREAM // requests, 1, REPEATS))
         count = check_integer("drops", count, 2 if random else 1, MAX_DROPS)
         files = scenario.storage, scenario.popularity.sizes
         return cls(blind, ranker, *files, requests, requesters, count, random)
 
+    @property
+    def km2(self) -> float:
+        return self.ranker.geometry.km2 if isinstance(self.ranker, Ranker) else math.nan
+
+    def _rankings(self, users: int, rng: np.random.Generator) -> Rankings:
+        ranker = self.ranker
+        if isinstance(ranker, MeasuredRanker):
+            ends = np.cumsum(ranker.weights)
+            marks = (np.arange(users) + rng.random()) * (ends[-1] / users)
+            return ranker.rank(ends.searchsorted(marks).clip(max=len(ends) - 1))
+        # Within a margin, even a holder that has no chance spares a fetch.
+        negligible = -1 if ranker.ranks_whole_margin else NEGLIGIBLE
+        spread, gathered = ranker.split(users, rng)
+        drop = ranker.draw(spread, rng, negligible, gathered=gathered)
+        # A far station that the drop does not list is played by a random one of its tier that it
+        # does. That one's cache is as typical, and it gets the requests that far users would send.
+        for m in range(len(self.scenario.tiers)):
+            far = drop.rows == m
+            if far.any() and len(listed := drop.rows[(drop.row_tiers[drop.rows] == m) & ~far]):
+                drop.rows[far] = rng.choice(listed, far.sum())
+        return drop
+
     def draw(self, seed: int, number: int) -> Network:
         rng = Stream.REPLAY_DROP.generator(seed, number)
-        # Within a margin, even a holder that has no chance spares a fetch.
-        negligible = -1 if self.ranker.ranks_whole_margin else NEGLIGIBLE
-        spread, gathered = self.ranker.split(self.requesters * 3 // 2, rng)
-        drop = self.ranker.draw(spread, rng, negligible, gathered=gathered)
+        drop = self._rankings(self.requesters * 3 // 2, rng)
         asking = len(drop.order) * 2 // 3
-        rows, stations = _number_stations(drop, len(self.scenario.tiers), rng)
+        rows, stations = _number_stations(drop)
         tiers = drop.row_tiers[rows].astype(np.int32)
         storage = self.storage
         by_row = np.append(storage.capacities, storage.site_capacities)
         capacities = by_row[np.where(rows < len(by_row), rows, tiers)]
+        if isinstance(self.ranker, MeasuredRanker):
+            capacities[rows == NOBODY] = 0
         most_files = storage.most_files(capacities)
         if most_files.sum() > MAX_SLOTS:
             raise InputError(
@@ -142,13 +171,15 @@ class Drops:
         users["first"] = requesters.ends[:-1]
         users["end"] = requesters.ends[1:]
         users["group"] = np.arange(len(users)) % GROUPS
-        if not self.scenario.on_map:
+        if isinstance(self.ranker, MeasuredRanker):  # in runs, since neighbouring samples are alike
+            users["group"] = order[:asking] * GROUPS // len(order)
+        elif not self.scenario.on_map:
             reach_m = np.abs(requesters.user_positions_m).max(axis=1)
             users["group"][reach_m > INNER * self.ranker.half_side_m] = GROUPS
         rankings = np.empty(len(requesters.rows), ENTRY)
         rankings["station"] = requesters.rows
         rankings["chance"] = requesters.chances
-        can_fetch = self.ranker.margin.anchors[tiers[requesters.rows]]
+        can_fetch = self.scenario.margin.anchors[tiers[requesters.rows]]
         fetching = np.where(can_fetch, np.arange(len(rankings)), len(rankings))
         first_fetching = np.minimum.reduceat(fetching, users["first"])
         users["fetcher"] = np.append(requesters.rows, NONE)[first_fetching]
@@ -177,19 +208,13 @@ def _without_popularity(scenario: Scenario) -> Scenario:
     """The scenario with as few files as it can have, all alike."""
     storage = scenario.storage
     if storage.unit == "bytes":
-        return replace(scenario, popularity=Popularity([1], sizes=[storage.room.min()]))
+        return varied(scenario, popularity=Popularity([1], sizes=[storage.room.min()]))
     largest = max(*storage.capacities, storage.site_capacities.max(initial=1))
-    return replace(scenario, popularity=Popularity(np.ones(largest)))
+    return varied(scenario, popularity=Popularity(np.ones(largest)))
 
 
-def _number_stations(drop: Rankings, tiers: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
+def _number_stations(drop: Rankings) -> tuple[Ints, Ints]:
     """The row of each station that some user ranks, and the station of each entry."""
-    # A far station that the drop does not list is played by a random one of its tier that it
-    # does. That one's cache is as typical, and it gets the requests that far users would send.
-    for m in range(tiers):
-        far = drop.rows == m
-        if far.any() and len(listed := drop.rows[(drop.row_tiers[drop.rows] == m) & ~far]):
-            drop.rows[far] = rng.choice(listed, far.sum())
     # Stations are numbered as the users meet them, which keeps neighbours together.
     met = np.full(len(drop.row_tiers), len(drop.rows))
     np.minimum.at(met, drop.rows, np.arange(len(drop.rows)))
@@ -207,7 +232,7 @@ def _some_users(drop: Rankings, users: Ints) -> Rankings:
         ends=ends,
         rows=drop.rows[entries],
         chances=drop.chances[entries],
-        user_positions_m=drop.user_positions_m[users],
+        user_positions_m=drop.user_positions_m[users[: len(drop.user_positions_m)]],
         order=drop.order[users],
     )
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from simulator.arrays import Floats, Ints
 from simulator.errors import InputError, InputWarning, check_integer, check_number
-from simulator.model.popularity import Periods, Popularity
+from simulator.model.popularity import Periods, Popularity, doubt_order
 from simulator.runtime.cores import check_memory
 
 DEFAULT_REQUESTS = 10**6
@@ -79,6 +79,7 @@ def make_stream(
     elif popularity.log is None:
         files = _independent(popularity.probabilities, count, rng)
     elif requests is None:
+        doubt_order(popularity)
         files = popularity.log
         times = popularity.times
     else:

@@ -1,18 +1,20 @@
 """Delimited text: CSV and its relatives, `::` files, and one id a line.
 
-Lines are split with Polars' string kernels. Its CSV reader is not used, because it gives no
-line numbers and cannot tell a short row from one that ends in empty cells.
+Lines are split with Polars' string kernels. Its CSV reader gives no line numbers, and cannot tell a
+short row from one that ends in empty cells, so it gets only blocks in which every line is a row.
 """
 
 import itertools
 import re
 from collections import Counter
 from collections.abc import Iterator
+from typing import Any
 
+import numpy as np
 import polars as pl
 
 from hetcache.files.reading.columns import Vocabulary, shown
-from hetcache.files.reading.document import Document
+from hetcache.files.reading.document import Document, lines_of
 from hetcache.files.reading.grid import first_rows, grid_table, trimmed
 from hetcache.files.reading.header import TITLE_ROWS, value_columns
 from hetcache.files.reading.table import SAMPLE_ROWS, Table
@@ -24,6 +26,7 @@ _SPACE, _NONE = " ", ""
 _NAMED = {"tab": "\t", "\\t": "\t", "space": _SPACE, "none": _NONE, "comma": ",", "semicolon": ";"}
 _USUAL = ("::", "\t", ";", "|", ",", _SPACE)  # among equals, the earlier wins
 _NOT_TABLES = {
+    r"(?s)\s*(<\?xml.*?)?<osm\b": "OpenStreetMap's XML; get it as Overpass JSON, or as GeoJSON",
     r"(?i)\s*<(!doctype|html|\?xml|kml)\b": "a web page or XML; export the table in it as CSV",
     r"version https://git-lfs": "only a Git LFS pointer; fetch the file with `git lfs pull`",
 }
@@ -35,10 +38,10 @@ def read(document: Document) -> Table:
     for pattern, kind in _NOT_TABLES.items():
         if re.match(pattern, document.start):
             raise InputError(f"this is {kind}")
-    blocks = (block for block in document.lines() if block["text"].str.contains(r"\S").any())
-    head = next(blocks, None)
-    if head is None:
+    texts = (block for block in document.texts() if not block[0].isspace() and block[0])
+    if (first := next(texts, None)) is None:
         raise InputError("the file is empty")
+    head = lines_of(*first)
     separator = document.options.separator
     if declared := re.fullmatch(r'(?i)"?sep=(.)"?\s*', head["text"][0]):
         head, separator = head[1:], separator or declared[1]
@@ -47,8 +50,8 @@ def read(document: Document) -> Table:
     dialect = _Dialect(_NAMED.get(separator.lower(), separator))
     spelt = {"\t": "tabs", _SPACE: "spaces"}.get(dialect.separator, repr(dialect.separator))
     form = f"text separated by {spelt}" if dialect.separator else "text with one value a line"
-    rows = map(dialect.split, dialect.records(itertools.chain([head], blocks)))
-    table = grid_table(document, rows, unquoted, "line", [f"Form: {form}."])
+    table = grid_table(document, dialect.rows(head, texts), unquoted, "line", [f"Form: {form}."])
+    dialect.table = table
     table.decimal_point = dialect.separator == ","
     if dialect.separator == "::" and table.names == [""] * 4:
         table.names = ["user", "item", "rating", "time"]  # as in MovieLens
@@ -68,6 +71,7 @@ class _Dialect:
 
     def __init__(self, separator: str) -> None:
         self.separator = separator
+        self.table: Table | None = None  # once its columns are known
         codes = [f"\\x{{{ord(character):x}}}" for character in separator]
         self._mark = r"[ \t]+" if separator == _SPACE else "".join(codes)
         self._pad = {_SPACE: r"\r?", "\t": r"[ \r]*"}.get(separator, r"[ \t\r]*")
@@ -97,17 +101,46 @@ class _Dialect:
             cells = cells.list.eval(pl.element().str.strip_suffix(self.separator))
         return block.select("line", cells=cells)
 
-    def records(self, blocks: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
-        """The blocks, with the lines of a quoted cell joined into the line where its row starts."""
-        waiting, may_span_lines = None, len(self.separator) < 2 and self.separator != _SPACE
-        for block in blocks:
+    def rows(self, head: pl.DataFrame, texts: Iterator[tuple[str, int]]) -> Iterator[pl.DataFrame]:
+        """The blocks of rows. The lines of a quoted cell join the line where its row starts."""
+        waiting = None
+        may_span_lines = len(self.separator) < 2 and self.separator != _SPACE
+        for text, first in itertools.chain([("", 0)], texts):
+            if first and waiting is None and (even := self._even_rows(text, first)) is not None:
+                yield even
+                continue
+            block = lines_of(text, first) if first else head
             block = block if waiting is None else pl.concat([waiting, block])
             waiting = None
             if may_span_lines and self._has_quotes(block):
                 block, waiting = self._joined(block)
-            yield block
+            yield self.split(block)
         if waiting is not None:
             raise _unclosed(waiting, 0)
+
+    def _even_rows(self, text: str, first: int) -> pl.DataFrame | None:
+        """The columns in use, if no line has a quote, repeats the header or differs in width."""
+        table = self.table
+        if table is None or not table.used or self.separator not in (",", ";", "\t", "|"):
+            return None
+        width = len(table.names)
+        longest = max(table.names, key=len)
+        if '"' in text or "\r" in text or (longest and longest in text) or width < 2:
+            return None
+        data = text.encode(errors="replace") + b"\n"
+        codes = np.frombuffer(data, np.uint8)
+        marks = np.flatnonzero((codes == ord(self.separator)) | (codes == ord("\n")))
+        ends = codes[marks] == ord("\n")
+        lines = np.count_nonzero(ends)
+        if len(marks) != lines * width or not ends[width - 1 :: width].all():
+            return None
+        if np.diff(marks[width - 1 :: width], prepend=-1).min() == width:  # a row of empty cells
+            return None
+        used = sorted({*table.used, *range(min(width, 3))})  # totals are labelled in the first
+        schema = dict.fromkeys(map(str, range(width)), pl.String)
+        keys: dict[str, Any] = {"separator": self.separator, "quote_char": None, "schema": schema}
+        rows = pl.read_csv(data, has_header=False, columns=used, **keys)
+        return rows.with_row_index("line", first)
 
     def _joined(self, block: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame | None]:
         """The finished rows of `block`, and the lines of a last row that is not finished."""

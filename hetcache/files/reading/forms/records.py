@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import polars as pl
 
-from hetcache.files.reading.columns import listed, sheet_named
+from hetcache.files.reading.columns import listed, plain, sheet_named
 from hetcache.files.reading.document import Document
 from hetcache.files.reading.json_text import parse, without_preamble
 from hetcache.files.reading.skips import Skips
@@ -115,14 +115,18 @@ def _choose(root: object, document: Document) -> tuple[str, Any]:
     """The table under the key asked for, or the only one whose columns have known names."""
     found = list(_tables("", root, 0))
     choice = document.options.sheet
+    if choice is not None:
+        found = [*found, *(inner for _, value in found for inner in _inner_tables(value))]
     keys = list(dict.fromkeys(key for key, _ in found))
     if choice is not None:
-        chosen = sheet_named(choice, keys, "keys that hold tables")
+        chosen = sheet_named(choice, list(filter(None, keys)), "keys that hold tables")
         found = [(key, value) for key, value in found if key == chosen]
-    elif len(found) > 1:
-        starts = (value[:20] if isinstance(value, list) else value for _, value in found)
-        scores = [document.vocabulary.score(dict(_columns(start))) for start in starts]
-        found = [t for t, score in zip(found, scores, strict=True) if score >= min(max(scores), 2)]
+    else:
+        found = [own for table in found for own in _with_data(table, document)]
+        keys = list(dict.fromkeys(key for key, _ in found))
+        if len(found) > 1:
+            scores = [_score(value, document) for _, value in found]
+            found = [t for t, n in zip(found, scores, strict=True) if n >= min(max(scores), 2)]
     if not found:
         raise InputError("the JSON holds no table: no list of records, and no object of counts")
     if len({key for key, _ in found}) > 1:
@@ -132,23 +136,70 @@ def _choose(root: object, document: Document) -> tuple[str, Any]:
     return found[0]
 
 
+def _score(value: Any, document: Document) -> int:
+    return document.vocabulary.score(
+        dict(_columns(value[:20] if isinstance(value, list) else value))
+    )
+
+
+def _with_data(table: tuple[str, Any], document: Document) -> list[tuple[str, Any]]:
+    """The outer records, unless they only wrap inner ones, as a day wraps its top files."""
+    inner = list(_inner_tables(table[1], keep_outer=False))
+    outer_score = _score(table[1], document)
+    if inner and outer_score < 2 and max(_score(rows, document) for _, rows in inner) > outer_score:
+        return [own for table in inner for own in _with_data(table, document)]
+    return [table]
+
+
 def _tables(key: str, value: object, depth: int) -> Iterator[tuple[str, Any]]:
+    """The outermost tables, each with the key that it stands under."""
     if not value or not isinstance(value, list | dict) or depth > _MAX_DEPTH:
         return
-    if isinstance(value, list):
-        nested = isinstance(value[0], dict) and any(
-            isinstance(inner, list) and inner and isinstance(inner[0], dict)
-            for inner in value[0].values()
-        )
-        if not nested:
-            yield key, value
-        for record in value if nested else ():
-            yield from _tables(key, record, depth + 1)
-    elif _is_counts(value) or _is_columns(value) or _is_split(value):
+    if isinstance(value, list) or _is_counts(value) or _is_columns(value) or _is_split(value):
         yield key, value
+    elif _is_keyed(value):
+        yield key, _records_in(value)
     else:
         for name, inner in value.items():
             yield from _tables(name, inner, depth + 1)
+
+
+def _inner_tables(table: Any, keep_outer: bool = True) -> Iterator[tuple[str, Any]]:
+    """The records inside a table's records, by their key, and those inside them in turn."""
+    records = [row for row in table if isinstance(row, dict)] if isinstance(table, list) else []
+    for key in keys_of(records):
+        rows = []
+        for record in records:
+            outer = {k: v for k, v in record.items() if keep_outer and k != key}
+            rows += [outer | inner for inner in _records_in(record.get(key))]
+        if rows:
+            yield key, rows
+            yield from _inner_tables(rows) if keep_outer else ()
+
+
+def _records_in(value: object) -> list[dict[str, object]]:
+    """A list of records, or records by their keys, which become the ids of those that have none."""
+    if isinstance(value, list):
+        return [record for record in value if isinstance(record, dict)]
+    if not (isinstance(value, dict) and _is_keyed(value)):
+        return []
+    has_ids = any(plain(name) == "id" for name in next(iter(value.values())))
+    numbered = list(value) == list(map(str, range(len(value))))
+    return [own if has_ids or numbered else {"id": key, **own} for key, own in value.items()]
+
+
+def _is_keyed(value: Mapping[str, object]) -> bool:
+    """Whether these are several records with the same fields, some of them plain values."""
+    first, *others = [*value.values()][:20] or [None]
+    return (
+        bool(others)
+        and isinstance(first, dict)
+        and any(not isinstance(field, list | dict) for field in first.values())
+        and all(
+            isinstance(other, dict) and len(other.keys() & first.keys()) > len(first) / 2
+            for other in others
+        )
+    )
 
 
 def _is_counts(value: Mapping[str, object]) -> bool:

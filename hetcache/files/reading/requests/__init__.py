@@ -11,7 +11,7 @@ from hetcache.files.reading.doubts import warn_of
 from hetcache.files.reading.forks import fork_safe
 from hetcache.files.reading.forms import open_table
 from hetcache.files.reading.forms.frames import FileOrFrame
-from hetcache.files.reading.numbers import Numbers
+from hetcache.files.reading.numbers import SPREADSHEET_ERROR, Numbers
 from hetcache.files.reading.options import RequestOptions, checked_options
 from hetcache.files.reading.requests import checks
 from hetcache.files.reading.requests.columns import ROLES, RequestColumns, find_columns
@@ -138,7 +138,7 @@ def scan_requests(path: FileOrFrame, keys: RequestOptions, in_order: bool) -> Re
             periods = Periods(seconds, rows, weights)
         del order, tally  # before the ids become Python strings
         checks.check_unused_numbers(table, columns, keys)
-        checks.check_ids(table, files)
+        checks.check_ids(table, files, counts)
     return RequestCounts(
         files=tuple(files.to_list()),
         counts=read_only(counts),
@@ -181,6 +181,7 @@ def _read_rows(
         table.notes.append("Each row is one request.")
     where = web.where(table, keys.where or {})
     wanted |= where.columns | ({} if web.status is None else {"status": web.status})
+    wanted |= {} if web.query is None else {"query": web.query}
     wanted |= {} if columns.size is None else {"size": columns.size}
     fractions = "." if table.decimal_point else ""
     numbers = Numbers(keys.decimal, skips.unit, fractions=fractions, whole=columns.whole)
@@ -193,6 +194,9 @@ def _read_rows(
         total += len(rows)
         rows = where.filter(web.split(rows, where))
         rows = skips.drop(rows, pl.col("item") == "", "no file id")
+        if rows["item"].str.starts_with("#").any():
+            lost = pl.col("item").str.contains(SPREADSHEET_ERROR)
+            rows = skips.drop(rows, lost, "a spreadsheet's error in place of a file id")
         if columns.count is not None:
             rows = rows.with_columns(weight=numbers.read(rows["count"], rows["line"]))
             valid = pl.col("weight").is_between(0, MAX_COUNT).fill_null(False)
@@ -215,7 +219,7 @@ def _read_rows(
                 f"there are more than the limit of {MAX_FILES:,} different ids; "
                 "check that `item` is the column of file ids"
             )
-        web.count_failures(rows)
+        web.watch(rows)
         last = rows.tail(1) if len(rows) else last
     if last is None:
         raise where.no_match() if total and not where.passed else _no_requests(table)
@@ -231,7 +235,9 @@ def _read_rows(
 def _sorted(table: Table, times: Times, needed: bool) -> tuple[Floats | None, Ints | None]:
     """The times and their order. A count table's sums are right without them."""
     try:
-        return times.sorted()
+        found = times.sorted()
+        table.doubts += times.doubts
+        return found
     except InputError as error:
         if needed:
             raise

@@ -18,6 +18,7 @@ from simulator.arrays import Floats, Ints
 from simulator.errors import InputError
 
 MANY_REPEATS = 0.1  # the share of a count table's rows from which repeated ids are warned of
+MANY_CUT = 0.05  # likewise, the share of the requests whose ids end where a query began
 
 _SUMMARY = r"(?i)(all|total|sum)\b"
 _SUBTOTAL = r"(?i)^(sub|sous)[- ]?totals?$|^zwischensumme$"
@@ -165,8 +166,15 @@ def check_log(
         )
 
 
-def check_ids(table: Table, files: pl.Series) -> None:
+def check_ids(table: Table, files: pl.Series, counts: Ints | Floats) -> None:
     """Warn of ids that are no file's, or that a spreadsheet has treated as numbers."""
+    cut = files.head(100).str.ends_with("?").to_numpy()
+    if (share := counts[:100][cut].sum() / counts.sum()) > MANY_CUT:
+        table.doubts.append(
+            f"ids such as {shown(files[int(cut.argmax())])} have {share:.0%} of the requests, but "
+            "their queries were cut off, so many files count as one; log with the queries, as by "
+            'Squid\'s strip_query_terms off, or leave them out with where = { file = "!*?" }'
+        )
     if len(tunnels := (top := files.head(10)).filter(top.str.contains(r"^[\w.-]+:443$"))):
         table.doubts.append(
             f"top ids such as {shown(tunnels[0])} are encrypted connections, not files; leave "

@@ -15,6 +15,8 @@ from simulator.errors import InputError
 
 CLOCK = r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?( ?[AaPp][Mm])?"
 
+_SERIAL_DAYS = (34_700, 55_000)  # the years 1995 to 2050, as a spreadsheet counts days
+_SERIAL_1970 = 25_569
 _RANGES = 16
 _PART = 250_000  # times that are converted at once
 _ORDERS = {"day-first": "%d %m %Y", "month-first": "%m %d %Y"}
@@ -56,6 +58,7 @@ class Times:
         self._unit = unit
         self._keep = keep
         self._example = ""
+        self.doubts: list[str] = []
 
     def add(self, texts: pl.Series, lines: pl.Series) -> pl.Series:
         """Keep the times that can be read, and return which those are. They need not be text."""
@@ -77,6 +80,10 @@ class Times:
             self._store(readings)
         return valid
 
+    @property
+    def has_any(self) -> bool:
+        return any(self._readings.values())
+
     def add_all(self, texts: pl.Series, lines: pl.Series) -> bool:
         """Whether every time could be read and kept. If not, the times are of no further use."""
         try:
@@ -96,7 +103,14 @@ class Times:
         if len(orders) > 1 and not np.array_equal(np.asarray(orders[0]), np.asarray(orders[1])):
             raise self._ambiguous(self._example)
         times = kept[0]
-        if self._numeric:
+        in_days = _SERIAL_DAYS[0] < times[0] <= times[-1] < _SERIAL_DAYS[1]
+        if self._numeric and in_days:
+            times[:] = (times - _SERIAL_1970) * 86_400
+            self.doubts.append(
+                "the times look like a spreadsheet's dates, and are taken as days since 1900. If "
+                "they are seconds, only the figures' time axis is wrong"
+            )
+        elif self._numeric:
             _to_seconds(times)
         else:
             times /= 1e6

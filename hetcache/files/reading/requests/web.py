@@ -10,7 +10,7 @@ from hetcache.files.reading.options import Conditions
 from hetcache.files.reading.table import Table
 from hetcache.files.reading.where import Where
 
-MANY_FAILED = 0.05  # the share of requests from which failures are warned of
+MANY_FAILED = 0.05  # the share of requests from which failures and the like are warned of
 
 _VERBS = "GET|HEAD|POST|PUT|DELETE|CONNECT|OPTIONS|TRACE|PATCH|PURGE"
 _REQUEST_LINE = rf"({_VERBS}) +(/|\w+://).*|[A-Z]+ +\S+ +HTTP/.*"
@@ -21,6 +21,7 @@ _STATUS = Role(
     "(sc|c|http|(edge)?response|downstream|elb)?status(code)?",
     "(http)?response(code)?|(http)?code",
 )
+_QUERY = Role("", "", "(cs)?(uri|url)?query(string)?")
 SIZE = Role(
     "size",
     "sizes",
@@ -54,7 +55,10 @@ class WebFields:
     method: int | None
     status: int | None
     request_lines: bool
+    query: int | None = None  # a column that holds what follows the ? of the ids
     failed: int = 0
+    partial: int = 0
+    queried: int = 0
 
     @classmethod
     def of(cls, table: Table, item: int | None) -> Self:
@@ -66,7 +70,8 @@ class WebFields:
         lines = item is not None and table.mostly(item, _REQUEST_LINE)
         method = first(_METHOD, "(?i)[a-z_-]+")
         status = first(_STATUS, r"[1-5]\d\d|0+")
-        return cls(item, item if lines and method is None else method, status, lines)
+        query = next((n for n in _QUERY.candidates(table.names) if n != item), None)
+        return cls(item, item if lines and method is None else method, status, lines, query)
 
     @property
     def found(self) -> bool:
@@ -93,15 +98,38 @@ class WebFields:
             pl.col(key).str.extract(words, part).fill_null("") for key, part in parts.items()
         )
 
-    def count_failures(self, rows: pl.DataFrame) -> None:
+    def watch(self, rows: pl.DataFrame) -> None:
+        """Count the requests that may not be what they seem."""
         if self.status is not None:
-            self.failed += (rows["status"].cast(pl.Float64, strict=False) >= 400).arg_true().len()
+            status = rows["status"].cast(pl.Float64, strict=False)
+            self.failed += (status >= 400).arg_true().len()
+            self.partial += (status == 206).arg_true().len()
+        if self.query is not None:
+            asked = rows.filter(
+                ~pl.col("query").is_in(["", "-"]) & ~pl.col("item").str.contains("?", literal=True)
+            )
+            self.queried += len(asked.filter(pl.col("query").n_unique().over("item") > 1))
 
     def doubts(self, rows: int, where: Where) -> list[str]:
-        if self.failed < max(2, MANY_FAILED * rows) or self.status in where.columns.values():
-            return []
-        return [
-            f"{self.failed:,} of the {rows:,} rows are requests that failed (status 400 or "
-            'above), and they count too; set where = { status = ["!4*", "!5*"] } to leave '
-            'them out, or where = { status = "*" } to keep them'
-        ]
+        many = max(2, MANY_FAILED * rows)
+        filtered = self.status in where.columns.values()
+        doubts = []
+        if self.failed >= many and not filtered:
+            doubts.append(
+                f"{self.failed:,} of the {rows:,} rows are requests that failed (status 400 or "
+                'above), and they count too; set where = { status = ["!4*", "!5*"] } to leave '
+                'them out, or where = { status = "*" } to keep them'
+            )
+        if self.partial >= many:
+            doubts.append(
+                f"{self.partial:,} of the {rows:,} rows have status 206, so each is a part of one "
+                "download and counts as a request; keep one row for each download, or leave "
+                'them out with where = { status = "!206" }'
+            )
+        if self.queried >= many and self.query not in where.columns.values():
+            doubts.append(
+                f"{self.queried:,} of the {rows:,} rows have an id whose queries differ. Those are "
+                "cut off, so if they tell files apart, many files count as one; join the id and "
+                "the query in one column"
+            )
+        return doubts

@@ -7,11 +7,12 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from hetcache.files.reading.columns import Vocabulary, is_none, named
+from hetcache.files.reading.columns import Vocabulary, is_none, named, shown
 from hetcache.files.reading.doubts import warn_of
 from hetcache.files.reading.forks import fork_safe
 from hetcache.files.reading.forms import open_table
 from hetcache.files.reading.forms.frames import FileOrFrame
+from hetcache.files.reading.numbers import as_id
 from hetcache.files.reading.options import Conditions, SiteOptions, checked_options
 from hetcache.files.reading.projections import LOCAL, WGS84, is_projected, plane_around, transform
 from hetcache.files.reading.sites import merging, opencellid
@@ -23,6 +24,7 @@ from hetcache.files.reading.sites.systems import is_coarse
 from hetcache.files.reading.skips import SkippedLine
 from hetcache.files.reading.table import Table
 from simulator.arrays import Floats, assign, read_only
+from simulator.errors import InputError
 from simulator.model.geography import MAX_SITES, Sites
 from simulator.model.geography import Area as Area
 
@@ -119,7 +121,9 @@ def scan_sites(
     colour: str | int | None = None,
 ) -> list[SiteList]:
     """A site list for each of `filters`, in place of `where`, in one pass and without warnings."""
-    asked = [getattr(keys, key) for key in ("x", "y", "coordinates", "id", "cache", *FIELDS)]
+    asked = [
+        getattr(keys, key) for key in ("x", "y", "coordinates", "id", "cache", "cell", *FIELDS)
+    ]
     asked += [colour, *(name for conditions in filters for name in conditions)]
     with open_table(path, keys, Vocabulary(ROLES, asked)) as table:
         cells = opencellid.cell_columns(table)
@@ -130,6 +134,8 @@ def scan_sites(
         wanted |= sector_columns(table, keys)
         if keys.cache is not None and not is_none(keys.cache):
             wanted["cache"] = named("cache", keys.cache, table.names)
+        if keys.cell is not None:
+            wanted["cell ids"] = named("cell", keys.cell, table.names)
         if colour is not None:
             wanted["colour"] = named("colour", colour, table.names)
         table.notes += [f"{key}: {table.label(n)}." for key, n in wanted.items()]
@@ -182,6 +188,7 @@ def _site_list(
         degrees=degrees,
         sectors=reader.sectors(),
         cache=reader.capacities(),
+        cells=_cells(rows) if "cell ids" in rows.columns else None,
     )
     del vars(sites)["positions_m"]  # worked out when asked for: a scenario has its own plane
     assign(
@@ -214,6 +221,16 @@ def _with_stations(rows: pl.DataFrame, keys: SiteOptions, selection: Selection) 
         rows = rows.with_columns(id=name)
     first = merging.first_rows(rows, merge_m, selection.doubts)
     return rows.with_columns(station=np.unique(first, return_inverse=True)[1])
+
+
+def _cells(rows: pl.DataFrame) -> dict[str, int]:
+    """The station of each cell id."""
+    cells = rows.select("station", cell=as_id(pl.col("cell ids"))).filter(pl.col("cell") != "")
+    cells = cells.unique(maintain_order=True)
+    if len(shared := cells.filter(pl.col("cell").is_duplicated())) or cells.is_empty():
+        problem = f"{shown(shared['cell'][0])} is at two stations" if len(shared) else "it is empty"
+        raise InputError(f"`cell`: {problem}; name a column of unique ids, as a PCI is not")
+    return dict(zip(cells["cell"], cells["station"], strict=True))
 
 
 def _colours(rows: pl.DataFrame) -> tuple[str, ...]:

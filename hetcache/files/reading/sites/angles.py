@@ -38,6 +38,8 @@ def read_axis(axis: str, rows: pl.DataFrame, numbers: Numbers, unit: str) -> pl.
     # A small s is south only before the number or after a mark: in 46d31m19s it is seconds.
     spelt = texts.str.replace_many(list("new度分秒"), list("NEW°′″"))
     spelt = spelt.str.replace(r"""(^|[°º'′’"″”s] *)s""", "${1}S")
+    # Brazil's regulator packs them: 10S301550 is 10° 30′ 15.50″ S.
+    spelt = spelt.str.replace(r"^(\d{1,3}[NSEW])(\d\d)(\d\d)(\d*)$", "${1}${2} ${3}.${4}0")
     parts = spelt.str.extract_groups(_ANGLE).struct.unnest()
     side = pl.coalesce("before", pl.col("inside").str.extract("[NSEW]", 0), "after")
     crossed = parts.select(~side.is_in(list(_SIDES[axis]))).to_series().arg_true()

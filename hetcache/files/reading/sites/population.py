@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field
 
+import numpy as np
 import polars as pl
 import shapely
 
@@ -13,6 +14,7 @@ from hetcache.files.reading.forms.frames import FileOrFrame
 from hetcache.files.reading.numbers import Numbers
 from hetcache.files.reading.options import PopulationOptions, ShapeOptions
 from hetcache.files.reading.projections import LOCAL, transform_shapes
+from hetcache.files.reading.sites import raster
 from hetcache.files.reading.sites.columns import find_columns
 from hetcache.files.reading.sites.names import ROLES, WEIGHT
 from hetcache.files.reading.sites.placing import Selection
@@ -21,6 +23,7 @@ from simulator.arrays import Floats
 from simulator.model.patches import Shapes
 
 MAX_PEOPLE = 1e15  # in a row. Rasters mark an empty cell with the largest float.
+_FILLERS = (255, 9999, 32767, 65535, 99999, 999999, 2**31 - 1, 2**32 - 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,9 @@ class Places:
 def scan_places(path: FileOrFrame, keys: ShapeOptions, fallback: str | None) -> Places:
     """A population, or with other keys an area's polygons. `fallback` is the map's system."""
     population = keys if isinstance(keys, PopulationOptions) else None
+    if population and raster.is_raster(path):
+        shapes, people, local = raster.read_pixels(path, population, fallback)
+        return Places(shapes, people, 0.0, local, tuple(_filler_doubts(people)))
     weight = population.weight if population else 0
     asked = [keys.x, keys.y, keys.coordinates, weight, *(keys.where or {})]
     with open_table(path, keys, Vocabulary((*ROLES, WEIGHT), asked)) as table:
@@ -70,6 +76,7 @@ def scan_places(path: FileOrFrame, keys: ShapeOptions, fallback: str | None) -> 
                     f"{table.label(column)} looks like a density, but a polygon's weight is its "
                     "number of people; if their sizes differ, multiply it by them"
                 )
+            selection.doubts += _filler_doubts(rows["people"].to_numpy())
         if rows.is_empty():
             raise skips.nothing_left(what)
         shapes = shapely.from_wkb(rows["shape"].to_numpy())
@@ -90,3 +97,14 @@ def scan_places(path: FileOrFrame, keys: ShapeOptions, fallback: str | None) -> 
             crs == LOCAL,
             (*selection.doubts, *skips.doubts()),
         )
+
+
+def _filler_doubts(people: Floats) -> list[str]:
+    """A mark for "no data" that has been taken for a number of people."""
+    filler = people.max(initial=0)
+    if filler not in _FILLERS or people[people == filler].sum() < people.sum() / 2:
+        return []
+    return [
+        f"{np.count_nonzero(people == filler):,} places have exactly {filler:.0f} people, and most "
+        'of all. That is a usual mark for "no data"; declare it as such, or leave those places out'
+    ]

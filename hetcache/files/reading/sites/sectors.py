@@ -83,6 +83,8 @@ class SectorReader:
         if not self._names:
             return None
         values = {key: self._values(key) for key in self._names}
+        for key, lists in values.items():
+            self._check_units(key, lists.explode().drop_nulls().to_numpy())
         others = [key for key in values if key != "azimuth"]
         rows = self._rows.select("station", "line").with_columns(**values)
         by = ["station"]
@@ -129,6 +131,23 @@ class SectorReader:
         smaller = (values < largest).fill_null(False)
         self._doubt("cache", smaller, "are below another row of their station, which has the most")
         return rows.group_by("station").max().sort("station")["value"].fill_null(np.nan).to_numpy()
+
+    def _check_units(self, key: str, values: Floats) -> None:
+        """Values that are each possible, but not all together."""
+        if len(values) < 3:
+            return
+        slip = None
+        if key == "azimuth" and 0 < values.max() <= 7 and len(np.unique(values)) > 1:
+            seem = "radians" if (values % 1).any() else "sector numbers"
+            slip = f"none is above 7°, so all sectors point north. They seem to be {seem}"
+        elif key == "tilt" and np.median(values) >= 20:
+            slip = f"the median is {np.median(values):g}°. They seem to be in tenths of a degree"
+        elif key == "power" and np.median(values) >= 63:
+            slip = (
+                f"the median is {10 ** (np.median(values) / 10 - 6):.3g} kW, far above a sector's"
+            )
+        if slip:
+            self.doubts.append(f"`{key}`: of {self._names[key]!r}, {slip}; check their unit")
 
     def _by_azimuth(self, rows: pl.DataFrame, others: list[str]) -> pl.DataFrame:
         """A row for each azimuth, which is null for an omnidirectional antenna."""
