@@ -6,7 +6,7 @@ BIN := .venv/bin
 
 .PHONY: run test test-slow test-checked lint examples docs install-check floors benchmarks
 
-run: .venv/.gp,gis
+run: .venv/.gp,gis,html
 	@$(BIN)/hetcache design "$(SCENARIO)" -o results/design.json --figure results/design.png
 	@echo
 	@$(BIN)/hetcache validate "$(SCENARIO)" --design results/design.json --seed $(SEED) \

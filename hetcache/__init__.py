@@ -50,6 +50,7 @@ if TYPE_CHECKING:
     from hetcache.files.reading.sites import read_sites as read_sites
     from hetcache.files.results import load_result as load_result, save_result as save_result
     from hetcache.files.scenarios import load_scenario as load_scenario
+    from hetcache.mapping import StpMap as StpMap, map_stp as map_stp, save_map as save_map
     from hetcache.replaying import replay as replay
     from optim.methods.stochastic_sca import Learner as Learner
     from simulator.engines.drop import Drop as Drop

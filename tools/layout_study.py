@@ -48,7 +48,10 @@ def draw(rows: dict[str, list[float]]) -> None:
     with styled():
         for i, (method, look) in enumerate(zip(METHODS, design_looks(METHODS), strict=True)):
             errors = [100 * (row[i] / formula[i] - 1) for row in simulated]
-            ax.plot(LAYOUTS, errors, label=method, **look.style(lw=0.8))
+            places = np.arange(len(LAYOUTS)) + 0.6 * ((i + 0.5) / len(METHODS) - 0.5)
+            ax.plot(places, errors, label=method, **look.style(ls=""))
+        ax.set_xticks(range(len(LAYOUTS)), LAYOUTS)
+        ax.grid(axis="y")
         ax.axhline(0, color=INK, linewidth=0.6)
         ax.set(xlabel="Layout of every tier", ylabel="Simulated STP over the formula's (%)")
         ax.tick_params(axis="x", labelrotation=30)

@@ -37,12 +37,25 @@ def design(
     figure: options.FigureFile = None,
     panels: Annotated[list[str] | None, options.panels("placement, or lists (their map)")] = None,
     labels: options.Labels = None,
+    width: options.Width = None,
     map_file: Annotated[
-        Path | None, options.flag("--map", "FILE", "On a map: draw the STP across the area.")
+        Path | None,
+        options.flag("--map", "FILE", "The STP across the area: .html, .tif, .csv or a figure."),
     ] = None,
     against: Annotated[
         str | None,
         options.flag("--against", "NAME", "Also map the gain over this method or saved design."),
+    ] = None,
+    outlines: Annotated[
+        Path | None,
+        options.flag("--outlines", "FILE", "Polygons to draw on maps, such as districts."),
+    ] = None,
+    tiles: Annotated[
+        str | None,
+        options.flag("--tiles", "ADDRESS", "The page's street map, with {z}, {x} and {y}."),
+    ] = None,
+    credit: Annotated[
+        str | None, options.flag("--credit", "TEXT", "Whom to credit for it.")
     ] = None,
     seed: options.Seed = None,
     threads: options.Threads = None,
@@ -55,7 +68,9 @@ def design(
     from hetcache.files.cache_lists import EXPORT_SUFFIXES, check_exportable, export_cache_lists
     from hetcache.files.scenarios import describe
     from hetcache.files.scenarios.earlier import as_saved
+    from hetcache.files.stp_maps import outlines_of
     from hetcache.files.writing import FIGURE_SUFFIXES, write_json
+    from hetcache.mapping import MAP_SUFFIXES, map_writer, mapped
     from simulator.model.fitting import fit
     from validation.choices import Choice, choose, free_name
     from validation.designing import Designing
@@ -65,20 +80,29 @@ def design(
         (output, design_files.DESIGN_SUFFIXES),
         (cache_lists, EXPORT_SUFFIXES),
         (figure, FIGURE_SUFFIXES),
-        (map_file, FIGURE_SUFFIXES),
+        (map_file, MAP_SUFFIXES),
         (checkpoint, None),
     ]
     saved = against is not None and against.lower().endswith(tuple(design_files.DESIGN_SUFFIXES))
     rival_files = [Path(against)] if against and saved else []
-    options.check_outputs(outputs, scenario, [*(design_file or ()), *rival_files])
+    options.check_outputs(
+        outputs, scenario, [*(design_file or ()), *rival_files, *filter(None, [outlines])]
+    )
     for flag, path in (("--cache-lists", cache_lists), ("--map", map_file)):
         if path is not None and not scenario.on_map:
             raise InputError(f"{flag} is for the stations of a map, and no tier here has sites")
     if cache_lists is not None:
         check_exportable(scenario, cache_lists)
-    if against is not None and map_file is None:
-        raise InputError("--against belongs to a map: add --map FILE")
-    drawing = Drawing(figure or (None if panels else map_file), labels, "designs", panels)
+    of_a_map = {"--against": against, "--tiles": tiles, "--credit": credit}
+    for flag, value in (of_a_map | {"--outlines": None if figure else outlines}).items():
+        if value is not None and map_file is None:
+            raise InputError(f"{flag} belongs to a map: add --map FILE")
+    is_drawn = map_file is not None and map_file.suffix.lower() in FIGURE_SUFFIXES and not panels
+    drawing = Drawing(figure or (map_file if is_drawn else None), labels, width, "designs", panels)
+    write_map = map_file and map_writer(scenario, map_file, outlines, tiles, credit, drawing.write)
+    if outlines is not None and scenario.area is None:
+        raise InputError("--outlines needs a map with an area")
+    outlines_m = outlines_of(outlines, scenario.area) if scenario.area and figure else []
     chosen = options.design_of(scenario, method, design_file)
     rivals = options.designs_of(scenario, [against] if against and not saved else [], rival_files)
     scenario = as_saved(scenario, [chosen, *rivals.values()])
@@ -91,8 +115,8 @@ def design(
         from validation.map_edge import edge_bias
 
         edge_bias(scenario, [made], seed)  # warns if the map ends close to the users
-    mapped = {tier.name for tier in scenario.tiers if tier.sites is not None}
-    drawn = cache_lists is not None and mapped != set(made.cache_lists)
+    with_sites = {tier.name for tier in scenario.tiers if tier.sites is not None}
+    drawn = cache_lists is not None and with_sites != set(made.cache_lists)
     data = {
         **design_files.design_to_dict(made),
         **({"seed": seed} if drawn or "seed" in made.settings else {}),
@@ -114,16 +138,17 @@ def design(
     def draw(path: Path) -> None:
         from hetcache.figures.designs import Placed
 
-        drawing.save(Placed(scenario, fit(made, scenario)), path)
+        drawing.save(Placed(scenario, fit(made, scenario), outlines_m), path)
 
     def draw_map(path: Path) -> None:
-        from hetcache.figures.maps import map_figure
         from hetcache.running import running
 
         named: dict[str, str | Design] = {design_file[0].stem if design_file else made.method: made}
         named |= {free_name(name, named): rival for name, rival in rivals.items()}
         with running({}, seed, threads, None, None, progress=True) as (_, runner):
-            drawing.write(lambda: map_figure(scenario, named, seed, runner), path)
+            result = mapped(scenario, named, seed, runner)
+        assert write_map is not None
+        write_map(result)
 
     writers = [(output, save), (cache_lists, export), (figure, draw), (map_file, draw_map)]
     deliver(as_json, data, made, writers)

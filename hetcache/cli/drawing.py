@@ -5,7 +5,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from simulator.errors import InputError, located, unknown
+from simulator.errors import InputError, check_number, located, unknown
 
 
 class Drawing:
@@ -15,13 +15,15 @@ class Drawing:
         self,
         path: Path | None,
         labels: list[str] | None,
+        width: float | None,
         table: str = "",
         panels: list[str] | None = None,
     ) -> None:
         self.path, self.table, self.panels = path, table, list(dict.fromkeys(panels or ()))
-        if path is None and (panels or labels):
-            flag = "--panel" if panels else "--label"
+        if path is None and (panels or labels or width):
+            flag = "--panel" if panels else "--label" if labels else "--width"
             raise InputError(f"{flag} belongs to a figure: add --figure FILE")
+        self.width = None if width is None else check_number("--width", width, 2, 40)
         self.labels = dict(map(_label, labels or ()))
         for name in self.panels:
             if name not in self._panels():
@@ -45,7 +47,7 @@ class Drawing:
             figure = labelled(draw, self.labels)
             if interrupted:
                 figure.supxlabel(INTERRUPTED, fontsize="medium")
-        save_figure(figure, path)
+        save_figure(figure, path, width=self.width)
 
     def _panels(self) -> Any:
         return import_module(f"hetcache.figures.{self.table}").PANELS

@@ -34,6 +34,7 @@ def evaluate(
     figure: options.FigureFile = None,
     panels: Annotated[list[str] | None, options.panels(PANELS)] = None,
     labels: options.Labels = None,
+    width: options.Width = None,
     seed: options.Seed = None,
     threads: options.Threads = None,
     scheduler: options.Scheduler = None,
@@ -49,7 +50,7 @@ def evaluate(
 
     scenario = options.scenario_of(name, settings)
     options.check_results(scenario, design_files, output, figure, checkpoint)
-    drawing = Drawing(figure, labels, "evaluation", panels)
+    drawing = Drawing(figure, labels, width, "evaluation", panels)
     result = experiments.evaluate(
         scenario,
         options.designs_of(scenario, methods, design_files) or None,

@@ -109,6 +109,7 @@ def sites(
         str | None, flag("--colour", "COLUMN", "Colour the figure's stations by this.", "--color")
     ] = None,
     labels: options.Labels = None,
+    width: options.Width = None,
     as_json: options.Json = False,
 ) -> None:
     """Show a site list's stations and sectors. Each reading flag is also a key of `sites`."""
@@ -119,7 +120,7 @@ def sites(
     _check_figure(figure, file)
     if colour is not None and figure is None:
         raise InputError("--colour belongs to a figure: add --figure FILE")
-    drawing = Drawing(figure, labels)
+    drawing = Drawing(figure, labels, width)
     keys = _given({**context.params, "where": _conditions(where)}, keys_in(SiteOptions))
     found = read_sites(file, colour=colour, **keys)
     data: dict[str, Any] = {"rows": found.rows, "stations": found.stations, "bounds": found.bounds}
@@ -176,6 +177,7 @@ def requests(
     ] = 10,
     figure: options.FigureFile = None,
     labels: options.Labels = None,
+    width: options.Width = None,
     as_json: options.Json = False,
 ) -> None:
     """Count a log or a count table. Each reading flag is also a key of [popularity]."""
@@ -185,7 +187,7 @@ def requests(
     from simulator.keys import keys_in
 
     _check_figure(figure, file)
-    drawing = Drawing(figure, labels)
+    drawing = Drawing(figure, labels, width)
     keys = _given({**context.params, "where": _conditions(where)}, keys_in(RequestOptions))
     found = read_requests(file, in_order=True, **keys)  # as a scenario reads it
     fit = fit_zipf(found.counts.astype(float))

@@ -111,13 +111,16 @@ Labels = Annotated[
     list[str] | None,
     flag("--label", "NAME=TEXT", "The figure's text for title, x, y, a design or a tier. Repeats."),
 ]
+Width = Annotated[
+    float | None, flag("--width", "INCHES", "The figure's width. Its text keeps its size.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of a table.")]
 
 
 def refuse_repeated_outputs(arguments: Sequence[str]) -> None:
     """The last of a repeated flag wins, which would lose an output without a word."""
     flags = ["--output" if word == "-o" else word.split("=")[0] for word in arguments]
-    for name in ("--output", "--figure", "--cache-lists", "--csv"):
+    for name in ("--output", "--figure", "--cache-lists", "--csv", "--map"):
         if flags.count(name) > 1:
             raise InputError(f"{name} takes one file; for another, repeat the run with its --seed")
 

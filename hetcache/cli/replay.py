@@ -40,6 +40,7 @@ def replay(
     ] = None,
     panels: Annotated[list[str] | None, options.panels("time or writes")] = None,
     labels: options.Labels = None,
+    width: options.Width = None,
     seed: options.Seed = None,
     threads: options.Threads = None,
     scheduler: options.Scheduler = None,
@@ -60,7 +61,7 @@ def replay(
     options.check_outputs([*outputs, (checkpoint, None)], scenario, design_files)
     if cache_lists is not None:
         check_exportable(scenario, cache_lists)
-    drawing = Drawing(figure, labels, "replay", panels)
+    drawing = Drawing(figure, labels, width, "replay", panels)
     result = replaying.replay(
         scenario,
         policies or None,

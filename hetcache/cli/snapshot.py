@@ -42,6 +42,7 @@ def snapshot(
         options.flag("--csv", "NAME", "Also write NAME_stations.csv and NAME_users.csv."),
     ] = None,
     labels: options.Labels = None,
+    width: options.Width = None,
     seed: options.Seed = None,
     as_json: options.Json = False,
 ) -> None:
@@ -60,7 +61,7 @@ def snapshot(
     outputs = [(output, FIGURE_SUFFIXES), *((path, None) for path in tables)]
     options.check_outputs(outputs, scenario, design_file)
     check_picture(scenario, files, view)
-    drawing = Drawing(output, labels)
+    drawing = Drawing(output, labels, width)
     chosen = options.design_of(scenario, method, design_file)
     given = options.parsed("--option", option)
     drop = simulate_drop(scenario, chosen, options=given, rng=seed, side_m=side_m, users=users)

@@ -60,6 +60,7 @@ def sweep(
         ),
     ] = None,
     labels: options.Labels = None,
+    width: options.Width = None,
     seed: options.Seed = None,
     threads: options.Threads = None,
     scheduler: options.Scheduler = None,
@@ -86,7 +87,7 @@ def sweep(
     options.check_results(scenario, design_files, output, None, None, grid)
     figure = figure or output.with_suffix(".png")
     options.check_results(scenario, design_files, output, figure, checkpoint, grid)
-    drawing = Drawing(figure, labels, "sweeps", panels)
+    drawing = Drawing(figure, labels, width, "sweeps", panels)
     result = experiments.sweep(
         name,
         grid,

@@ -26,6 +26,7 @@ def validate(
     figure: options.FigureFile = None,
     panels: Annotated[list[str] | None, options.panels("files, errors or tiers")] = None,
     labels: options.Labels = None,
+    width: options.Width = None,
     seed: options.Seed = None,
     threads: options.Threads = None,
     scheduler: options.Scheduler = None,
@@ -40,7 +41,7 @@ def validate(
 
     scenario = options.scenario_of(name, settings)
     options.check_results(scenario, design_file, output, figure, checkpoint)
-    drawing = Drawing(figure, labels, "validation", panels)
+    drawing = Drawing(figure, labels, width, "validation", panels)
     result = experiments.validate(
         scenario,
         options.design_of(scenario, method, design_file),

@@ -1,20 +1,25 @@
 """What a design caches: by file in each tier, and on a map by station."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
+from hetcache.figures.ground import Ground
 from hetcache.figures.labels import plain
 from hetcache.figures.looks import tier_looks
 from hetcache.figures.panels import Panel, draw_panel
 from hetcache.figures.style import INK, MOST_VECTOR_POINTS, colour_bar, legend_above
 from hetcache.files.scenarios.earlier import as_saved
 from hetcache.files.scenarios.loading import AnyScenario, load_scenario
+from optim.steps.solution import Library
+from simulator.arrays import Floats
 from simulator.model.design import Design
 from simulator.model.fitting import fit
+from simulator.model.geography import Area
 from simulator.model.scenario import Scenario
 
 _LANE = 1.35  # from one tier's zero to the next one's, in probability
@@ -25,6 +30,7 @@ class Placed(NamedTuple):
 
     scenario: Scenario
     design: Design
+    outlines_m: Sequence[Floats] = ()
 
 
 def draw_design(
@@ -49,7 +55,7 @@ def draw_design(
 
 def _placement(placed: Placed, ax: Axes) -> None:
     """Each tier has a lane of its own, the first on top."""
-    scenario, design = placed
+    scenario, design, _ = placed
     placement = design.placement[:, np.argsort(scenario.popularity.ranks)]
     last = int(np.flatnonzero((placement > 1e-9).any(axis=0)).max(initial=0))
     shown = min(int(1.1 * last) + 2, placement.shape[1])
@@ -69,17 +75,32 @@ def _placement(placed: Placed, ax: Axes) -> None:
 
 
 def _lists(placed: Placed, ax: Axes) -> None:
-    scenario, design = placed
-    ranks = scenario.popularity.ranks
+    scenario, design, _ = placed
+    storage = scenario.storage
+    library = Library.of(
+        scenario, "byte_stp" if design.settings.get("goal") == "byte_stp" else "stp"
+    )
+    order = library.order()
+    needed = np.empty(len(order))  # the capacity from which `most-popular` would hold each file
+    needed[order] = np.cumsum(storage.room[order])
+    sites = np.vstack([tier.sites.positions_m for tier in scenario.tiers if tier.sites])
+    ground = Ground(scenario.area or Area(shapely.multipoints(sites).envelope.buffer(1, 1)), 0.06)
     shown = []
-    for tier, look in zip(scenario.tiers, tier_looks(scenario.tier_names), strict=True):
+    for m, (tier, look) in enumerate(
+        zip(scenario.tiers, tier_looks(scenario.tier_names), strict=True)
+    ):
         if tier.sites is not None and tier.name in design.cache_lists:
-            files = design.cache_lists[tier.name].files
-            rare = ((files >= 0) & (ranks[files] > tier.cache_size)).sum(axis=1)
-            shown.append((tier, look, tier.sites.positions_m, 100 * rare / max(tier.cache_size, 1)))
+            seen = ground.shows(tier.sites.positions_m)
+            files = design.cache_lists[tier.name].files[seen]
+            capacities = storage.station_capacities[m][seen]
+            rare = storage.used(np.where(needed[files] > capacities[:, None], files, -1))
+            values = 100 * rare / np.maximum(capacities, 1)
+            if "budget" in design.settings:
+                values = storage.used(files)
+            shown.append((tier, look, tier.sites.positions_m[seen], values))
     count = sum(len(shares) for *_, shares in shown)
-    most = max(1, *(shares.max() for *_, shares in shown))
-    size = np.clip(300 / math.sqrt(count), 1, 30)
+    most = max(1, *(shares.max(initial=0) for *_, shares in shown))
+    size = np.clip(300 / math.sqrt(count + 1), 1, 30)
     for tier, look, positions_m, shares in shown:
         dots = ax.scatter(
             positions_m[:, 0] / 1000,
@@ -94,11 +115,9 @@ def _lists(placed: Placed, ax: Axes) -> None:
             rasterized=count > MOST_VECTOR_POINTS,
         )
         ax.plot([], [], look.marker, color=INK, label=plain(tier.name, 14))
-    colour_bar(ax, dots, "Cache beyond the most popular files (%)")
-    ax.set(xlabel="East (km)", ylabel="North (km)")
-    ax.set_aspect("equal", adjustable="datalim")
-    for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    label = "Cache beyond the most popular files (%)"
+    colour_bar(ax, dots, f"Storage ({storage.unit})" if "budget" in design.settings else label)
+    ground.draw(ax, placed.outlines_m)
     legend_above(ax, 3, handlelength=1)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from hetcache.figures.labels import plain
+from hetcache.figures.labels import plain, rate_label
 from hetcache.figures.looks import design_looks, tier_looks
 from hetcache.figures.panels import Panel, draw_panel
 from hetcache.figures.style import COLOURS, FAINT, INK, curve_legend, legend_above
@@ -101,7 +101,7 @@ def _ranking(result: Evaluation, ax: Axes) -> None:
 
 def _rate_success(result: Evaluation, ax: Axes) -> None:
     _estimates(result, ax, "rate_success", "rate_success_interval")
-    _by_design(result, ax, "Share of requests that get the rate", 2)
+    _by_design(result, ax, rate_label(result.inputs), 2)
 
 
 def _by_tier(result: Evaluation, ax: Axes, name: str, xlabel: str) -> None:

@@ -3,9 +3,11 @@
 import warnings
 from collections.abc import Callable, Mapping
 from contextvars import ContextVar
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.mathtext import MathTextParser
 from matplotlib.text import Text
 
 from hetcache.figures.fonts import drawable, fit_fonts
@@ -28,15 +30,28 @@ def plain(text: object, longest: int = LONGEST_LABEL) -> str:
     labels, met = _RENAMING.get(({}, set()))
     met.add(label)
     if label in labels:
-        label = labels[label]
-    elif len(label) > longest:
+        return typed(labels[label])
+    if len(label) > longest:
         head = longest // 3
         label = f"{label[:head]}…{label[head + 1 - longest :]}"
+    return _drawable(label).replace("$", r"\$")
+
+
+def typed(label: str) -> str:
+    """A label that a user has set for a figure. Between dollar signs it may hold mathematics."""
+    label = _drawable(label)
+    try:
+        MathTextParser("path").parse(label)
+    except ValueError:
+        return label.replace("$", r"\$")
+    return label
+
+
+def _drawable(label: str) -> str:
     label = "".join(char if char.isprintable() else " " for char in label)
     if not all(map(drawable, label)):
         warnings.warn(_NO_FONT, InputWarning, stacklevel=1)  # from one line, so shown once
         label = "".join(char if drawable(char) else "□" for char in label)
-    label = label.replace("$", r"\$")
     return f"\N{ZERO WIDTH SPACE}{label}" if label.startswith("_") else label
 
 
@@ -53,7 +68,7 @@ def labelled(draw: Callable[[], Figure], labels: Mapping[str, str]) -> Figure:
         _RENAMING.reset(token)
     if not labels:
         return figure
-    texts = {name: plain(text, 200) for name, text in labels.items()}
+    texts = {name: typed(text) for name, text in labels.items()}
     ticks = {tick for ax in figure.axes for tick in ax.get_xticklabels() + ax.get_yticklabels()}
     whole = [
         text for text in set(figure.findobj(Text)) - ticks if text.get_text() in set(texts) - met
@@ -87,3 +102,11 @@ def _set_title(figure: Figure, title: str) -> None:
         for ax in figure.axes:
             box = ax.get_position(original=True).bounds
             ax.set_position(tuple(np.multiply(box, (1, height / (height + _TITLE_INCHES)) * 2)))
+
+
+def rate_label(inputs: Mapping[str, Any]) -> str:
+    """The axis of `rate_success`, for a result with these inputs."""
+    rate_mbps = inputs.get("scenario", {}).get("load", {}).get("rate_mbps")
+    varies = any(key == "load.rate_mbps" for key, _ in inputs.get("vary", ()))
+    rate = "the required rate" if varies or not rate_mbps else f"{rate_mbps:g} Mbit/s"
+    return f"Share of requests that get {rate}"

@@ -4,7 +4,7 @@ import zlib
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from hetcache.figures.style import COLOURS, DASHES, MARKERS
+from hetcache.figures.style import COLOURS, DASHES, MARKERS, TIER_COLOURS
 
 # Places in COLOURS, MARKERS and DASHES. Names that are usually compared differ in colour.
 _DESIGNS = {
@@ -29,10 +29,12 @@ _DESIGNS = {
     "multi-lru": (9, 6, 2),
     "qlru-delta": (12, 11, 1),
     "replan": (13, 5, 4),
+    "pooled-lfu": (10, 3, 5),
+    "gdsf": (12, 6, 3),
 }
-_TIERS = {
-    "macro": (10, 2, 0),
-    "micro": (4, 3, 1),
+_TIERS = {  # the first is a place in TIER_COLOURS
+    "macro": (0, 2, 0),
+    "micro": (1, 3, 1),
     "pico": (2, 4, 2),
     "femto": (3, 11, 3),
 }
@@ -59,20 +61,23 @@ class Look(NamedTuple):
 
 def design_looks(names: Sequence[str]) -> list[Look]:
     """The looks of the designs or policies that share a figure."""
-    return _looks(names, _DESIGNS, range(len(MARKERS)))
+    return _looks(names, _DESIGNS, COLOURS, range(len(MARKERS)))
 
 
 def tier_looks(names: Sequence[str]) -> list[Look]:
     """The looks of a scenario's tiers."""
     small = {} if "pico" in names else {"small": (1, *_TIERS["pico"][1:])}
-    return _looks(names, _TIERS | small, _TIER_MARKERS)
+    return _looks(names, _TIERS | small, TIER_COLOURS, _TIER_MARKERS)
 
 
 def _looks(
-    names: Sequence[str], known: Mapping[str, tuple[int, ...]], markers: Sequence[int]
+    names: Sequence[str],
+    known: Mapping[str, tuple[int, ...]],
+    colours: Sequence[str],
+    markers: Sequence[int],
 ) -> list[Look]:
     """A look follows from the name alone, unless another name here has its colour or marker."""
-    choices = (range(len(COLOURS)), markers, range(len(DASHES)))
+    choices = (range(len(colours)), markers, range(len(DASHES)))
     found = {name: known[name] for name in names if name in known}
     for name in sorted(set(names) - set(found)):
         number, places = zlib.crc32(name.encode(errors="replace")), []
@@ -81,4 +86,4 @@ def _looks(
             turned = [own[(number + step) % len(own)] for step in range(len(own))]
             places.append(min(turned, key=taken.count))
         found[name] = tuple(places)
-    return [Look(COLOURS[c], MARKERS[m], DASHES[d]) for c, m, d in map(found.__getitem__, names)]
+    return [Look(colours[c], MARKERS[m], DASHES[d]) for c, m, d in map(found.__getitem__, names)]

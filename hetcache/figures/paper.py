@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
@@ -43,7 +44,7 @@ def panel_figure(panel: Panel, points: Sequence[Point], *, quick: bool = False) 
         ax.get_gridspec().set_height_ratios([7, 4])  # type: ignore[union-attr]
         strip.sharex(ax)
         ax.tick_params(labelbottom=False)
-        handles = [_draw(ax, strip, curve) for curve in curves.values()]
+        handles = [_draw(ax, strip, curve, place) for place, curve in enumerate(curves.values())]
         figure.suptitle(f"Fig. {panel.name}: {subject}" + " (quick run)" * quick)
         ax.set_title(_caption(panel, points), fontsize=6.5, color=INK)
         ax.set_ylabel(f"{measure} (share of requests)")
@@ -60,14 +61,18 @@ def panel_figure(panel: Panel, points: Sequence[Point], *, quick: bool = False) 
     return figure
 
 
-def _draw(ax: Axes, strip: Axes, curve: list[Point]) -> Line2D:
+def _draw(ax: Axes, strip: Axes, curve: list[Point], place: int) -> Line2D:
     recipe = curve[0].recipe
     colour, marker, dashes = design_looks([recipe.method])[0]
     if recipe.users != USERS:
         colour, marker, dashes = _FEWER_USERS if recipe.users < USERS else _MORE_USERS
     optimum = recipe.method in _OPTIMA
-    line: Any = {"color": colour, "linestyle": dashes, "linewidth": 0.7 if optimum else 1.1}
-    mark: Any = {"marker": marker, "markerfacecolor": "none", "markeredgewidth": 0.7, "ms": 4}
+    # Where curves coincide, the optimum is a pale band behind them, and their markers nest.
+    line: Any = {"color": colour, "linestyle": dashes, "linewidth": 0.9}
+    if optimum:
+        line |= {"linewidth": 3.2, "color": to_rgba(colour, 0.3), "linestyle": "-", "zorder": 1}
+    size = 7.0 - 1.5 * place if place < 3 else 4.0
+    mark: Any = {"marker": marker, "mfc": "none", "mec": colour, "mew": 0.6, "ms": size}
     x, value, spread, simulated, bound = np.array(
         [(p.x, p.analytic, p.spread or 0, p.simulated, p.upper_bound) for p in curve]
     ).T

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure, FigureBase
 
 from hetcache.figures.fonts import fit_fonts
 from hetcache.files.writing import FIGURE_SUFFIXES, PathLike, atomic, check_writable
-from simulator.errors import check_type
+from simulator.errors import check_number, check_type
 
 COLUMN_INCHES = 3.5  # one column of a two-column journal
 # The palette of Okabe and Ito, which colour-blind readers can tell apart, then darker ones.
@@ -19,6 +19,8 @@ COLOURS = (
     *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"),
     *("#882255", "#999933", "#777777", "#332288", "#44AA99", "#8C510A", "#AA4499"),
 )
+# No design or policy has one of these.
+TIER_COLOURS = ("#1B2A6B", "#B2182B", "#5AAE32", "#7B4FC9", "#7F5A00", "#00707A")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<", ">", "h", "*", "p")
 DASHES: Any = ("-", "--", "-.", ":", (0, (2, 2)), (0, (6, 1.5, 1, 1.5, 1, 1.5)))
 MOST_VECTOR_POINTS = 5_000  # more are drawn as an image inside a PDF or SVG
@@ -135,11 +137,12 @@ def colour_bar(ax: Axes, shown: Any, label: str, **options: Any) -> None:
     bar.ax.tick_params(labelsize=7, width=0.6, length=2.5)
 
 
-def save_figure(figure: Any, path: PathLike, *, dpi: int = 300) -> Path:
+def save_figure(figure: Any, path: PathLike, *, dpi: int = 300, width: float | None = None) -> Path:
     """Write a figure, or that of some axes, as PNG, SVG or PDF by the name's ending.
 
     Unlike `savefig`, it embeds TrueType fonts in a PDF, as journals ask, and writes the file
-    whole or not at all. The same figure gives the same bytes.
+    whole or not at all. The same figure gives the same bytes. A `width` in inches resizes
+    the figure first, and its text keeps its size.
 
     Examples
     --------
@@ -152,6 +155,11 @@ def save_figure(figure: Any, path: PathLike, *, dpi: int = 300) -> Path:
         figure = figure.get_figure(root=True)
     check_type(figure, Figure, "give what a draw_ function returned, and then the path")
     target = check_writable(path, FIGURE_SUFFIXES)
+    if width is not None:
+        scale = check_number("width", width, 2, 40) / figure.get_figwidth()
+        is_flexible = figure.get_constrained_layout()  # otherwise its parts keep their proportions
+        height_scale = max(scale, 1) ** 0.5 if is_flexible else scale
+        figure.set_size_inches(width, figure.get_figheight() * height_scale)
     kind = target.suffix.lower()[1:]
     undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
     with styled(), atomic(target) as temporary:

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from hetcache.figures.labels import plain
+from hetcache.figures.labels import plain, rate_label
 from hetcache.figures.looks import Look, design_looks
 from hetcache.figures.panels import Panel, draw_panel
 from hetcache.figures.style import COLOURS, DASHES, INK, MARKERS, legend_below
@@ -18,13 +18,17 @@ from simulator.errors import check_type, unknown
 from validation.results import Sweep, SweepRow
 
 LEGEND_ROWS = 24
+_GUIDE: Any = {"lw": 0.7, "alpha": 0.45}  # a line that only leads from marker to marker
 _QUANTITIES = {  # the field of SweepRow, the axis, and what the sweep needs to have it
     "stp": ("analytic", "STP", ""),
     "worst_case": ("worst_case_stp", "Worst-case STP", "set popularity.relative_error"),
     "upper_bound": ("upper_bound", "Upper bound on the STP", "use a method such as optimal"),
 }
-_SIMULATED = {  # the same for what only a simulation under load gives
-    "rate_success": ("rate_success", "Share of requests that get the rate", "set load.rate_mbps"),
+_SIMULATED = {  # the same for what has no line of the formula
+    "byte_stp": ("byte_stp", "Share of bytes delivered", "give the files' sizes"),
+    "hit_ratio": ("hit_ratio", "Hit ratio", "sweep over policies"),
+    "writes": ("writes_per_request", "Writes per request", "sweep over policies"),
+    "rate_success": ("rate_success", "", "set load.rate_mbps"),
     "rate": ("median_rate_mbps", "Median rate (Mbit/s)", "set [load] and bandwidth_mhz"),
     "backhaul_share": ("backhaul_share", "Share of requests fetched", "set [load]"),
     "activity": ("activity", "Share of sectors with a user", "set [load]"),
@@ -46,6 +50,9 @@ _UNITS = {  # by a key's ending
 _WORDS = {  # the parts of keys whose own words will not do: a name, and a unit
     "sir_threshold_db": ("SIR threshold", "dB"),
     "cache_size": ("cache size", "files"),
+    "cache_bytes": ("cache size", "bytes"),
+    "budget": ("storage budget", ""),
+    "radius_m": ("radius", "m"),
     "min_distance_m": ("least distance", "m"),
     "cluster_size": ("cluster size", "stations"),
     "path_loss": ("path-loss model", ""),
@@ -72,12 +79,12 @@ def draw_sweep(
     """Draw a `quantity` against `key`, by default the first varied.
 
     `quantity` is "stp", "worst_case" (the least STP within the popularity's error bounds) or
-    "upper_bound"; under load also "rate_success", "rate" (its median), "backhaul_share",
-    "activity" or "streams".
+    "upper_bound"; with sizes "byte_stp"; with policies "hit_ratio" or "writes"; under load
+    "rate_success", "rate" (its median), "backhaul_share", "activity" or "streams".
 
-    Each design, at each setting of the other keys, is one curve. The STP's markers are
-    simulated if the sweep was. Its line is the formula, but joins the markers where that does not
-    apply.
+    Each design, at each setting of the other keys, is one curve. In a simulated sweep, markers are
+    the simulation and lines the formula, wherever one applies. If none does, faint lines lead from
+    marker to marker.
 
     Examples
     --------
@@ -107,7 +114,7 @@ def _panels(key: str | None) -> Mapping[str, Panel]:
 def _is_usual(result: Sweep, quantity: str) -> bool:
     if quantity == "backhaul_share":
         return any(row.backhaul_share for row in result.rows)
-    return quantity == "stp" or quantity in _SIMULATED
+    return quantity == "stp" or (quantity in _SIMULATED and quantity != "hit_ratio")
 
 
 def _lacks(result: Sweep, quantity: str) -> str:
@@ -119,18 +126,34 @@ def _lacks(result: Sweep, quantity: str) -> str:
 def _draw(result: Sweep, ax: Axes, quantity: str, key: str | None) -> None:
     key = key or result.keys[0]
     curves = _curves(result, key, quantity)
-    looks, legend = _looks(list(curves))
+    looks, legend = _legend(result, key, quantity)
+    between = _curves(replace(result, rows=result.between), key, "stp", result)
     values = [row.settings[key] for row in result.rows]
     numeric = all(isinstance(value, Real) and not isinstance(value, bool) for value in values)
     categories = list(dict.fromkeys(map(str, values)))
-    for place, (rows, look) in enumerate(zip(curves.values(), looks, strict=True)):
+    for place, ((labels, rows), look) in enumerate(zip(curves.items(), looks, strict=True)):
         if numeric:
             rows.sort(key=lambda row: row.settings[key])
             x = [row.settings[key] for row in rows]
         else:
             shift = 0.3 * ((place + 0.5) / len(curves) - 0.5)
             x = [categories.index(str(row.settings[key])) + shift for row in rows]
-        (_draw_simulated if quantity in _SIMULATED else _draw_curve)(ax, x, rows, look, quantity)
+        look = look if numeric else look._replace(dashes="")  # categories have no order
+        if quantity in _SIMULATED:
+            _draw_simulated(ax, x, rows, look, quantity)
+        elif quantity == "stp" and _has_trials(result):
+            more = between.get(labels, []) if numeric and key == result.keys[0] else []
+            formula = [
+                (own, row.analytic) for own, row in zip(x, rows, strict=True) if _is_formula(row)
+            ]
+            formula += [(row.settings[key], row.analytic) for row in more]
+            _draw_stp(ax, x, rows, look, sorted(formula) if _has_formula(result) else None)
+        else:
+            ax.plot(
+                x,
+                np.array([getattr(row, _QUANTITIES[quantity][0]) for row in rows], float),
+                **look.style(),
+            )
     if not numeric:
         labels = [plain(category, 16) for category in categories]
         ax.set_xticks(range(len(labels)), labels, rotation=20 * (len("".join(labels)) > 36))
@@ -140,7 +163,7 @@ def _draw(result: Sweep, ax: Axes, quantity: str, key: str | None) -> None:
         ax.locator_params(axis="x", integer=True)
     name, unit = _words(key)
     ax.set_xlabel(name[:1].upper() + name[1:] + (f" ({unit})" if unit else ""))
-    label = (_QUANTITIES | _SIMULATED)[quantity][1]
+    label = (_QUANTITIES | _SIMULATED)[quantity][1] or rate_label(result.inputs)
     ax.set_ylabel(label + " (share of requests)" * (quantity in _QUANTITIES))
     if quantity in ("rate", "streams") and 0 < 20 * ax.dataLim.y0 < ax.dataLim.y1:
         ax.set_yscale("log")
@@ -156,16 +179,40 @@ def _draw(result: Sweep, ax: Axes, quantity: str, key: str | None) -> None:
     )
 
 
-def _draw_curve(ax: Axes, x: list[float], rows: list[SweepRow], look: Look, quantity: str) -> None:
-    analytic = np.array([getattr(row, _QUANTITIES[quantity][0]) for row in rows], dtype=float)
+def _is_formula(row: SweepRow) -> bool:
+    return row.formula_applies and row.analytic is not None
+
+
+def _has_formula(result: Sweep) -> bool:
+    return any(map(_is_formula, result.rows))
+
+
+def _has_trials(result: Sweep) -> bool:
+    return any(row.interval for row in result.rows)
+
+
+def _draw_stp(
+    ax: Axes, x: list[float], rows: list[SweepRow], look: Look, formula: list[Any] | None
+) -> None:
+    """`formula` has the points of the curve's line, or is None if no curve has any."""
     simulated = np.array([row.simulated for row in rows], dtype=float)
-    if quantity != "stp" or np.isnan(simulated).all():
-        ax.plot(x, analytic, **look.style())
-        return
-    line = analytic if all(row.formula_applies for row in rows) else simulated
     bounds = np.array([row.interval or (np.nan, np.nan) for row in rows]).T
-    ax.plot(x, line, **look.style(marker=""))
+    if formula is None:
+        ax.plot(x, simulated, **look.style(marker="", **_GUIDE))
+    elif formula:
+        ax.plot(*zip(*formula, strict=True), **look.style(marker="" if look.dashes else "_", ms=10))
     ax.errorbar(x, simulated, np.abs(bounds - simulated), **look.style(ls=""))
+
+
+def _legend(result: Sweep, key: str, quantity: str) -> tuple[list[Look], list[Line2D]]:
+    """Each curve's look, and the legend, which first tells the formula from the simulation."""
+    looks, legend = _looks(list(_curves(result, key, quantity)))
+    legend = legend[: LEGEND_ROWS + 1]
+    if quantity == "stp" and _has_trials(result) and _has_formula(result):
+        name = "Formula" + (f" {plain(result.formula, 12)}" if result.formula else "")
+        legend.insert(0, Line2D([], [], label="Simulation", **Look(INK, "o", "").style()))
+        legend.insert(0, Line2D([], [], label=name, **Look(INK, "", "-").style()))
+    return looks, legend
 
 
 def _draw_simulated(
@@ -175,7 +222,9 @@ def _draw_simulated(
     values, bounds = np.full(len(rows), np.nan), np.full((len(rows), 2), np.nan)
     for i, row in enumerate(rows):
         if (value := getattr(row, field)) is not None:
-            values[i], bounds[i] = value, getattr(row, f"{field}_interval", value)
+            values[i] = value
+            interval = getattr(row, f"{field}_interval", None)
+            bounds[i] = value if interval is None else interval
     values[(values == np.inf) | ((values == 0) & (quantity == "rate"))] = np.nan  # off the grid
     ax.errorbar(x, values, np.abs(bounds.T - values), **look.style())
 
@@ -201,12 +250,16 @@ def _looks(curves: list[tuple[str, str]]) -> tuple[list[Look], list[Line2D]]:
     return looks, list(map(entry, curves, looks))
 
 
-def _curves(result: Sweep, key: str, quantity: str) -> dict[tuple[str, str], list[SweepRow]]:
+def _curves(
+    result: Sweep, key: str, quantity: str, like: Sweep | None = None
+) -> dict[tuple[str, str], list[SweepRow]]:
     """The rows of each design at each setting of the other keys that vary, by their labels.
 
     A quantity that each tier has gets a row for each, with that tier's value alone.
     """
-    varied = [k for k in result.keys if len({str(row.settings[k]) for row in result.rows}) > 1]
+    rows = (like or result).rows
+    varied = [k for k in result.keys if len({str(row.settings[k]) for row in rows}) > 1]
+    varied = [] if result.together else varied
     curves: dict[tuple[str, str], list[SweepRow]] = {}
     for row in result.rows:
         others = [_setting(k, row.settings[k]) for k in varied if k != key]
@@ -241,14 +294,15 @@ def _words(key: str) -> tuple[str, str]:
 
 
 def _caption(result: Sweep, quantity: str) -> str:
-    if quantity in _SIMULATED:
-        return "Simulated." if quantity == "rate" else "Simulated, with 95% intervals."
-    applies = {row.formula_applies for row in result.rows}
-    if quantity != "stp" or not any(row.interval for row in result.rows):
-        return "By the formula." if all(applies) else "By the Poisson formula, not this network."
-    if all(applies):
+    if not _has_trials(result) or quantity in ("worst_case", "upper_bound"):
+        applies = all(row.formula_applies for row in result.rows)
+        return "By the formula." if applies else "By the Poisson formula, not this network."
+    how = "Replayed" if result.engine == "replay" else "Simulated"
+    if quantity in ("rate", "hit_ratio", "writes"):
+        return f"{how}."
+    if quantity == "stp" and _has_formula(result):
         return "Lines: formula. Markers: simulated, with 95% intervals."
-    return "Markers: simulated, with 95% intervals."
+    return f"{how}, with 95% intervals. Lines only join the markers."
 
 
 def _columns(legend: list[Line2D]) -> int:
@@ -256,7 +310,7 @@ def _columns(legend: list[Line2D]) -> int:
 
 
 def _height(result: Sweep, quantity: str, key: str | None) -> float:
-    legend = _looks(list(_curves(result, key or result.keys[0], quantity)))[1][:LEGEND_ROWS]
+    legend = _legend(result, key or result.keys[0], quantity)[1][:LEGEND_ROWS]
     return 2.7 + 0.125 * len(legend) / _columns(legend)
 
 

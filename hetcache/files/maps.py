@@ -103,7 +103,7 @@ def build_map(
             plane = area.plane or (None if local else _own_plane(next(iter(lists.values()))))
         elif places := area_file or (None if given else population):
             plane = None if local else plane_around(shapely.get_coordinates(places.shapes))
-            shapes = _on_plane(places, plane, whole=True)
+            shapes = on_plane(places, plane, whole=True)
             area = Area(shapely.geometrycollections(shapes)) if area_file else None
         else:
             box = area_deg if area_m is None else area_m
@@ -117,7 +117,7 @@ def build_map(
                 area, plane = _projected(box, WGS84) if area_m is None else _in_metres(box, lists)
     if population:
         with located("population"):
-            shapes = shapes if area is None else _on_plane(population, plane, whole=False)
+            shapes = shapes if area is None else on_plane(population, plane, whole=False)
             weights, spread_m = population.weights, population.spread_m
             area = Area.populated(shapes, weights, spread_m=spread_m, within=area)
     assert area is not None
@@ -168,7 +168,7 @@ def _placed(sites: Sites, plane: str | None) -> Sites:
     return placed
 
 
-def _on_plane(places: Places, plane: str | None, whole: bool) -> Shapes:
+def on_plane(places: Places, plane: str | None, whole: bool) -> Shapes:
     """The shapes in the map's metres. They must all fit on it if they are to be used `whole`."""
     if places.local != (plane is None):
         raise InputError(

@@ -208,8 +208,9 @@ def design_from_counts(
     `slots`, `users` and `request_probability` set the stream, which is the one that the learning
     methods see for the same seed. Other options go to the method.
     """
-    given = {name: options.pop(name) for name in options_of("plug-in") if name in options}
+    given = {name: options.pop(name) for name in ("slots", *_DRAWN_STREAM) if name in options}
     stream = _settings("plug-in", scenario, rng, given)
+    del stream["goal"]
     counts = requests.counted(scenario.popularity, **{"seed": 0, **stream})
     if options.get("start") is not None:
         position = {name: n for n, name in enumerate(scenario.popularity.files)}

@@ -293,6 +293,13 @@ class Area:
             shapely.prepare(self.shape)
             return shapely.contains_xy(self.shape, np.asarray(points_m) + _NUDGE_M)
 
+    def _touches(self, lows_m: Floats, highs_m: Floats) -> Bools:
+        """Which of the boxes between these corners, of shape (..., 2), meet the area."""
+        boxes = shapely.box(lows_m[..., 0], lows_m[..., 1], highs_m[..., 0], highs_m[..., 1])
+        with _SHAPE_LOCK:
+            shapely.prepare(self.shape)
+            return shapely.intersects(self.shape, boxes)
+
     def spread(self, uniforms: Floats) -> Floats:
         """Map points of the unit square, of shape (P, 2), to users' positions."""
         return self._patches.spread(uniforms)

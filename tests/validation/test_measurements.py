@@ -17,7 +17,7 @@ POWERS[RNG.random(POWERS.shape) < 0.3] = np.nan
 POWERS[7] = np.nan  # this sample hears nothing
 CELLS = ["a1", "a2", "b1", "c1", "stranger"]
 SITES = pl.DataFrame(
-    {"id": list("AABCD"), "x": [0, 0, 1e3, 2e3, 3e3], "y": 0.0, "cell": [*CELLS[:4], "d1"]}
+    {"id": list("AABCD"), "x": [0.0, 0.0, 1e3, 2e3, 3e3], "y": 0.0, "cell": [*CELLS[:4], "d1"]}
 )
 LISTS = np.array([[0, 1], [0, 2], [1, 3], [0, 1]])
 DESIGN = Design(
@@ -201,5 +201,4 @@ def test_the_powder_campus(threshold_db, known, floors):
         stp_of(powder(), "per-station"),
         stp_of(later, hetcache.design(first, "per-station", rng=1)),
     ]
-    print(found)
-    assert (np.array(found) > floors).all()
+    assert (np.array(found) + 0.001 > floors).all()

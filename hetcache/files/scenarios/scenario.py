@@ -68,10 +68,10 @@ class Scenario(model.Scenario, Reported):
         warn_of_slips(self)
 
     def _report(self) -> list[Report]:
-        return _report(self)
+        return [scenario_report(self)]
 
 
-def _report(scenario: Scenario) -> list[Report]:
+def scenario_report(scenario: model.Scenario) -> Report:
     rows = [
         [
             tier.name,
@@ -107,7 +107,7 @@ def _report(scenario: Scenario) -> list[Report]:
     radio = [*keys_in(Propagation), "height_m", "bias_db", "antenna"]
     own = {tier.name: _spelt(tier, radio) for tier in scenario.tiers}
     notes = [f"{name}: {keys}" for name, keys in own.items() if keys]
-    return [Report("Scenario: " + ", ".join(filter(None, facts)), header, rows, notes, labels=2)]
+    return Report("Scenario: " + ", ".join(filter(None, facts)), header, rows, notes, labels=2)
 
 
 def _capacity(tier: Tier) -> str:
