@@ -41,8 +41,8 @@ def replay(
 ) -> Replay:
     """Run a stream of requests through every station's cache, and rank policies and designs.
 
-    With neither `policies` nor `designs`, it compares lru, fifo, lfu, sieve, adaptive and the best
-    static method. Ctrl-C returns the policies that had finished, marked `interrupted`.
+    With neither `policies` nor `designs`, it compares lru, fifo, lfu, sieve, pooled-lfu, adaptive
+    and the best static method. Ctrl-C returns the policies that had finished, marked `interrupted`.
 
     Parameters
     ----------

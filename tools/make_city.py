@@ -19,6 +19,7 @@ PLANE = "+proj=aeqd +lon_0=-30 +lat_0=45 +datum=WGS84 +units=m"
 
 FILES = 1_500
 REQUESTS = 20_000
+REPORTS = 2_500
 DAYS = 28
 START_S = 1_704_067_200  # 1 January 2024, UTC
 
@@ -89,12 +90,33 @@ def population(rng: np.random.Generator, masts: dict[str, list[object]]) -> dict
     return {"longitude": lon.tolist(), "latitude": lat.tolist(), "residents": residents.tolist()}
 
 
+def reports(rng: np.random.Generator, masts: dict[str, list[object]]) -> dict[str, list[object]]:
+    """The five strongest macro stations along a walk, with shadowing that is tied to the ground."""
+    ours = (np.array(masts["operator"]) == "Aurora Mobile") & (np.array(masts["type"]) == "macro")
+    stations = transform(
+        np.column_stack([masts["longitude"], masts["latitude"]])[ours], WGS84, PLANE
+    )
+    steps = np.cumsum(rng.normal(0, 200, (REPORTS, 2)), axis=0)
+    walk = np.abs((steps + 1_200) % 4_800 - 2_400) - 1_200  # reflected at the edges of a square
+    waves = rng.normal(0, 1 / 250, (2, len(stations), 8))
+    phases = np.tensordot(walk, waves, 1) + rng.uniform(0, 2 * np.pi, waves.shape[1:])
+    distances = np.hypot(np.linalg.norm(walk[:, None] - stations, axis=2), 30)
+    powers = 3 - 36 * np.log10(distances) + 3 * np.cos(phases).sum(axis=2)
+    heard = np.argsort(-powers, axis=1)[:, :5]
+    return {
+        "report": np.repeat(np.arange(REPORTS) + 1, 5).tolist(),
+        "cell": np.array(masts["site_id"])[ours][heard].ravel().tolist(),
+        "rsrp_dbm": np.take_along_axis(powers, heard, 1).round().astype(int).ravel().tolist(),
+    }
+
+
 def main(folder: Path) -> None:
     rng = np.random.default_rng(SEED)
     write_csv(folder / "city_sites.csv", masts := sites(rng))
     write_csv(folder / "city_requests.csv", requests(rng))
     write_csv(folder / "city_sectors.csv", sectors(rng, masts))
     write_csv(folder / "city_population.csv", population(rng, masts))
+    write_csv(folder / "city_reports.csv", reports(rng, masts))
 
 
 if __name__ == "__main__":

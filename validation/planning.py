@@ -90,7 +90,8 @@ def map_pixels(scenario: Scenario, designs: Sequence[Design], seed: int, runner:
     stp, width = _smoothed(halves[:, 0], inside)
     gain = _smoothed(halves[:, 0] - halves[:, 1], inside)[0] if len(designs) > 1 else None
     users = area.spread(even_points(16 * pixels, np.random.default_rng(0)))
-    shares = np.histogramdd(users[:, ::-1], (rows, columns), np.transpose([low, high])[::-1])[0]
+    extent = [(low[1], high[1]), (low[0], high[0])]
+    shares = np.histogram2d(users[:, 1], users[:, 0], (rows, columns), extent)[0]
     return Pixels(stp, gain, np.where(inside, shares / len(users), np.nan), width * sides.mean())
 
 

@@ -99,7 +99,8 @@ def design(
             raise InputError(f"{flag} belongs to a map: add --map FILE")
     is_drawn = map_file is not None and map_file.suffix.lower() in FIGURE_SUFFIXES and not panels
     drawing = Drawing(figure or (map_file if is_drawn else None), labels, width, "designs", panels)
-    write_map = map_file and map_writer(scenario, map_file, outlines, tiles, credit, drawing.write)
+    if map_file:
+        write_map = map_writer(scenario, map_file, outlines, tiles, credit, drawing.write)
     if outlines is not None and scenario.area is None:
         raise InputError("--outlines needs a map with an area")
     outlines_m = outlines_of(outlines, scenario.area) if scenario.area and figure else []
@@ -147,7 +148,6 @@ def design(
         named |= {free_name(name, named): rival for name, rival in rivals.items()}
         with running({}, seed, threads, None, None, progress=True) as (_, runner):
             result = mapped(scenario, named, seed, runner)
-        assert write_map is not None
         write_map(result)
 
     writers = [(output, save), (cache_lists, export), (figure, draw), (map_file, draw_map)]

@@ -155,8 +155,8 @@ def _draw(result: Sweep, ax: Axes, quantity: str, key: str | None) -> None:
                 **look.style(),
             )
     if not numeric:
-        labels = [plain(category, 16) for category in categories]
-        ax.set_xticks(range(len(labels)), labels, rotation=20 * (len("".join(labels)) > 36))
+        ticks = [plain(category, 16) for category in categories]
+        ax.set_xticks(range(len(ticks)), ticks, rotation=20 * (len("".join(ticks)) > 36))
     elif min(values) > 0 and max(values) >= 50 * min(values):
         ax.set_xscale("log")
     elif all(isinstance(value, int) for value in values):

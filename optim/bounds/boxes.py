@@ -5,7 +5,7 @@ every axis. So f exceeds its own multilinear interpolation by at most Σ_m k_m t
 t_m in [0, 1] is the place along side m, and k_m is that side's length times the fall of g_m along
 it. With a tangent in place of each parabola this roof is multilinear, so at any prices its best
 point is a corner. The corners at their true f give designs, and at the roof they give a bound.
-Boxes are halved only where the two differ. docs/bounds.md has the derivation.
+Boxes are halved only where the two differ. docs/methods/bounds.md has the derivation.
 """
 
 from dataclasses import dataclass, replace

@@ -4,7 +4,7 @@ For a fixed s = Σ w T this is a fractional knapsack. Tiers enter in falling ord
 a / (c s + d) − ν / w, and at most one is partly filled, so the maximum lies on an edge of the cube.
 Two tiers swap places only at the roots of a quadratic in s, which leaves few edges to visit.
 Along an edge f is concave on at most one stretch, so the only candidates are the edge's ends and
-the one stationary point in that stretch. docs/bounds.md has the derivation.
+the one stationary point in that stretch. docs/methods/bounds.md has the derivation.
 """
 
 import math

@@ -31,7 +31,7 @@ def code_digest(kernel: FunctionType) -> str:
     """
     runtime = Path(__file__).parent
     digest = hashlib.sha256(fingerprint(runtime / "simd").encode())
-    digest.update((runtime / "jit.py").read_bytes() + (runtime / "structs.py").read_bytes())
+    digest.update((runtime / "jit.py").read_bytes())
     functions = [kernel]
     for function in functions:  # the list grows as their calls are found
         digest.update(Path(inspect.getfile(function)).read_bytes())

@@ -15,7 +15,7 @@ FAST = "--method iid --json"
 @pytest.fixture(autouse=True)
 def _no_figure(monkeypatch):
     monkeypatch.setattr("hetcache.figures.labels.labelled", lambda draw, labels: None)
-    monkeypatch.setattr("hetcache.figures.style.save_figure", lambda figure, path: path)
+    monkeypatch.setattr("hetcache.figures.style.save_figure", lambda figure, path, width: path)
 
 
 def test_a_setting_for_one_tier_outranks_a_key_varied_for_all(run):

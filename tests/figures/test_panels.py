@@ -49,9 +49,13 @@ def test_named_panels_are_one_column_wide_and_the_default_fits_a_screen(result):
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
-        (("f.png", None, "evaluation", ["sirr"]), "--panel: unknown panel 'sirr'. Did you mean"),
-        ((None, None, "evaluation", ["sir"]), "add --figure"),
-        (("f.png", ["title"]), "NAME=TEXT"),
+        (
+            ("f.png", None, None, "evaluation", ["sirr"]),
+            "--panel: unknown panel 'sirr'. Did you mean",
+        ),
+        ((None, None, None, "evaluation", ["sir"]), "add --figure"),
+        (("f.png", ["title"], None), "NAME=TEXT"),
+        (("f.png", None, 0.0), "--width"),
     ],
 )
 def test_bad_flags_are_refused_before_a_run(flags, cause):
@@ -60,7 +64,7 @@ def test_bad_flags_are_refused_before_a_run(flags, cause):
 
 
 def test_a_label_may_hold_an_equals_sign_and_so_may_a_policys_name():
-    labels = Drawing("f.png", ["title=K = 20", "qlru:q=0.01=q-LRU"]).labels
+    labels = Drawing("f.png", ["title=K = 20", "qlru:q=0.01=q-LRU"], None).labels
     assert labels == {"title": "K = 20", "qlru:q=0.01": "q-LRU"}
 
 
@@ -112,13 +116,13 @@ def test_one_tiers_noise_makes_the_sir_a_sinr(ax):
     assert hetcache.draw_evaluation(noisy, "sir", ax=ax).get_xlabel() == "SINR x (dB)"
 
 
-def test_labels_replace_names_axes_and_whole_texts_and_stay_text(result):
+def test_labels_replace_names_axes_and_whole_texts_and_may_hold_maths(result):
     labels = {"optimal": "$Ours$", "title": "T", "x": "X", "success": "won", "optimol": "?"}
     with pytest.warns(hetcache.InputWarning, match="no 'optimol'") as caught:
         figure = labelled(partial(compose, evaluation.PANELS, result, ["failures"]), labels)
     figure.draw_without_rendering()
     assert len(caught) == 1
-    assert {r"\$Ours\$", "T", "X", "won"} <= texts(figure)
+    assert {"$Ours$", "T", "X", "won"} <= texts(figure)
     assert not {"optimal", "success"} & texts(figure)
 
 

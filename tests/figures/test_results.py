@@ -47,7 +47,10 @@ def test_each_view_draws_on_the_given_axes_and_labels_them(results, name, view, 
 def test_a_sweeps_line_is_its_rows_in_order_of_the_key(results, ax):
     hetcache.draw_sweep(results["sweep"], ax=ax)
     rows = results["sweep"].rows
-    assert ax.lines[0].get_xydata().tolist() == [[10, rows[4].analytic], [20, rows[0].analytic]]
+    points = ax.lines[0].get_xydata().tolist()
+    assert [points[0], points[-1]] == [[10, rows[4].analytic], [20, rows[0].analytic]]
+    assert points == sorted(points)
+    assert len(points) > 20
     assert ax.get_xlabel().endswith("(dBm)")
 
 
@@ -93,11 +96,12 @@ def test_users_text_stays_text_in_labels_and_notebook_tables():
     assert "\x1b" not in str(hetcache.Design(["\x1b[2J"], ["1"], [[1]]))
 
 
-def test_where_the_formula_does_not_apply_a_sweeps_line_joins_its_simulated_points(results, ax):
+def test_no_line_joins_simulated_points_beside_a_formula(results, ax):
     hetcache.draw_sweep(results["sweep"], ax=ax)
     rows = results["sweep"].rows
-    lines = [line.get_ydata().tolist() for line in ax.lines if line.get_linestyle() == "--"]
-    assert lines[0] == [rows[6].simulated, rows[2].simulated]
+    values = [rows[6].simulated, rows[2].simulated]
+    styles = [line.get_linestyle() for line in ax.lines if list(line.get_ydata()) == values]
+    assert styles == ["None"]
 
 
 def test_a_saved_pdf_has_no_type_3_font(results, ax, tmp_path):

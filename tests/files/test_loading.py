@@ -92,7 +92,7 @@ def test_inline_popularity_with_an_error_for_each_file(plain):
         ("zipf = 1.0", "zipf = 1.0\nabsolute_error = 0.1", r"only one of"),
         ("[channel]", "format = 2\nnew = 1\n[channel]", r"line 1: .*format 2.*upgrade hetcache"),
         ("[popularity]", "[users]\ndensity_per_km2 = 0\n[popularity]", r"line 21, \[users\]: den"),
-        (PLAIN, "", r"`channel` is missing"),
+        (PLAIN, "", r"`tier` is missing"),
         (PLAIN, "a = " + "[" * 5000, r"not TOML"),
         (PLAIN, "tier = 3\n[channel]\npath_loss_exponent = 3", r"`tier` cannot be 3"),
         (PLAIN, "tier = [3]\n[channel]\npath_loss_exponent = 3", r"`tier` cannot be \[3\]"),

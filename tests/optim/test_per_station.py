@@ -7,7 +7,7 @@ from scipy import optimize
 import hetcache
 from hetcache import Area, Channel, Popularity, Scenario, Sites, Tier
 from optim.lists import search
-from optim.methods import make_design, per_station
+from optim.methods import make_design
 from optim.steps.solution import Run
 from simulator.runtime.runner import Runner, Threads
 
@@ -81,7 +81,7 @@ def lists_of(design):
 
 def test_threads_and_an_interruption_change_nothing(tmp_path, monkeypatch):
     monkeypatch.setattr(search, "TASK", 500)
-    monkeypatch.setattr(per_station, "SAVE_EVERY", 0)
+    monkeypatch.setattr("optim.lists.fitting.SAVE_EVERY", 0)
     scenario, path = tiny_map(1, counts=(40, 100)), tmp_path / "run.npz"
     options = {"cooling": 6, "users_per_station": 32}
     whole = hetcache.design(scenario, "per-station", rng=5, threads=1, **options)
@@ -119,7 +119,7 @@ def test_nakagami_fading_is_fitted_as_rayleigh_and_scored_by_counting():
     rayleigh = tiny_map(2)
     nakagami = replace(rayleigh, channel=Channel(3.5, nakagami_m=3))
     plain = hetcache.design(rayleigh, "per-station", rng=1, cooling=2)
-    with pytest.warns(hetcache.InputWarning, match="as for Rayleigh fading.*counting"):
+    with pytest.warns(hetcache.InputWarning, match="roughly.*counting.*Nakagami"):
         design = hetcache.design(nakagami, "per-station", rng=1, cooling=2)
     assert lists_of(design) == lists_of(plain)
     assert design.stp > plain.stp + 10 * design.std_error

@@ -50,7 +50,8 @@ def chosen(points):
 
 def test_stray_points_do_not_stretch_a_chosen_area():
     clean, _ = chosen(town(6.1, 46.2))
-    strayed, _ = chosen([*town(6.1, 46.2), (46.2, 6.1), (-120.5, 10.5), (7.5, 47.5)])
+    with pytest.warns(InputWarning, match="stand far from all the other"):
+        strayed, _ = chosen([*town(6.1, 46.2), (46.2, 6.1), (-120.5, 10.5), (7.5, 47.5)])
     assert strayed.km2 == pytest.approx(clean.km2, rel=0.1)
     assert clean.km2 == pytest.approx(7.72 * 11.12 / 4, rel=0.25)
 

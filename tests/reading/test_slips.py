@@ -90,7 +90,7 @@ def test_lines_grouped_by_id_are_not_in_order_of_time(saved):
     path = saved("file\n" + "".join(f"f{n:02}\n" * 3 for n in range(99)))
     scenario = hetcache.load_scenario("figure1", set={"popularity.file": path})
     with pytest.warns(InputWarning, match="grouped by id"):
-        hetcache.replay(scenario, designs=hetcache.design(scenario), holdout=1, drops=2, rng=1)
+        hetcache.replay(scenario, designs="most-popular", drops=2, rng=1)
     with pytest.warns(InputWarning, match="grouped by id"):
         hetcache.design(scenario, holdout=0.3)
 

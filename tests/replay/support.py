@@ -91,6 +91,24 @@ class Classic(hetcache.Policy):
             self.keys[cache, file] = 0, self.clock
 
 
+class Pooled(hetcache.Policy):
+    def __init__(self, half_life):
+        self.half_life, self.counts, self.clock = half_life, {}, 0
+
+    def request(self, file, caches, chances):
+        self.counts[file] = self.counts.get(file, 0) + 2 ** (self.clock / self.half_life)
+        self.clock += 1
+        cache = caches[0]
+        if file in cache or not cache.size:
+            return
+        if not cache.free:
+            weakest = min(cache, key=self.counts.get)
+            if self.counts[weakest] > self.counts[file]:
+                return
+            cache.remove(weakest)
+        cache.add(file)
+
+
 class Sieve(hetcache.Policy):
     def start(self, caches, rng):
         self.marked, self.hands = set(), dict.fromkeys(caches, 0)

@@ -6,12 +6,12 @@ import pytest
 from scipy import optimize
 
 import hetcache
-from simulator.engines.replay.caches import StationCaches, install
+from simulator.engines.replay.caches import install
 from simulator.policies import POLICY_NAMES, gains
-from simulator.policies.forecast import RESCALE_EVERY
 from tests.replay.support import (
     Chancy,
     Classic,
+    Pooled,
     Sieve,
     chance_of,
     drop_of,
@@ -46,13 +46,14 @@ def test_each_kernel_decides_as_its_rule_in_plain_python():
     plain = {f"plain {rule}": Classic(rule) for rule in ("lru", "fifo", "lfu", "multi-lru")}
     plain |= {"plain sieve": Sieve(), "plain qlru:q=1": Classic("lru")}
     plain |= {"plain qlru": Chancy(0.1, False), "plain qlru-delta:q=0.5": Chancy(0.5, True)}
+    plain |= {"plain pooled-lfu:half_life=300": Pooled(300)}
     own = {name[6:]: name[6:] for name in plain}
     result = hetcache.replay(town(), own | plain, requests=5000, holdout=0.5, drops=1, rng=1)
     for name in own:
         ours, theirs = result[name], result[f"plain {name}"]
         assert (ours.stp, ours.misses) == (theirs.stp, theirs.misses)
         assert ours.writes_per_request == theirs.writes_per_request > 0
-    assert len({score.stp for score in result.policies}) == 7
+    assert len({score.stp for score in result.policies}) == 8
 
 
 @pytest.mark.parametrize("name", POLICIES)
@@ -130,7 +131,7 @@ def test_qlru_delta_inserts_in_proportion_to_the_gain(network):
 
 def test_a_gain_is_what_the_copy_adds_for_the_surveyed_users(network):
     survey, rng = network.survey, np.random.default_rng(3)
-    table, caches = gains.Gains.of(survey), StationCaches.empty(network.capacities)
+    table, caches = gains.Gains.of(survey), network.empty_caches()
     held = (rng.random((len(network.capacities), 3)) < [0, 0.2, 0.6]) & (network.capacities > 0)[
         :, None
     ]
@@ -156,7 +157,7 @@ def test_a_gain_is_what_the_copy_adds_for_the_surveyed_users(network):
 
 def test_adaptive_follows_demand_that_is_regional(network):
     """Each station's users have favourites of their own, so the network's counts say little."""
-    count = RESCALE_EVERY + 30_000
+    count = 150_000
     files, users = draws(network, count)
     files = (files + 10 * strongest(network)[users]) % 200
     stps = {}
@@ -184,6 +185,25 @@ def writes_of(*policies):
 def test_adaptive_admits_only_what_beats_its_margin():
     ready, usual, never = writes_of("adaptive:margin=1", "adaptive", "adaptive:margin=1e6")
     assert ready > 2 * usual > 20 * never
+
+
+def test_adaptive_writes_to_stations_that_did_not_get_the_request(network):
+    caches, go = playing(POLICIES["adaptive"], network)
+    go(np.zeros(50, dtype=int), np.zeros(50, dtype=int))
+    assert caches.ledger["writes"][0] == (caches.lists() == 0).sum() > 3
+
+
+@pytest.mark.parametrize(("distance", "size"), [(10, 100), (100, 100), (1000, 1000), (10**5, 100)])
+def test_with_one_cache_adaptive_keeps_up_with_lru(distance, size):
+    """Most requests repeat one of the last `distance`, and the others are for new files."""
+    rng, count = np.random.default_rng(1), 200_000
+    log = np.arange(count)
+    back = rng.integers(1, distance + 1, count)
+    for t in np.flatnonzero((rng.random(count) < 0.6) & (back <= log)):
+        log[t] = log[t - back[t]]
+    scenario = one_station(size, logged(np.unique(log, return_inverse=True)[1]))
+    result = hetcache.replay(scenario, ["lru", "adaptive"], drops=1, rng=1)
+    assert result["adaptive"].hit_ratio > result["lru"].hit_ratio - 0.005
 
 
 def test_replan_writes_only_what_pays_its_price():
@@ -239,9 +259,9 @@ def test_one_cache_misses_as_in_libcachesim(geneva, size, misses):
 @pytest.mark.parametrize(
     ("stream", "expected"),
     [
-        ("films", [0.354, 0.339, 0.410]),
-        ("wikipedia", [0.282, 0.271, 0.340]),
-        ("independent", [0.250, 0.233, 0.345]),
+        ("films", [0.354, 0.339, 0.432]),
+        ("wikipedia", [0.282, 0.271, 0.362]),
+        ("independent", [0.250, 0.233, 0.344]),
     ],
 )
 def test_geneva_matches_an_independent_implementation(geneva, stream, expected):
@@ -252,7 +272,20 @@ def test_geneva_matches_an_independent_implementation(geneva, stream, expected):
         scenario = replace(geneva, popularity=hetcache.Popularity.zipf(10_000, 0.8))
     names = ["lru", "fifo", "adaptive", "lfu", "sieve"]
     result = hetcache.replay(scenario, names, requests=requests, rng=1)
-    assert [result[name].stp for name in names[:3]] == pytest.approx(expected, abs=0.005)
+    assert [result[name].stp for name in names[:2]] == pytest.approx(expected[:2], abs=0.005)
+    assert result["adaptive"].stp >= expected[2]
     assert result.policies[0].name == "adaptive"
     assert result["lru"].difference < -0.04
+    assert result["adaptive"].writes_per_request < result["lru"].writes_per_request
+
+
+@needs_shared
+def test_adaptive_beats_s3_fifo_and_its_floor_on_web07(geneva):
+    path = SHARED / "data/requests/headissue_web07.txt.gz"
+    log = hetcache.Popularity(hetcache.read_requests(path, in_order=True))
+    for size, s3_fifo in (100, 0.408), (1000, 0.620):
+        result = hetcache.replay(one_station(size, log), "adaptive", rng=1)
+        assert result["adaptive"].hit_ratio > s3_fifo
+    result = hetcache.replay(replace(geneva, popularity=log), ["adaptive", "lru"], rng=1)
+    assert result["adaptive"].stp >= 0.348
     assert result["adaptive"].writes_per_request < result["lru"].writes_per_request

@@ -14,7 +14,6 @@ from hetcache.cli import main
 from simulator.engines.replay import LONGEST_BATCH
 from simulator.engines.replay.spread import variance_of_mean
 from simulator.engines.replay.streams import make_stream
-from simulator.model.load import Load
 from simulator.runtime import runner
 from tests.replay.support import Classic, drop_of, logged, one_station, strongest, town
 from tests.support import network
@@ -74,12 +73,8 @@ def test_off_a_map_each_tier_has_its_own_number_of_stations_to_share_the_request
 
 
 def test_what_rankings_cannot_score_is_refused():
-    for change, message in (
-        ({"channel": hetcache.Channel(3.5, nakagami_m=2)}, "Nakagami"),
-        ({"load": Load(idle=True), "user_density_per_km2": 10}, r"\[load\]"),
-    ):
-        with pytest.raises(hetcache.InputError, match=message):
-            hetcache.replay(replace(town(), **change), "lru")
+    with pytest.raises(hetcache.InputError, match="Nakagami"):
+        hetcache.replay(replace(town(), channel=hetcache.Channel(3.5, nakagami_m=2)), "lru")
 
 
 def test_the_interval_allows_for_slow_drift_and_for_the_sets_of_users():
@@ -183,7 +178,7 @@ def test_a_stream_too_long_for_the_memory_says_at_once_what_it_needs(
     past_of(scenario, stream, 0.2)
     peak = tracemalloc.get_traced_memory()[1] / 2**20
     tracemalloc.stop()
-    assert peak <= said < 1.6 * peak
+    assert 0.99 * peak <= said < 1.6 * peak  # it is said to two digits
 
 
 def test_a_thin_stream_draws_a_warning():

@@ -1,6 +1,5 @@
 import platform
 import re
-from typing import NamedTuple
 
 import llvmlite.binding as llvm
 import numba
@@ -19,7 +18,6 @@ from simulator.runtime.simd.random import (
     tabulated,
 )
 from simulator.runtime.simd.vectors import WIDTH, gather, load, lookup, store
-from simulator.runtime.structs import struct
 
 
 @numba.njit
@@ -129,31 +127,3 @@ def test_the_checked_mode_catches_a_vector_out_of_range(monkeypatch, access, las
     for at in (-1, last + 1):
         with pytest.raises(IndexError, match="vector is out of bounds"):
             use(array, at, rows)
-
-
-@struct
-class Inner(NamedTuple):
-    values: np.ndarray
-    flag: bool
-
-
-@struct
-class Outer(NamedTuple):
-    scale: float
-    inner: Inner
-    table: np.ndarray
-    row: int
-
-
-def test_a_struct_reads_and_writes_as_its_named_tuple_does():
-    def work(outer):
-        for i in range(len(outer.inner.values)):
-            outer.inner.values[i] += outer.scale * outer.table[outer.row, i] * outer.inner.flag
-
-    table = np.arange(24.0).reshape(4, 6)[:, ::2]
-    compiled = numba.njit(work)
-    values = np.ones(3, np.float32)
-    compiled(Outer(0.5, Inner(values, True), table, 1))
-    compiled(Outer(9.0, Inner(values, False), table, 1))
-    compiled(Outer(2.0, Inner(values, True), table, 0))
-    assert values.tolist() == [4, 9, 14]

@@ -9,8 +9,6 @@ import hetcache
 from hetcache import Area, Channel, Design, Popularity, Scenario, Sites, Tier
 from simulator.model.design import CacheLists
 from simulator.model.fitting import fit
-from simulator.runtime.runner import Runner
-from validation.planning import stp_map
 
 POSITIONS = np.array([[-500.0, 0], [0, 200]])
 POPULARITY = np.array([0.5, 0.3, 0.2])
@@ -51,7 +49,8 @@ def assert_same_map(found, centres):
 def test_each_pixel_has_the_stp_of_its_users():
     scenario = two_sites()
     halves = fit(Design(["a"], ["1"], [[0.5]]), scenario)
-    stps = stp_map(scenario, [listed(scenario), halves], 1, Runner()).stps
+    found = hetcache.map_stp(scenario, listed(scenario), against=halves, rng=1)
+    stps = np.array([found.stp, found.stp - found.gain])
     requests, chances = by_hand(*stps.shape[:0:-1])
     assert_same_map(stps[0], (requests * chances).sum(axis=0))
     best_first = np.sort(chances, axis=0)[::-1]

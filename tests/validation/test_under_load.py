@@ -76,7 +76,6 @@ def test_a_sweep_has_a_column_for_each_result(tmp_path):
     "run",
     [
         hetcache.validate,
-        hetcache.replay,
         lambda scenario: hetcache.evaluate(scenario, engine="ranking"),
         lambda scenario: hetcache.sweep(scenario, {"popularity.zipf": [1]}),
     ],

@@ -1,6 +1,6 @@
 """A map of the STP as one HTML file, which needs no network and no server.
 
-Bokeh draws the map. It is given numbers only: every name and id goes through `_json` or
+Bokeh draws the map. It is given numbers only: every name and id goes through `to_json` or
 `html.escape`, and the script sets them as text.
 """
 
@@ -39,7 +39,8 @@ def page(
     plot, looks = map_plot(result, deployment, plane, places, outlines_m)
     script, plot_html = components(plot)
     key = "".join(
-        f'<span style="color:{look.colour}">{MARKERS[look.marker][1]}</span> {html.escape(tier.name)} '
+        f'<span style="color:{look.colour}">{MARKERS[look.marker][1]}</span> '
+        f"{html.escape(tier.name)} "
         for tier, look in zip(deployment.tiers, looks, strict=True)
     )
     data = {**_stations(deployment), "onEarth": result.crs is not None, **streets._asdict()}
@@ -60,7 +61,8 @@ def page(
 def in_a_frame(result: StpMap) -> str:
     """The page for a notebook, kept apart from the notebook's own scripts."""
     style = "width:100%;height:720px;border:0"
-    return f'<iframe sandbox="allow-scripts" style="{style}" srcdoc="{html.escape(page(result))}"></iframe>'
+    source = html.escape(page(result))
+    return f'<iframe sandbox="allow-scripts" style="{style}" srcdoc="{source}"></iframe>'
 
 
 def _stations(deployment: Deployment) -> dict[str, Any]:

@@ -105,7 +105,8 @@ function showCoordinates({ x, y }) {
 }
 
 function start() {
-  if (!Bokeh.documents[0]?.is_idle) return setTimeout(start, 50);
+  // Bokeh's own `is_idle` waits for tiles, of which there are none until they are asked for.
+  if (!(Bokeh.documents[0] && part("map")?.inner_width > 0)) return setTimeout(start, 50);
   const map = part("map");
   let waiting;
   map.x_range.change.connect(() => {

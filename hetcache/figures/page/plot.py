@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from bokeh import models, palettes
+from bokeh.models.annotations.legends import ColorBar
 from bokeh.plotting import figure
 
 from hetcache.figures.looks import Look, tier_looks
@@ -118,7 +119,7 @@ def _layer(
     layer = plot.image(
         [image], x, y, width, height, color_mapper=colours, name=name, visible=not gain
     )
-    bar = models.ColorBar(color_mapper=colours, title=title, name=f"{name} scale", visible=not gain)
+    bar = ColorBar(color_mapper=colours, title=title, name=f"{name} scale", visible=not gain)
     plot.add_layout(bar, "right")
     plot.add_tools(
         models.HoverTool(renderers=[layer], tooltips=[(title, "@image{0.000}")], visible=False)

@@ -1,4 +1,4 @@
-"""The compiled loop of the typical-user engine. `docs/simulation.md` has the argument.
+"""The compiled loop of the typical-user engine. `docs/methods/simulation.md` has the argument.
 
 Stations of all tiers are drawn in order of mean received power. Their positions in that order
 are a unit-rate Poisson process on a line, and one at position Γ arrives with mean power Γ^-β,
