@@ -32,9 +32,10 @@ from simulator.engines.replay.serving import RequestBatch, serve
 from simulator.options import Goal, number
 from simulator.policies.forecast import Forecast, demand, observe
 from simulator.policies.gains import Gains, find_all, gain
-from simulator.policies.guard import Guard, follows_lru
+from simulator.policies.guard import FEW_STATIONS, Guard, follows_lru
 from simulator.runtime.jit import inline, kernel
 
+USUAL_MARGIN = 1.5  # a higher one asks for fewer writes, so there is then no falling back on LRU
 LOOKS = 5  # slots in turn, for each copy to evict
 DOUBT = 0.8  # a neighbour's new copy scales a known gain by this, until it is worked out again
 HORIZON = 64  # the requests at each station that a forecast looks ahead
@@ -78,7 +79,7 @@ def adaptive(
     caches: StationCaches,
     rng: np.random.Generator,
     *,
-    margin: Margin = 1.5,
+    margin: Margin = USUAL_MARGIN,
     goal: Goal = "stp",
 ) -> Play:
     strongest = network.survey.rows[network.survey.ends[:-1]]
@@ -90,7 +91,7 @@ def adaptive(
     state = Adaptive(
         forecast=Forecast.of(len(network.labels), HORIZON * serving),
         gains=Gains.of(network.survey),
-        guard=Guard.of(network, serving, values),
+        guard=Guard.of(network, serving <= FEW_STATIONS and margin <= USUAL_MARGIN, values),
         copies=np.zeros(len(caches.slots), COPY),
         watches=watches,
         values=values,

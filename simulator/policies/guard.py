@@ -15,7 +15,7 @@ from simulator.engines.replay.network import Network
 from simulator.engines.replay.serving import RequestBatch, Service, first_holder
 from simulator.runtime.jit import inline
 
-FEW_STATIONS = 12
+FEW_STATIONS = 12  # that share the requests; with more, no guard is needed
 # The policy gives way when it is behind by a few successes and this share of the requests so far.
 LEAST_BEHIND = 3.0
 BEHIND = 0.0003
@@ -35,9 +35,7 @@ class Guard(NamedTuple):
     values: Floats  # (N,) of a request for each file; empty if all are 1
 
     @classmethod
-    def of(cls, network: Network, stations: float, values: Floats) -> Self:
-        """The guard of a network in which about this many `stations` share the requests."""
-        needed = stations <= FEW_STATIONS
+    def of(cls, network: Network, needed: bool, values: Floats) -> Self:
         shadow = network._replace(most_files=network.most_files * needed).empty_caches()
         return cls(shadow, np.zeros(int(needed), DUEL), values)
 

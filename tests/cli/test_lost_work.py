@@ -130,7 +130,7 @@ def test_a_result_that_cannot_be_saved_is_printed_whole(run, monkeypatch, comman
 @pytest.mark.parametrize("redirect", [redirect_stdout, redirect_stderr])
 def test_a_closed_pipe_changes_neither_the_status_nor_the_files(run, redirect, monkeypatch):
     monkeypatch.setattr("hetcache.figures.labels.labelled", lambda draw, labels: None)
-    monkeypatch.setattr("hetcache.figures.style.save_figure", lambda _, path: path.touch())
+    monkeypatch.setattr("hetcache.figures.style.save_figure", lambda _, path, width: path.touch())
     reader, writer = os.pipe()
     os.close(reader)
     with suppress(BrokenPipeError), os.fdopen(writer, "w") as pipe, redirect(pipe):

@@ -233,6 +233,7 @@ def test_a_weak_station_has_the_circle_of_apollonius_stroked_once():
 
 
 @pytest.mark.parametrize("case", ["plain", "paper", "map"])
+@pytest.mark.usefixtures("_in_place")
 def test_the_symbols_show_the_caches_and_outcomes_of_the_simulation(case):
     drop = drop_of(case)
     key = key_for(drop, None, "overlay")
@@ -369,3 +370,28 @@ def test_a_map_that_ends_at_its_users_gives_a_warning():
     scenario = replace(base, tiers=[tier], area=Area.box(west=0, south=0, east=1000, north=1000))
     with pytest.warns(InputWarning, match="map ends close"):
         simulate_drop(scenario, rng=1)
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_no_symbol_hides_another(seed):
+    ax = draw_snapshot(simulate_drop("figure1", rng=seed))
+    own = [c for c in ax.collections if c.get_label().startswith(("_stations", "_users"))]
+    middles = np.vstack([np.unique(c.get_offsets(), axis=0) for c in own])
+    points = ax.transData.transform(middles) * 72 / ax.figure.dpi
+    assert np.sort(np.linalg.norm(points[:, None] - points, axis=2))[:, 1].min() > 4.5
+
+
+def test_two_designs_side_by_side_show_the_same_files_under_one_legend():
+    from matplotlib.figure import Figure
+
+    axes = Figure(figsize=(7, 4.5)).subplots(1, 2)
+    for ax, method in zip(axes, ["optimal", "uniform"], strict=True):
+        draw_snapshot(simulate_drop("paper", method, rng=1), ax=ax)
+    cells = [{c.get_label() for c in ax.collections if "cells" in c.get_label()} for ax in axes]
+    assert cells[0] == cells[1] != set()
+    assert len(axes[0].artists) == len(axes[1].artists) + 1
+
+
+@pytest.fixture
+def _in_place(monkeypatch):
+    monkeypatch.setattr("hetcache.figures.snapshot.scene.set_apart", lambda middles, _: middles)

@@ -113,7 +113,6 @@ function start() {
     clearTimeout(waiting);
     waiting = setTimeout(fitSymbols, 120);
   });
-  Bokeh.documents[0].on_event("mousemove", showCoordinates);
   for (const m of counts.keys()) part(`stations ${m}`).data_source.selected.change.connect(showChosen);
   document.querySelector("nav").addEventListener("change", showLayers);
   byId("find").addEventListener("input", find);

@@ -66,6 +66,7 @@ def map_plot(
         tools="pan,wheel_zoom,zoom_in,zoom_out,reset",
         active_scroll="wheel_zoom",
     )
+    plot.js_on_event("mousemove", models.CustomJS(code="showCoordinates(cb_obj)"))
     plot.match_aspect = True
     plot.grid.visible = False
     plot.toolbar.logo = None

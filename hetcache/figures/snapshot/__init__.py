@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -46,7 +46,8 @@ def draw_snapshot(
     view : {"overlay", "panels"}
         All the files on one map, or a map for each.
     ax : matplotlib.axes.Axes, optional
-        Where to draw, legend included. By default, a new figure one column wide.
+        Where to draw, legend included. By default, a new figure one column wide. A second
+        snapshot of the same network in a figure takes the first one's files, and shares its legend.
 
     Returns
     -------
@@ -60,7 +61,44 @@ def draw_snapshot(
     >>> draw_snapshot(drop, files=["1", "5"]).get_xlabel()
     'x (m)'
     """
+    check_is_drop(drop)
+    if files is None and (first := _beside(ax, drop, view)):
+        files = [drop.design.files[n] for n in first.scene.key.tessellated]
     return draw(key_for(drop, files, view), view, ax, shown=True)
+
+
+class _Drawn(NamedTuple):
+    """A snapshot that has a legend."""
+
+    scene: Scene
+    legend: Any
+
+
+def _beside(ax: Axes | None, drop: Drop, view: str) -> _Drawn | None:
+    """An earlier snapshot in the figure of `ax`, of the same tiers and files in the same view."""
+    for other in [] if ax is None else ax.figure.axes:
+        drawn = getattr(other, "_snapshot", None)
+        if drawn and drawn.legend in other.artists:
+            theirs = drawn.scene.drop.design
+            alike = (theirs.files, theirs.tiers) == (drop.design.files, drop.design.tiers)
+            if alike and drawn.scene.panels == (view == "panels"):
+                return drawn
+    return None
+
+
+def _hang_legend(host: Axes, scene: Scene, view: str, spare: float, width: float) -> float:
+    """Hang the legend under the map, unless one beside it serves both. Return its depth."""
+    first = _beside(host, scene.drop, view)
+    if first and first.scene.is_like(scene):
+        first.scene.seen |= scene.seen
+        first.scene.notes |= scene.notes
+        legend, depth = legend_of(first.scene, width)
+        legend.set_figure(host.figure)
+        first.legend.set_child(legend)
+        return depth
+    legend, depth = legend_of(scene, width)
+    vars(host)["_snapshot"] = _Drawn(scene, hang(host, legend, _EDGE - _LEFT - spare, -_BELOW))
+    return depth
 
 
 def key_for(drop: Drop, files: Sequence[str] | None, view: str) -> Key:
@@ -119,8 +157,7 @@ def draw(key: Key, view: str, ax: Axes | None = None, *, shown: bool = False) ->
             scene.draw(host, key.tessellated)
             add_scale(host, host, key.drop, spare)
         label_axes(host, key.drop, 13 if panels else 2)
-        legend, depth = legend_of(scene, width + 2 * spare + _LEFT - _EDGE)
-        hang(host, legend, _EDGE - _LEFT - spare, -_BELOW)
+        depth = _hang_legend(host, scene, view, spare, width + 2 * spare + _LEFT - _EDGE)
         fit_fonts(host)
     figure: Any = host.get_figure(root=True)
     if ax is None:

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.offsetbox import AnchoredOffsetbox, AuxTransformBox, HPacker, OffsetBox, TextArea
 from matplotlib.patches import Rectangle
@@ -83,7 +84,7 @@ def length_words(metres: float) -> str:
     return f"{rounded / 1000:g} km" if rounded >= 1000 else f"{rounded:g} m"
 
 
-def hang(ax: Axes, box: OffsetBox, x: float, y: float, *, right: bool = False) -> None:
+def hang(ax: Axes, box: OffsetBox, x: float, y: float, *, right: bool = False) -> Artist:
     """Fix a box's top corner at an offset, in points, from a lower corner of the axes."""
     offset = ScaledTranslation(x / POINTS, y / POINTS, ax.figure.dpi_scale_trans)
     anchored = AnchoredOffsetbox(
@@ -96,6 +97,7 @@ def hang(ax: Axes, box: OffsetBox, x: float, y: float, *, right: bool = False) -
         bbox_transform=ax.transAxes + offset,
     )
     ax.add_artist(anchored).set_clip_on(False)
+    return anchored
 
 
 def _unit(drop: Drop) -> tuple[float, str]:

@@ -56,7 +56,7 @@ def legend_of(scene: Scene, width: float) -> tuple[VPacker, float]:
             used += needed + _ENTRY_GAP
         if line:
             lines.append(_line(title, line))
-    notes, drop, extra = sorted(scene.no_cells), scene.drop, 0.0
+    notes, drop, extra = sorted(scene.notes), scene.drop, 0.0
     missing = np.setdiff1d(drop.station_tiers, drop.station_tiers[scene.stations])
     if len(missing):
         wider, width_m, left_out = around.wider_map(scene.key, missing, max(width - _TITLE, 40))

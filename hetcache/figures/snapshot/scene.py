@@ -26,8 +26,8 @@ from hetcache.figures.snapshot.key import (
 )
 from hetcache.figures.snapshot.power import Powers
 from hetcache.figures.snapshot.raster import trace
-from hetcache.figures.snapshot.stamps import place_strips, stamp
-from simulator.arrays import Bools, Ints
+from hetcache.figures.snapshot.stamps import place_strips, set_apart, stamp
+from simulator.arrays import Bools, Floats, Ints
 from simulator.engines.drop import Drop
 
 MAX_CELLS = 1500  # of one file
@@ -64,14 +64,14 @@ def cell_colour(colour: str, power: float, alone: bool) -> tuple[float, ...]:
 class Scene:
     """Draws maps `width` points wide, and keeps in `seen` what the legend must explain.
 
-    `no_cells` gathers the reasons why a file has no cells.
+    `notes` gathers its sentences, such as why a file has no cells.
     """
 
     key: Key
     width: float
     panels: bool
     seen: set[str] = field(default_factory=set)
-    no_cells: set[str] = field(default_factory=set)
+    notes: set[str] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         drop, box = self.key.drop, view_of(self.key.drop)
@@ -89,6 +89,35 @@ class Scene:
             spacing = math.sqrt(near * math.sqrt(page / len(points)))
             self.scale = float(np.clip(spacing / _STATION_ROOM[self.panels], 0.2, 1))
         self.lettered = min(self.scale, self.user_scale) >= _LETTERED and not self.panels
+        self.stations_m = drop.station_positions_m.copy()  # where the symbols go
+        self.users_m = drop.user_positions_m.copy()
+        if self.lettered:
+            self._set_apart(np.flatnonzero(np.isin(drop.user_files, files)))
+
+    def is_like(self, other: "Scene") -> bool:
+        """Whether one legend serves both: they have the same stations, files and lettering."""
+        files = (self.key.tessellated, self.lettered) == (other.key.tessellated, other.lettered)
+        return files and np.array_equal(
+            self.drop.station_positions_m, other.drop.station_positions_m
+        )
+
+    def _marker_sizes(self) -> Floats:
+        """The width and height of each station in view, in points."""
+        tiers = range(len(self.drop.reaches_m))
+        sizes = np.array([self.key.station(m)[0].path.get_extents().size for m in tiers])
+        return sizes[self.drop.station_tiers[self.stations]] * self.scale
+
+    def _set_apart(self, users: Ints) -> None:
+        true_m = np.vstack([self.stations_m[self.stations], self.users_m[users]])
+        radii = np.append(0.45 * self._marker_sizes().max(axis=1), [0.6 * CHIP_SIDE] * len(users))
+        drawn_m = set_apart(true_m * self.points_per_m, radii) / self.points_per_m
+        moved = np.hypot(*(drawn_m - true_m).T) * self.points_per_m > 0.1
+        if moved.any():
+            drawn_m = np.where(moved[:, None], drawn_m, true_m)
+            self.stations_m[self.stations], self.users_m[users] = np.split(
+                drawn_m, [len(self.stations)]
+            )
+            self.notes.add("Symbols that would overlap are set slightly apart.")
 
     def draw(self, ax: Axes, files: Sequence[int]) -> None:
         """Draw the cells of these files, with the stations and users that go with them."""
@@ -121,7 +150,7 @@ class Scene:
         holding = np.flatnonzero(drop.design.placement[:, file] > 0)
         powers, points = Powers(drop, holding), drop.station_positions_m[holders]
         if chance := powers.chance():
-            self.no_cells.add(f"No cells: under {chance}, position does not decide the server.")
+            self.notes.add(f"No cells: under {chance}, position does not decide the server.")
             return None
         found = None
         if (weights := powers.weights()) is None:
@@ -135,7 +164,7 @@ class Scene:
             found = tessellate(points, own, self.box, reach)
             found = found._replace(stations=holders[found.stations])
         if found is None:
-            self.no_cells.add(
+            self.notes.add(
                 f"No cells for a file with over {MAX_CELLS:,} holders in or near the view."
             )
         return found
@@ -164,7 +193,7 @@ class Scene:
     def _links(self, ax: Axes, users: Ints) -> None:
         drop = self.drop
         users = users[drop.servers[users] >= 0]
-        ends = drop.user_positions_m[users], drop.station_positions_m[drop.servers[users]]
+        ends = self.users_m[users], self.stations_m[drop.servers[users]]
         outcomes = np.where(drop.fetched, "fetched", np.where(drop.success, "success", "failure"))
         kinds = {"success": "-", "failure": FAILED_LINK}
         kinds |= {"fetched": FETCHED_LINK} if drop.fetched.any() else {}
@@ -182,7 +211,7 @@ class Scene:
     def _sectors(self, ax: Axes) -> None:
         drop = self.drop
         shown = np.isin(drop.sector_stations, self.stations)
-        points = drop.station_positions_m[drop.sector_stations[shown]]
+        points = self.stations_m[drop.sector_stations[shown]]
         azimuths = drop.sector_azimuths_deg[shown].round() % 360
         for azimuth in np.unique(azimuths):
             own, scale = points[azimuths == azimuth], max(self.scale, 0.55)
@@ -192,7 +221,7 @@ class Scene:
     def _stations(self, ax: Axes, files: Sequence[int], users: Ints) -> None:
         drop, key, stations = self.drop, self.key, self.stations
         held = np.column_stack([np.isin(stations, drop.holders(file)) for file in files])
-        points, tiers = drop.station_positions_m[stations], drop.station_tiers[stations]
+        points, tiers = self.stations_m[stations], drop.station_tiers[stations]
         holds = held.any(axis=1)
         if not holds.all():
             self.seen.add("pale")
@@ -212,23 +241,20 @@ class Scene:
     def _chips(self, ax: Axes, files: Sequence[int], held: Bools, users: Ints) -> None:
         """Beside each station in view, a strip of those of `files` that its row of `held` marks."""
         drop, key = self.drop, self.key
-        points, tiers = drop.station_positions_m[self.stations], drop.station_tiers[self.stations]
+        points = self.stations_m[self.stations]
         side = CHIP_SIDE * self.scale
         linked = users[drop.servers[users] >= 0]
-        servers = drop.station_positions_m[drop.servers[linked]]
-        toward = drop.user_positions_m[linked] - servers
+        servers = self.stations_m[drop.servers[linked]]
+        toward = self.users_m[linked] - servers
         toward /= np.hypot(*toward.T)[:, None].clip(min=1e-30) * self.points_per_m
         spokes = servers + 1.3 * side * toward  # where a strip would hide a link's end
-        others = np.vstack([points, drop.user_positions_m[users], spokes])
+        others = np.vstack([points, self.users_m[users], spokes])
         girths = np.where(np.arange(len(others)) < len(points) + len(users), 1.4, 0.5) * side
-        sizes = np.array(
-            [key.station(m)[0].path.get_extents().size for m in range(len(drop.reaches_m))]
-        )
         shifts = place_strips(
             (others - self.box[:2]) * self.points_per_m,
             girths,
             np.column_stack([held.sum(axis=1) * side, np.full(len(held), side)]),
-            sizes[tiers] * self.scale,
+            self._marker_sizes(),
             np.subtract(self.box[2:], self.box[:2]) * self.points_per_m,
         )
         slots = held.cumsum(axis=1) - (held.sum(axis=1, keepdims=True) + 1) / 2
@@ -243,7 +269,7 @@ class Scene:
     def _users(self, ax: Axes, users: Ints) -> None:
         drop = self.drop
         if not self.panels and len(users) < len(drop.user_files):
-            others = np.delete(drop.user_positions_m, users, axis=0)
+            others = np.delete(self.users_m, users, axis=0)
             dot = user_symbol(OTHER_FILES, "", "success")
             stamp(ax, [dot[0]._replace(width=0)], others, 0.22, _OTHERS, "users-other")
             self.seen.add("others")
@@ -261,5 +287,5 @@ class Scene:
             letter = self.key.letter(file) if self.lettered else ""
             symbol = user_symbol(self.key.colour(file), letter, outcome, outer)
             name = f"users-{file}-{outcome}" + "-outer" * outer
-            stamp(ax, symbol, drop.user_positions_m[own], scale, _USERS, name)
+            stamp(ax, symbol, self.users_m[own], scale, _USERS, name)
             self.seen |= {outcome, "outer"} if outer else {outcome}

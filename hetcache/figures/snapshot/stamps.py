@@ -39,6 +39,21 @@ def stamp(
         ax.add_collection(stamps, autolim=False)
 
 
+def set_apart(middles: Floats, radii: Floats) -> Floats:
+    """Move round symbols just so far that none hides another. The smaller gives way more."""
+    middles = middles.copy()
+    wanted = radii[:, None] + radii
+    yielding = radii**3 / (radii[:, None] ** 3 + radii**3)  # of symbol i towards symbol j
+    for _ in range(12 * (len(middles) <= _MOST_ARRANGED)):
+        away = middles[:, None] - middles
+        distances = np.hypot(away[..., 0], away[..., 1])
+        overlaps = np.maximum(wanted - distances, 0) * (distances > 0)
+        if overlaps.max(initial=0) < 0.05:
+            break
+        middles += (away * (yielding * overlaps / distances.clip(1e-9))[..., None]).sum(axis=1)
+    return middles
+
+
 def place_strips(
     symbols: Floats, girths: Floats, strips: Floats, markers: Floats, page: Floats
 ) -> Floats:
@@ -48,6 +63,7 @@ def place_strips(
     lead them, and `strips` and `markers` are the widths and heights of those two parts of each.
     """
     sides = np.array([(0, -1), (0, 1), (1, 0), (-1, 0)])
+    sides = np.vstack([sides, [(0.6, -1), (-0.6, -1), (0.6, 1), (-0.6, 1)]])  # slid along
     choices = sides * ((strips + markers) / 2 + 0.12 * strips[:, 1:])[:, None]
     # A strip that the map's edge cut would read as a smaller cache.
     homes, halves = symbols[: len(strips), None], strips[:, None] / 2 + 0.5

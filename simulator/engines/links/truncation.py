@@ -1,4 +1,4 @@
-"""How many stations of each tier a user sees one by one. `docs/methods/simulation.md` has the reasons."""
+"""How many stations of each tier a user sees one by one. See `docs/methods/simulation.md`."""
 
 from collections.abc import Callable
 from functools import partial
