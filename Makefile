@@ -48,7 +48,7 @@ floors:
 	bash tools/check_floors.sh $(PYTHON) $(TESTS)
 
 benchmarks: .venv/.dev
-	for name in typical_user network load ranking release radio calibration optimisers tuned per_station replay reading sweeps cluster reach accuracy; do \
+	for name in typical_user network load ranking release features radio calibration optimisers tuned per_station replay reading sweeps cluster reach accuracy; do \
 		$(BIN)/python -m benchmarks.$$name || exit 1; done
 
 $(BIN)/python:

@@ -1,5 +1,7 @@
 """The command line: the table of commands, and how errors and warnings are shown."""
 
+import atexit
+import gc
 import os
 import sys
 import traceback
@@ -64,8 +66,16 @@ def _root(
     """Simulate and optimise caching in multi-tier wireless networks."""
 
 
+def _spare_the_collector() -> None:
+    """Searching the imported libraries for garbage takes a quarter of a short run."""
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and exit with its status."""
+    if arguments is None:  # the process is ours
+        _spare_the_collector()
     shown: set[str] = set()
 
     def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -5,9 +5,10 @@ one: with interferers at their mean activity, or with other thresholds. The netw
 among them on common drops, with the load-blind design and the baselines as rivals.
 """
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,8 @@ from simulator.runtime.seeds import Stream
 
 HEAT_USERS = 2**15  # on whom rough fits compete
 FINAL_USERS = 2**17
+MOST_DRAWN = 8  # times those users, with the uncounted ones who only load the stations
+LEAST_DROPS = 4
 SHIFTS_DB = {"stp": (-10.0, -4.0), "rate_success": (-4.0, 3.0, 6.0, 10.0)}
 
 
@@ -70,6 +73,7 @@ def best_under_load(
 
     # Each heat starts from the activity that the best design so far causes.
     contest.score("heat 0", rivals, HEAT_USERS)
+    rivals = [rivals[n] for n in sorted({0, *contest.leaders})]
     activity = _tuple(scenario, contest.activity)
     shifts = SHIFTS_DB["rate_success" if goal == "rate_success" else "stp"]
     best = contest.heat(1, fit, [Guess(shift, activity) for shift in (0.0, *shifts)])
@@ -95,6 +99,7 @@ class _Contest:
     seed: int
     runner: Runner
     best: int = 0
+    leaders: tuple[int, ...] = ()  # the best two
     activity: Floats = field(default_factory=lambda: np.zeros(0))
     _rough: dict[Guess, Solution] = field(default_factory=dict)
 
@@ -119,12 +124,19 @@ class _Contest:
     def score(self, name: str, solutions: list[Solution], users: int) -> None:
         scenario = self.scenario
         cases = [(scenario, solution.design(scenario)) for solution in solutions]
+        seed = Stream.CHOOSING_USERS.seed(self.seed, users)
+        # A map's drop costs the same however few of its users count, so ask for whole ones.
+        size = Stop(trials=users * (16 if scenario.on_map else 1))
+        job: Any = NETWORK.job(cases, seed, size, self.goal)
+        if scenario.on_map:
+            drops = max(MOST_DRAWN * users / job.loading.drawn, LEAST_DROPS)
+            users = min(users, math.ceil(drops * job.mean_users))
         stop = Stop(trials=users)
-        job = NETWORK.job(cases, Stream.CHOOSING_USERS.seed(self.seed, users), stop, self.goal)
         runner = self.runner.part(name)
         tally = runner.simulate_one(job, stop)
         if runner.interrupted:
             raise KeyboardInterrupt
-        self.best = int(job.success(tally).value.argmax())
+        self.leaders = tuple(np.argsort(-job.success(tally).value, kind="stable")[:2].tolist())
+        self.best = self.leaders[0]
         activity = NETWORK.scores(job, tally, self.best)["activity"].share.value
         self.activity = np.nan_to_num(activity, nan=1.0).clip(1e-4)

@@ -90,9 +90,14 @@ class Loading:
         return self.users_per_km2 * self.ring.km2 if self.ring else 0.0
 
     @property
+    def drawn(self) -> float:
+        """The mean number of all of a drop's users."""
+        return self.counted + self.uncounted + self.ring_users
+
+    @property
     def chunk(self) -> int:
         """The trials of a chunk: a few less than whole drops hold, as a part costs a whole one."""
-        drops = min(math.ceil(2**17 / (self.counted + self.uncounted + self.ring_users)), 512)
+        drops = min(math.ceil(2**17 / self.drawn), 512)
         trials = drops * self.counted
         return math.ceil(max(trials - 3 * math.sqrt(trials), trials / 2))
 
