@@ -10,7 +10,7 @@ from typing import Annotated
 from optim.methods import baselines, tuned
 from optim.steps.loaded import best_under_load, depends_on_design
 from optim.steps.options import Iterations, Tolerance
-from optim.steps.scoring import scored
+from optim.steps.scoring import SCORING_USERS, scored
 from optim.steps.solution import Run, Solution
 from simulator.engines import RANKING
 from simulator.engines.ranking.rankings import MeanActivity
@@ -67,7 +67,8 @@ def solve(
 
     if depends_on_design(scenario, goal):
         solution = best_under_load(scenario, fit, goal, seed, run, simple_rivals=budget is None)
-        return scored(scenario, solution, seed, run.runner) if run.scored else solution
+        users = SCORING_USERS // 2
+        return scored(scenario, solution, seed, run.runner, users) if run.scored else solution
 
     solution = fitting.run(run.runner)
     if reason := RANKING.refusal(scenario):
