@@ -12,6 +12,8 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks.timing import hardware
 
 RELEASE = "83f5f20"
@@ -48,7 +50,7 @@ for function, name, keys, arguments in json.loads(sys.argv[1]):
     scenario = hetcache.load_scenario(name, set=keys)
     designs = [] if function == "replay" else [hetcache.design(scenario)]
     times = []
-    for _ in range(4):
+    for _ in range(3):
         start = time.perf_counter()
         getattr(hetcache, function)(scenario, *designs, **arguments, rng=1, threads=1)
         times.append(time.perf_counter() - start)
@@ -93,8 +95,8 @@ def main() -> None:
             show(name, first, later)
         print("| Engine | 0.2 | Now | Ratio |")
         timing = folder, str(n), "-c", TIMING, json.dumps(list(ENGINES.values()))
-        seconds = [json.loads(python(code, *timing)) for code in both]
-        for name, *pair in zip(ENGINES, *seconds, strict=True):
+        rounds = [[json.loads(python(code, *timing)) for code in both] for _ in range(3)]
+        for name, pair in zip(ENGINES, np.min(rounds, axis=0).T, strict=True):
             show(name, pair)
 
 

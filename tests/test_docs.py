@@ -11,7 +11,7 @@ from optim.methods import METHODS
 from simulator.keys import keys_in
 from simulator.model.load import Load
 from simulator.model.scenario import Channel, Scenario, Tier
-from tools import list_flags
+from tools import list_coverage, list_flags
 from validation.policies import POLICIES
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
@@ -49,6 +49,10 @@ def ranges(table):
 
 def test_the_page_of_flags_is_what_the_commands_say():
     assert reference("flags.md") == list_flags.page(), "run python -m tools.list_flags"
+
+
+def test_the_table_of_coverage_is_what_the_code_declares():
+    assert reference("coverage.md") == list_coverage.page(), "run python -m tools.list_coverage"
 
 
 @pytest.mark.parametrize(("table", "kind"), TABLES.items())

@@ -110,6 +110,14 @@ def reports(rng: np.random.Generator, masts: dict[str, list[object]]) -> dict[st
     }
 
 
+def catalogue(rng: np.random.Generator) -> dict[str, list[object]]:
+    """Zipf counts, and log-normal sizes of about 25 MB."""
+    counts = rng.poisson(10_000 * np.arange(1, FILES + 1) ** -0.8)
+    sizes = 10**5 * np.ceil(rng.lognormal(5, 1, FILES)).astype(int)
+    files: list[object] = [f"syn{n + 1:04}" for n in range(FILES)]
+    return {"file": files, "requests": counts.tolist(), "bytes": sizes.tolist()}
+
+
 def main(folder: Path) -> None:
     rng = np.random.default_rng(SEED)
     write_csv(folder / "city_sites.csv", masts := sites(rng))
@@ -117,6 +125,7 @@ def main(folder: Path) -> None:
     write_csv(folder / "city_sectors.csv", sectors(rng, masts))
     write_csv(folder / "city_population.csv", population(rng, masts))
     write_csv(folder / "city_reports.csv", reports(rng, masts))
+    write_csv(folder / "city_catalogue.csv", catalogue(rng))
 
 
 if __name__ == "__main__":
