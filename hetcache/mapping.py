@@ -14,7 +14,7 @@ from simulator.model.fitting import fit
 from simulator.model.scenario import Scenario
 from simulator.runtime.runner import Runner
 from simulator.runtime.seeds import Rng
-from validation.choices import AnyDesign, Designs, choose, make_all
+from validation.choices import AnyDesign, Designs, budget_doubts, choose, make_all
 from validation.results import maps
 
 MAP_SUFFIXES = (".html", ".tif", ".tiff", ".csv", *FIGURE_SUFFIXES)
@@ -73,7 +73,7 @@ def mapped(scenario: Scenario, designs: Designs, seed: int, runner: Runner) -> S
         bounds_m=area.bounds_m,
         crs=area.plane,
         seed=seed,
-        assumptions=doubts,
+        assumptions=(*doubts, *budget_doubts(made)),
         scenario=scenario,
         designs=fitted,
     )

@@ -67,6 +67,17 @@ class _Making(NamedTuple):
         return {**pack(self.choice.make(self.scenario, self.seed, run)), **earlier.KNOWS_NOISE}
 
 
+def budget_doubts(designs: Mapping[str, Design]) -> list[str]:
+    """A design with a budget may have far less storage than those that it is compared with."""
+    budgets = {name: own.settings.get("budget") for name, own in designs.items()}
+    limited = [name for name, budget in budgets.items() if budget is not None]
+    if len(limited) in (0, len(budgets)):
+        return []
+    return [
+        f"only {' and '.join(limited)} keeps to a budget, so the other designs may use more storage"
+    ]
+
+
 def make_all(
     scenario: Scenario, choices: Mapping[str, Choice], seed: int, runner: Runner
 ) -> dict[str, Design]:
@@ -84,6 +95,8 @@ def make_all(
     for name, tally in zip(names, made, strict=True):
         designs[name] = unpack(scenario, tally, name)
         earlier.doubt_design(name, choices[name].design, tally, scenario)
+    for doubt in budget_doubts(designs):
+        warnings.warn(doubt, InputWarning, stacklevel=2)
     return {name: designs[name] for name in choices}
 
 

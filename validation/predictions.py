@@ -1,5 +1,6 @@
 """What a formula says of a design: the paper's, or a user's own."""
 
+import inspect
 from collections.abc import Callable
 from typing import Any
 
@@ -30,10 +31,13 @@ def prediction(
 
 
 def check_formula(formula: object) -> None:
-    if formula is not None and not callable(formula):
+    try:
+        if formula is not None:
+            inspect.signature(formula).bind(None, None)  # type: ignore[arg-type]
+    except TypeError:
         raise InputError(
             f"formula must be a function f(scenario, design), not {formula!r:.60}", key="formula"
-        )
+        ) from None
 
 
 def own_prediction(formula: OwnFormula, scenario: Scenario, design: Design) -> tuple[float, Floats]:

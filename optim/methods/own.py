@@ -4,6 +4,8 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from optim.steps.solution import Solution
 from simulator.arrays import finite_array
 from simulator.errors import InputError, located
@@ -57,6 +59,8 @@ def _as_design(returned: object, name: str, scenario: Scenario) -> Design:
         wanted = f"it must return a Design, or an array of tiers by files, of shape {shape}"
         if returned is None:
             raise InputError(f"{wanted}, and returned nothing")
+        if getattr(returned, "shape", shape) != shape:
+            raise InputError(f"{wanted}, not {np.shape(returned)}")  # type: ignore[arg-type]
         placement = finite_array("its placement", returned, 2)  # type: ignore[arg-type]
         if placement.shape != shape:
             raise InputError(f"{wanted}, not {placement.shape}")

@@ -21,6 +21,7 @@ TRIAL_SQUARES = 12
 TRIAL_SPACINGS = 48  # the side of each
 BOX_SPACINGS = 8  # the side of the boxes in which stations are counted, to see how they cluster
 DENSITY_TOLERANCE = 0.06  # beside the sampling error. A lattice may have a row more or less
+LEAST_SPAN = 0.8  # of a side, over all the trial squares
 _DISPERSIONS: dict[tuple[str, float], float] = {}  # by fingerprint and density
 
 
@@ -97,6 +98,12 @@ class OwnLayout(Layout):
             raise self._fault(
                 f"places {ratios.mean() * stated:.3g} stations per km², and the tier's "
                 f"density_per_km2 is {stated:.6g}; {fix}"
+            )
+        spans = np.ptp(np.vstack(squares).clip(0, side_m), axis=0) / side_m
+        if spans.min() < LEAST_SPAN:
+            raise self._fault(
+                f"spans only {spans.min():.1%} of the square's side; give positions in metres, "
+                "over the whole square from 0 to side_m"
             )
         return float(counts.var() / counts.mean())
 

@@ -220,7 +220,13 @@ def _report(design: Design) -> list[Report]:
         notes.append(f"Iterations: {len(design.history) - 1:,}")
     if "seed" in design.settings:
         notes.append(f"Seed: {design.settings['seed']}")
-    header = ["Tier", "Most cached", "Cache", "Files at every station", "Files at some stations"]
+    header = [
+        "Tier",
+        "Most cached",
+        "Mean cache",
+        "Files at every station",
+        "Files at some stations",
+    ]
     title = f"Design {design.method}, for {len(design.files):,} files"
     return [Report(title, header, rows, notes, labels=2)]
 
@@ -263,6 +269,7 @@ def _bound(design: Design, digits: int) -> list[str]:
     caches = "full or part-empty" if design.settings.get("leave_empty") else "full"
     caches = caches if design.sizes is None else "any"
     among = "any cache lists" if design.cache_lists else f"{caches} caches"
+    among += " within the budget" * ("budget" in design.settings and bool(design.cache_lists))
     gap = "" if design.gap is None else f" (relative gap {design.gap:.1e})"
     notes = [
         f"Upper bound on {whose} {bounded}, with {among}: {design.upper_bound:.{digits}f}{gap}"

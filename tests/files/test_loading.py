@@ -263,3 +263,8 @@ def test_geneva():
 @needs_shared
 def test_the_shared_paper_scenario_is_the_example():
     assert describe(load_scenario(SHARED / "scenarios/paper.toml")) == describe(paper())
+
+
+def test_a_setting_for_every_tier_passes_over_one_that_is_removed():
+    scenario = load_scenario("paper", set={"tier.micro": None, "tier.*.cache_size": 7})
+    assert scenario.cache_sizes.tolist() == [7, 7]

@@ -107,3 +107,13 @@ def test_sao_paulos_budgets(budget, floor):
     scenario = hetcache.load_scenario(path, set={"tier.macro.cache_size": 1000})
     design = hetcache.design(scenario, "per-station", budget=budget, rng=1)
     assert floor < design.stp < design.upper_bound < 1.1 * design.stp
+
+
+@pytest.mark.filterwarnings("ignore::hetcache.InputWarning")
+def test_a_budget_is_not_silently_compared_with_full_caches():
+    lists = hetcache.design(
+        "city", "per-station", budget=500, cooling=0, users_per_station=32, rng=1
+    )
+    assert "within the budget" in str(lists)
+    with pytest.warns(hetcache.InputWarning, match="only per-station keeps to a budget"):
+        hetcache.evaluate("city", [lists, "most-popular"], engine="ranking", trials=1000, rng=1)

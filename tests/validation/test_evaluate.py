@@ -86,3 +86,10 @@ def test_an_option_goes_to_the_methods_that_take_it():
     assert result["sca"].poisson_prediction == pytest.approx(0.3283122, abs=1e-7)
     with pytest.raises(hetcache.InputError, match="Did you mean 'iterations'"):
         hetcache.evaluate(paper(), ["sca", "iid"], options={"iteration": 1})
+
+
+def test_every_metric_has_its_field():
+    from simulator.engines.network.metrics import METRICS
+    from validation.results.evaluation import Score
+
+    assert {own.shown for own in METRICS.values()} - {None} <= set(Score.__dataclass_fields__)

@@ -181,3 +181,17 @@ def test_every_result_is_a_tidy_frame():
         assert all(column.null_count() < frame.height for column in frame)
         assert list(result.to_pandas().columns) == frame.columns
     assert frame["popularity.zipf"].to_list() == [0.4, 0.8, 1.2]
+
+
+@pytest.mark.parametrize("scale", [1e-3, (0.5, 1)])
+def test_a_layout_that_fills_only_part_of_its_square_is_refused(scale):
+    def squeezed(side_m, rng, density_per_km2):
+        return rng.uniform(0, side_m, (int(density_per_km2 * side_m**2 / 1e6), 2)) * scale
+
+    with pytest.raises(hetcache.InputError, match="in metres"):
+        hetcache.evaluate(hetcache.load_scenario("paper", set={"tier.pico.layout": squeezed}))
+
+
+def test_a_formula_with_the_wrong_arguments_is_told_the_right_ones():
+    with pytest.raises(hetcache.InputError, match=r"f\(scenario, design\)"):
+        hetcache.validate("paper", formula=lambda scenario: 0.5)

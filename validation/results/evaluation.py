@@ -187,6 +187,8 @@ class Evaluation(Tabled):
             yield INTERRUPTED
         if best.load is not None:
             yield '"Served by" divides the requests that have a server. Other shares are of all.'
+        if best.exact is not None:
+            yield "The exact sum averages over fading and requests, where the STP draws them."
         for score in self.designs[1:] if self.ranked_by == "stp" else ():
             if score.name == "most-popular" and score.simulated > 0 > score.difference_interval[1]:
                 gain = best.simulated / score.simulated - 1

@@ -56,7 +56,7 @@ class PolicyScore:
     hit_ratio: float = measure("Hits", ".1%")
     misses: int
     writes_per_request: float = measure("Writes per request", ".3f")
-    backhaul_share: float | None = measure("No holder", ".1%")
+    backhaul_share: float | None = measure("Not from a cache", ".1%")
     byte_stp: float | None = measure("Byte STP")
     byte_stp_interval: tuple[float, float] | None = measure()
     byte_hit_ratio: float | None = measure("Byte hits", ".1%")

@@ -92,6 +92,7 @@ def _assumptions(result: StpMap, evaluation: Evaluation) -> list[str]:
     else:
         lines.append(f"Under load: {load_words(scenario)}.")
     lines += [f"{doubt[0].upper()}{doubt[1:]}." for doubt in result.assumptions]
+    lines += [note for note in result.designs[0].notes if "budget" in result.designs[0].settings]
     if evaluation.in_sample:
         lines.append(SEEN_BEFORE)
     if (evaluation.edge_bias or 0) > NOTICEABLE:

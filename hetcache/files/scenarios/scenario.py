@@ -76,7 +76,7 @@ def scenario_report(scenario: model.Scenario) -> Report:
         [
             tier.name,
             f"{len(tier.sites):,} sites" if tier.sites else _name(tier.layout),
-            f"{density:.4g}",
+            "-" if scenario.measurements else f"{density:.4g}",
             f"{tier.power_dbm:g}",
             f"{tier.sir_threshold_db:g}",
             _capacity(tier),

@@ -44,6 +44,10 @@ def applied(keys: Keys, settings: Mapping[str, Any]) -> tuple[Keys, dict[KeyPath
         with located(f"setting {name}"):
             value = _plain(given)
             changes += [(path, str(name), value) for path in _paths(str(name), value, tiers)]
+    removed = {path for path, _, value in changes if path[0] == "tier" and value is None}
+    changes = [
+        own for own in changes if not (own[1].startswith("tier.*") and own[0][:2] in removed)
+    ]
     changes.sort(key=lambda change: (len(change[0]), not change[1].startswith("tier.*")))
     names = {path: name for path, name, _ in changes}
     result = {**keys, "tier": tiers} if tiers else keys

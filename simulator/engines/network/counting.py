@@ -20,8 +20,8 @@ class Counts(NamedTuple):
 
     success: Bools  # (D, U): served from a cache, at the tier's threshold
     successes: Ints  # (D, M), by tier
-    served: Ints  # (D, M)
-    by_sir: Ints  # those who reach each point of SIR_GRID_DB
+    served: Ints  # (D, M): those with a server, whether it holds the file or fetches it
+    by_sir: Ints  # (D, points): those of them who reach each point of SIR_GRID_DB
     by_gain: Ints  # likewise for GAIN_GRID_DB
     by_reliability: Ints  # those whose own success probability exceeds each of RELIABILITY_GRID
     moments: Floats  # (D, 2): the sums of that probability and of its square

@@ -70,9 +70,10 @@ class Served(NamedTuple):
 class Metric(NamedTuple):
     """`part` has a first axis over the designs, and so has `whole` unless it is one number.
 
-    A further axis runs over `grid` if there is one, else over the tiers unless `pick` takes one
-    place of it. If it is `inverse`, the whole over the part is shown. Designs can be ranked by a
-    metric that tells which users are `hits`.
+    `shown` is its field in a result, or None if the engine reports it in its own way. It is counted
+    in the scenarios where it `applies`. A further axis runs over `grid` if there is one, else over
+    the tiers unless `pick` is one index into it. If it is `inverse`, the whole over the part is
+    shown. Designs can be ranked by a metric that tells which users are `hits`.
     """
 
     shown: str | None
