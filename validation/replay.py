@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from optim.methods import baselines
-from optim.steps.loaded import mean_activity
+from optim.methods.under_load import mean_activity
 from optim.steps.solution import Solution
 from simulator.arrays import Floats, Tally, read_only
 from simulator.engines import RANKING, REPLAY

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optim.bounds.lists import Spending, upper_bound
+from optim.lists.bound import Spending, upper_bound
 from optim.lists.cells import Cells
 from optim.lists.samples import Samples
 from optim.lists.search import Search, sharing

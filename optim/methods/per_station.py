@@ -1,14 +1,14 @@
 """A cache list for each station of a map, with a bound on what any lists can reach.
 
 Three independent sets of users choose the lists, score them, and give the bound. The search and
-its reasons are in `optim.lists`, and the bound's in `optim.bounds.lists`.
+its reasons are in `optim.lists`, and the bound's in `optim.lists.bound`.
 """
 
 from dataclasses import replace
 from typing import Annotated
 
 from optim.methods import baselines, tuned
-from optim.steps.loaded import best_under_load, depends_on_design
+from optim.methods.under_load import best_under_load, depends_on_design
 from optim.steps.options import Iterations, Tolerance
 from optim.steps.scoring import SCORING_USERS, scored
 from optim.steps.solution import Run, Solution

@@ -7,7 +7,7 @@ import numpy as np
 
 from optim.bounds.worst_case import least
 from optim.methods import optimal, robust
-from optim.steps.loaded import best_under_load, depends_on_design
+from optim.methods.under_load import best_under_load, depends_on_design
 from optim.steps.options import (
     LeaveEmpty,
     Tolerance,

@@ -8,9 +8,9 @@ import pytest
 from scipy.spatial import KDTree
 
 from hetcache import Area
-from optim.bounds.lists import upper_bound
 from optim.lists import cells as folding
 from optim.lists import search as searching
+from optim.lists.bound import upper_bound
 from optim.lists.cells import Cells, sets_of
 from optim.lists.search import Search, improve, sharing
 from optim.lists.users import PER_STATION, Strata
