@@ -26,7 +26,9 @@ Job = Callable[[], object]
 
 def evaluating(keys: dict[str, Any], engine: str) -> Job:
     scenario = hetcache.load_scenario("paper", set=keys)
-    return partial(hetcache.evaluate, scenario, "most-popular", engine=engine, trials=5e5, rng=1)
+    return partial(
+        hetcache.evaluate, scenario, "most-popular", engine=engine, trials=500_000, rng=1
+    )
 
 
 def designing(name: str, keys: dict[str, Any], method: str) -> Job:
@@ -37,12 +39,13 @@ def million_files(sized: bool) -> Scenario:
     paper = hetcache.load_scenario("paper")
     sizes = np.random.default_rng(1).lognormal(13, 1.5, MILLION).astype(int) + 1
     weights = hetcache.Popularity.zipf(MILLION, 0.8).probabilities
-    tiers = [
-        replace(tier, cache_size=None, cache_bytes=int(files * sizes.mean()))
+    capacities: list[dict[str, Any]] = [
+        {"cache_size": None, "cache_bytes": int(files * sizes.mean())}
         if sized
-        else replace(tier, cache_size=files)
-        for tier, files in zip(paper.tiers, (16_000, 12_000, 8_000), strict=True)
+        else {"cache_size": files}
+        for files in (16_000, 12_000, 8_000)
     ]
+    tiers = [replace(tier, **own) for tier, own in zip(paper.tiers, capacities, strict=True)]
     popularity = hetcache.Popularity(weights, sizes=sizes if sized else None)
     return replace(paper, tiers=tiers, popularity=popularity)
 
@@ -50,7 +53,7 @@ def million_files(sized: bool) -> Scenario:
 def write_reports(folder: str) -> None:
     rng = np.random.default_rng(1)
     cells = (rng.integers(CELLS, size=(MILLION, 1)) + np.arange(HEARD)) % CELLS
-    powers = rng.normal(-95, 8, cells.shape).round(1)
+    powers = np.round(rng.normal(-95, 8, cells.shape), 1)
     samples = np.arange(MILLION).repeat(HEARD)
     columns = {"report": samples, "cell": cells.ravel(), "rsrp_dbm": powers.ravel()}
     pl.DataFrame(columns).write_csv(Path(folder, "reports.csv"))

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from hetcache.analysing import analyse as analyse, stp as stp, worst_case as worst_case
     from hetcache.designing import design as design
     from hetcache.drops import simulate_drop as simulate_drop
-    from hetcache.examples import write_example as write_example
+    from hetcache.files.examples import write_example as write_example
     from hetcache.experiments import (
         evaluate as evaluate,
         reproduce as reproduce,
@@ -37,7 +37,7 @@ if TYPE_CHECKING:
         draw_popularity as draw_popularity,
         draw_sites as draw_sites,
     )
-    from hetcache.figures.maps import draw_map as draw_map
+    from hetcache.mapping import draw_map as draw_map
     from hetcache.figures.replay import draw_replay as draw_replay
     from hetcache.figures.snapshot import draw_snapshot as draw_snapshot
     from hetcache.figures.style import save_figure as save_figure

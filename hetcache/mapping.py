@@ -3,19 +3,22 @@
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hetcache.files.scenarios.earlier import as_saved
 from hetcache.files.scenarios.loading import AnyScenario, load_scenario
 from hetcache.files.writing import FIGURE_SUFFIXES, PathLike, check_writable
 from hetcache.running import running
-from simulator.errors import InputWarning, check_type, import_extra
+from simulator.errors import InputError, InputWarning, check_type, import_extra
 from simulator.model.fitting import fit
 from simulator.model.scenario import Scenario
 from simulator.runtime.runner import Runner
 from simulator.runtime.seeds import Rng
 from validation.choices import AnyDesign, Designs, budget_doubts, choose, make_all
 from validation.results import maps
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 MAP_SUFFIXES = (".html", ".tif", ".tiff", ".csv", *FIGURE_SUFFIXES)
 
@@ -77,6 +80,37 @@ def mapped(scenario: Scenario, designs: Designs, seed: int, runner: Runner) -> S
         scenario=scenario,
         designs=fitted,
     )
+
+
+def draw_map(
+    scenario: AnyScenario | StpMap,
+    design: AnyDesign = "optimal",
+    *,
+    against: AnyDesign | None = None,
+    outlines: PathLike | None = None,
+    rng: Rng = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw a design's STP across a map's area, or its gain over the design `against`.
+
+    The arguments are those of `map_stp`, or its result alone. `outlines` is a file of polygons to
+    draw on the map.
+
+    Examples
+    --------
+    >>> import hetcache
+    >>> hetcache.draw_map("city", "optimal", against="most-popular", rng=1).get_title()
+    'optimal against most-popular'
+    """
+    from hetcache.figures.maps import map_panel
+    from hetcache.files.stp_maps import outlines_of
+
+    if not isinstance(scenario, StpMap):
+        scenario = map_stp(scenario, design, against=against, rng=rng)
+    elif design != "optimal" or against is not None:
+        raise InputError("the result of map_stp has its designs already; give no others")
+    assert scenario.scenario.area is not None
+    return map_panel(scenario, outlines_of(outlines, scenario.scenario.area), ax)
 
 
 def save_map(

@@ -7,7 +7,7 @@ import typer
 
 from hetcache.cli import options
 from hetcache.cli.output import wrote
-from hetcache.examples import EXAMPLES, write_example
+from hetcache.examples import EXAMPLES
 
 EXAMPLE = options.example("hetcache init paper -o mine.toml")
 
@@ -23,4 +23,6 @@ def init(
     force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
 ) -> None:
     """Write a commented scenario to start from."""
+    from hetcache.files.examples import write_example
+
     wrote(*write_example(example, output, force=force))

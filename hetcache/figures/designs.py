@@ -94,8 +94,8 @@ def _lists(placed: Placed, ax: Axes) -> None:
             files = design.cache_lists[tier.name].files[seen]
             capacities = storage.station_capacities[m][seen]
             rare = storage.used(np.where(needed[files] > capacities[:, None], files, -1))
-            shares = 100 * rare / np.maximum(capacities, 1)
-            values = storage.used(files) if "budget" in design.settings else shares
+            percents = 100 * rare / np.maximum(capacities, 1)
+            values = 1.0 * storage.used(files) if "budget" in design.settings else percents
             shown.append((tier, look, tier.sites.positions_m[seen], values))
     count = sum(len(shares) for *_, shares in shown)
     most = max(1, *(shares.max(initial=0) for *_, shares in shown))

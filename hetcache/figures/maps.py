@@ -11,48 +11,18 @@ from hetcache.figures.ground import WIDTH_INCHES, Ground
 from hetcache.figures.labels import plain
 from hetcache.figures.looks import tier_looks
 from hetcache.figures.style import INK, colour_bar, drawing_on, legend_below, new_figure
-from hetcache.files.scenarios.loading import AnyScenario
-from hetcache.files.stp_maps import outlines_of
-from hetcache.files.writing import PathLike
-from hetcache.mapping import map_stp
 from simulator.arrays import Floats
-from simulator.errors import InputError
 from simulator.model.geography import Area
-from simulator.runtime.seeds import Rng
-from validation.choices import AnyDesign
 from validation.results.maps import StpMap
 
 MOST_STATIONS = 1500  # more would hide the map
 CLIPPED = 0.5  # the percentage of pixels at each end that does not stretch the colour scale
 
 
-def draw_map(
-    scenario: AnyScenario | StpMap,
-    design: AnyDesign = "optimal",
-    *,
-    against: AnyDesign | None = None,
-    outlines: PathLike | None = None,
-    rng: Rng = None,
-    ax: Axes | None = None,
-) -> Axes:
-    """Draw a design's STP across a map's area, or its gain over the design `against`.
-
-    The arguments are those of `map_stp`, or its result alone. `outlines` is a file of polygons to
-    draw on the map.
-
-    Examples
-    --------
-    >>> import hetcache
-    >>> hetcache.draw_map("city", "optimal", against="most-popular", rng=1).get_title()
-    'optimal against most-popular'
-    """
-    if not isinstance(scenario, StpMap):
-        scenario = map_stp(scenario, design, against=against, rng=rng)
-    elif design != "optimal" or against is not None:
-        raise InputError("the result of map_stp has its designs already; give no others")
-    area = _area(scenario)
-    with drawing_on(ax, width=WIDTH_INCHES, height=Ground(area).height_inches) as drawn:
-        _draw(drawn, scenario, outlines_of(outlines, area), gain=scenario.gain is not None)
+def map_panel(result: StpMap, outlines_m: Sequence[Floats], ax: Axes | None) -> Axes:
+    """The gain if there is one, and else the STP."""
+    with drawing_on(ax, width=WIDTH_INCHES, height=Ground(_area(result)).height_inches) as drawn:
+        _draw(drawn, result, outlines_m, gain=result.gain is not None)
     return drawn
 
 

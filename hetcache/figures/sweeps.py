@@ -15,6 +15,7 @@ from hetcache.figures.looks import Look, design_looks
 from hetcache.figures.panels import Panel, draw_panel
 from hetcache.figures.style import COLOURS, DASHES, INK, MARKERS, legend_below
 from simulator.errors import check_type, unknown
+from simulator.units import bytes_in
 from validation.results import Sweep, SweepRow
 
 LEGEND_ROWS = 24
@@ -123,8 +124,23 @@ def _lacks(result: Sweep, quantity: str) -> str:
     return "" if found else f"no design in this sweep has one; {remedy}"
 
 
+def _in_one_unit(result: Sweep, key: str) -> tuple[Sweep, str]:
+    """The sweep with values such as "500 MB" as numbers, and the unit of those."""
+    given = [row.settings[key] for row in result.rows]
+    if not key.endswith(("budget", "site_cost", "cache_bytes")) or str not in map(type, given):
+        return result, ""
+    sizes = [bytes_in(key, value) for value in given]
+    unit, step = ("GB", 1e9) if max(sizes) >= 1e9 else ("MB", 1e6)
+    rows = tuple(
+        replace(row, settings={**row.settings, key: size / step})
+        for row, size in zip(result.rows, sizes, strict=True)
+    )
+    return replace(result, rows=rows), unit
+
+
 def _draw(result: Sweep, ax: Axes, quantity: str, key: str | None) -> None:
     key = key or result.keys[0]
+    result, bytes_unit = _in_one_unit(result, key)
     curves = _curves(result, key, quantity)
     looks, legend = _legend(result, key, quantity)
     between = _curves(replace(result, rows=result.between), key, "stp", result)
@@ -162,6 +178,7 @@ def _draw(result: Sweep, ax: Axes, quantity: str, key: str | None) -> None:
     elif all(isinstance(value, int) for value in values):
         ax.locator_params(axis="x", integer=True)
     name, unit = _words(key)
+    unit = bytes_unit or unit
     ax.set_xlabel(name[:1].upper() + name[1:] + (f" ({unit})" if unit else ""))
     label = (_QUANTITIES | _SIMULATED)[quantity][1] or rate_label(result.inputs)
     ax.set_ylabel(label + " (share of requests)" * (quantity in _QUANTITIES))

@@ -59,8 +59,8 @@ def _as_design(returned: object, name: str, scenario: Scenario) -> Design:
         wanted = f"it must return a Design, or an array of tiers by files, of shape {shape}"
         if returned is None:
             raise InputError(f"{wanted}, and returned nothing")
-        if getattr(returned, "shape", shape) != shape:
-            raise InputError(f"{wanted}, not {np.shape(returned)}")  # type: ignore[arg-type]
+        if isinstance(returned, np.ndarray) and returned.ndim != 2:
+            raise InputError(f"{wanted}, not {returned.shape}")
         placement = finite_array("its placement", returned, 2)  # type: ignore[arg-type]
         if placement.shape != shape:
             raise InputError(f"{wanted}, not {placement.shape}")

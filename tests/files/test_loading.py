@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from hetcache.examples import EXAMPLES, write_example
+from hetcache import write_example
+from hetcache.examples import EXAMPLES
 from hetcache.files.reading import requests, sites
 from hetcache.files.scenarios import describe, load_scenario
 from simulator.errors import InputError, InputWarning

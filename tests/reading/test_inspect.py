@@ -10,8 +10,8 @@ from scipy import optimize, stats
 from typer.main import get_command
 from typer.testing import CliRunner
 
+from hetcache import write_example
 from hetcache.cli.inspect import app
-from hetcache.examples import write_example
 from hetcache.figures.inspection import draw_popularity, draw_sites
 from hetcache.figures.style import new_figure
 from hetcache.files.reading.options import RequestOptions, SiteOptions
