@@ -13,7 +13,7 @@ from simulator.errors import InputError, located
 
 EXAMPLE = options.example(
     "hetcache sweep paper --vary popularity.zipf=0.4,0.8,1.2 --method optimal --method iid",
-    "hetcache sweep city --vary 'tier.*.cache_size=10,20' --policy lru --requests 2e5",
+    "hetcache sweep city --vary 'tier.*.cache_size=10,20' --policy lru",
 )
 
 

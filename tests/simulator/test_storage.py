@@ -80,9 +80,8 @@ def test_sizes_follow_their_files_through_a_holdout():
     assert later.sizes.tolist() == SIZES
 
 
-@pytest.mark.xfail(reason="the split does not limit the caches yet")
 def test_a_cache_larger_than_the_files_before_a_holdout_holds_them_all():
     scenario = sized(Popularity([1, 2, 1, 1], log=[3, 1, 1, 0, 2]), cache_size=3)
-    past, future, _ = split(scenario, 0.4)
+    past, future = split(scenario, 0.4)
     assert hetcache.design(past, "optimal").placement.tolist() == [[1, 1]]
     assert future.tiers == scenario.tiers

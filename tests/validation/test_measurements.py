@@ -202,3 +202,10 @@ def test_the_powder_campus(threshold_db, known, floors):
         stp_of(later, hetcache.design(first, "per-station", rng=1)),
     ]
     assert (np.array(found) + 0.001 > floors).all()
+
+
+def test_a_first_row_of_dashes_may_be_units(tmp_path):
+    dashes = pl.DataFrame({cell: ["-"] for cell in CELLS})
+    table = pl.concat([dashes, WIDE.select(CELLS).cast(pl.String)])
+    with pytest.warns(InputWarning, match=r"first row \(line 2\) has no reading"):
+        scenario_of(table, tmp_path)

@@ -158,6 +158,7 @@ class _Reader:
         self.pairs = pairs
         self.rows = 0
         self._skips = table.skips
+        self._doubts = table.doubts
         self._numbers = Numbers(keys.decimal, table.skips.unit, fractions=".,")
         self._times = Times(keys.date_format, keys.decimal, table.skips.unit, keep=True)
         marks = _as_list(keys.missing)
@@ -186,6 +187,11 @@ class _Reader:
             [self._cell_numbers(rows, k, heard[:, k]) for k in range(len(self.pairs))]
         )
         heard &= cells != -1
+        if not self.rows and not heard[0].any():
+            self._doubts.append(
+                f"the first row ({self._skips.unit} {rows['line'][0]}) has no reading, and is taken "
+                "as a user who hears nothing; remove it if it holds units"
+            )
         found = {
             "lengths": heard.sum(axis=1, dtype=np.int32),
             "cells": cells[heard],

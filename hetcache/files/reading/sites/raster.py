@@ -54,7 +54,8 @@ def read_pixels(
                 "clip the raster to the area, or make it coarser"
             )
         corners = columns[:, None] + [0, 1, 1, 0], rows[:, None] + [0, 0, 1, 1]
-        rings = np.stack(to_map * corners, axis=-1)
+        matrix = np.reshape(to_map[:6], (2, 3))
+        rings = np.stack(corners, axis=-1) @ matrix[:, :2].T + matrix[:, 2]
         crs = declared if keys.crs is None else crs_name(keys.crs)
         if not crs and on_earth(rings.reshape(-1, 2)).all() and abs(to_map.a) < 1:
             crs = WGS84
