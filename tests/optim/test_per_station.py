@@ -85,7 +85,7 @@ def test_threads_and_an_interruption_change_nothing(tmp_path, monkeypatch):
     scenario, path = tiny_map(1, counts=(40, 100)), tmp_path / "run.npz"
     options = {"cooling": 6, "users_per_station": 32}
     whole = hetcache.design(scenario, "per-station", rng=5, threads=1, **options)
-    original, heats = search.Search._round, []
+    original, heats = search.Search.round, []
 
     def stop_once(self, heat, *noise):
         heats.append(heat)
@@ -93,7 +93,7 @@ def test_threads_and_an_interruption_change_nothing(tmp_path, monkeypatch):
             raise KeyboardInterrupt
         original(self, heat, *noise)
 
-    monkeypatch.setattr(search.Search, "_round", stop_once)
+    monkeypatch.setattr(search.Search, "round", stop_once)
     with pytest.raises(KeyboardInterrupt):
         hetcache.design(scenario, "per-station", rng=5, threads=2, checkpoint=path, **options)
     resumed = hetcache.design(scenario, "per-station", threads=3, checkpoint=path, **options)

@@ -189,8 +189,8 @@ class _Reader:
         heard &= cells != -1
         if not self.rows and not heard[0].any():
             self._doubts.append(
-                f"the first row ({self._skips.unit} {rows['line'][0]}) has no reading, and is taken "
-                "as a user who hears nothing; remove it if it holds units"
+                f"the first row ({self._skips.unit} {rows['line'][0]}) has no reading, and is "
+                "taken as a user who hears nothing; remove it if it holds units"
             )
         found = {
             "lengths": heard.sum(axis=1, dtype=np.int32),
