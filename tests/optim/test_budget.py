@@ -12,7 +12,10 @@ pytestmark = pytest.mark.filterwarnings("ignore:the map ends|.*within 10 m")
 
 
 def exact_optimum(scenario, successes, budget, site_cost):
-    """A MILP in which each file picks its set of holders, and each station is equipped or not."""
+    """A MILP in which each file picks its set of holders, and each station is equipped or not.
+
+    Returns the best that it found, and its proven ceiling. The optimum lies between them.
+    """
     room, capacities = scenario.storage.room, scenario.storage.site_capacities
     used = np.kron(room, HOLDERS.T)
     limits = [
@@ -21,11 +24,11 @@ def exact_optimum(scenario, successes, budget, site_cost):
         (np.append(used.sum(axis=0), [site_cost] * 8), 0, budget or np.inf),
     ]
     worth = np.append(np.outer(scenario.popularity.probabilities, successes), np.zeros(8))
-    options = {"mip_rel_gap": 1e-3}
+    options = {"mip_rel_gap": 2e-3, "node_limit": 30, "time_limit": 20}
     found = optimize.milp(
         -1e3 * worth, integrality=1, bounds=(0, 1), constraints=limits, options=options
     )
-    return -found.fun / 1e3
+    return -found.fun / 1e3, -found.mip_dual_bound / 1e3
 
 
 @pytest.mark.slow
@@ -45,19 +48,19 @@ def test_tiny_maps_come_near_the_exact_optimum_which_never_beats_the_bound(
                 scenario, Popularity(scenario.popularity.weights, sizes=sizes), 170, 110
             )
         successes = success_of_each_set(scenario)
-        best = exact_optimum(scenario, successes, budget, site_cost)
+        best, ceiling = exact_optimum(scenario, successes, budget, site_cost)
         design = hetcache.design(
             scenario, "per-station", budget=budget, site_cost=site_cost, rng=seed
         )
+        print(seed, best, ceiling, design.stp, design.upper_bound)
         lists = [files for own in design.cache_lists.values() for files in own.files]
         sets = sum(np.isin(np.arange(10), files) << b for b, files in enumerate(lists))
         used = np.array([scenario.storage.used(files) for files in lists])
         assert (used <= scenario.storage.site_capacities).all()
         assert used.sum() + site_cost * np.count_nonzero(used) <= (budget or np.inf)
-        shortfalls.append(1 - successes[sets] @ scenario.popularity.probabilities / best)
+        shortfalls.append(1 - successes[sets] @ scenario.popularity.probabilities / ceiling)
         assert best <= design.upper_bound < 1.25 * best
-    print(np.round(shortfalls, 4))
-    assert np.median(shortfalls) < 0.01
+    assert np.median(shortfalls) < 0.01, shortfalls
 
 
 def test_a_sweep_over_the_budget_shows_gain_against_spend():

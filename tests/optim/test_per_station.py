@@ -87,7 +87,7 @@ def test_threads_and_an_interruption_change_nothing(tmp_path, monkeypatch):
     whole = hetcache.design(scenario, "per-station", rng=5, threads=1, **options)
     original, heats = search.Search.round, []
 
-    def stop_once(self, heat, *noise):
+    def stop_once(self, heat=0.0, *noise):
         heats.append(heat)
         if len(heats) == 4:
             raise KeyboardInterrupt
