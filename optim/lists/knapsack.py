@@ -1,7 +1,8 @@
 """A site's best cache where files differ in size, or where room has a price: a knapsack.
 
 The files of the highest gain for their room go in first. What is left is filled with the best of
-those that still fit. The columns and bits are those of `kernels`.
+those that still fit. A small cache is also filled with each other file first.
+The columns and bits are those of `kernels`.
 """
 
 import numpy as np
@@ -12,6 +13,8 @@ from simulator.runtime.jit import inline, kernel
 from simulator.runtime.simd.vectors import WIDTH, floats, lane_sum, load, where
 
 LEVEL_STEPS = 16
+FEW_FILES = 6  # in a cache this small, one large file can be worth several denser ones
+TRIED_FIRST = 32  # columns
 
 
 @kernel
@@ -24,6 +27,7 @@ def respond_by_room(
     room = problem.room.astype(np.float32)
     noisy = np.empty_like(gains)
     taken = np.empty(len(gains), dtype=np.bool_)
+    trial = np.empty(len(gains), dtype=np.bool_)
     present = np.empty(len(gains), dtype=np.bool_)
     for i in range(len(sites)):
         site = sites[i]
@@ -53,6 +57,8 @@ def respond_by_room(
                 scores[column] = gains[column] + move.heat * level * noise
             level = _level(scores, room, extent, capacity, move.price)
         _fill(scores, problem.room, extent, capacity, level, move.price, taken)
+        if level > move.price:
+            _try_others_first(scores, problem.room, extent, capacity, move, trial, taken)
 
         surplus, _ = _surplus(gains, problem.room, extent, taken, move)
         before, used_before = _surplus(gains, problem.room, extent, present, move)
@@ -109,6 +115,35 @@ def _fill(
     for column in range(extent):
         taken[column] = (scores[column] > level) & (room[column] <= free)
         free -= taken[column] * room[column]
+    _top_up(scores, room, extent, free, price, taken)
+
+
+@inline
+def _try_others_first(
+    scores: Floats, room: Ints, extent: int, capacity: int, move: Move, trial: Bools, taken: Bools
+) -> None:
+    """Replace a cache of few files by any better one that starts with a file which it lacks."""
+    count = 0
+    for column in range(extent):
+        count += taken[column]
+    if count > FEW_FILES:
+        return
+    best, _ = _surplus(scores, room, extent, taken, move)
+    for first in range(min(extent, TRIED_FIRST)):
+        if taken[first] or scores[first] <= move.price or room[first] > capacity:
+            continue
+        for column in range(extent):
+            trial[column] = column == first
+        _top_up(scores, room, extent, capacity - room[first], move.price, trial)
+        surplus, _ = _surplus(scores, room, extent, trial, move)
+        if surplus > best:
+            best = surplus
+            for column in range(extent):
+                taken[column] = trial[column]
+
+
+@inline
+def _top_up(scores: Floats, room: Ints, extent: int, free: int, price: float, taken: Bools) -> None:
     while free:
         best, highest = -1, price
         for column in range(extent):

@@ -24,7 +24,7 @@ def exact_optimum(scenario, successes, budget, site_cost):
         (np.append(used.sum(axis=0), [site_cost] * 8), 0, budget or np.inf),
     ]
     worth = np.append(np.outer(scenario.popularity.probabilities, successes), np.zeros(8))
-    options = {"mip_rel_gap": 2e-3, "node_limit": 30, "time_limit": 20}
+    options = {"mip_rel_gap": 2e-3, "node_limit": 30}
     found = optimize.milp(
         -1e3 * worth, integrality=1, bounds=(0, 1), constraints=limits, options=options
     )
@@ -52,13 +52,14 @@ def test_tiny_maps_come_near_the_exact_optimum_which_never_beats_the_bound(
         design = hetcache.design(
             scenario, "per-station", budget=budget, site_cost=site_cost, rng=seed
         )
-        print(seed, best, ceiling, design.stp, design.upper_bound)
         lists = [files for own in design.cache_lists.values() for files in own.files]
         sets = sum(np.isin(np.arange(10), files) << b for b, files in enumerate(lists))
         used = np.array([scenario.storage.used(files) for files in lists])
         assert (used <= scenario.storage.site_capacities).all()
         assert used.sum() + site_cost * np.count_nonzero(used) <= (budget or np.inf)
-        shortfalls.append(1 - successes[sets] @ scenario.popularity.probabilities / ceiling)
+        # With sizes and no budget, the solver takes minutes to close its gap of a few percent.
+        target = ceiling if budget else best
+        shortfalls.append(1 - successes[sets] @ scenario.popularity.probabilities / target)
         assert best <= design.upper_bound < 1.25 * best
     assert np.median(shortfalls) < 0.01, shortfalls
 
