@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from optim.steps.solution import Solution
-from simulator.engines import NETWORK, RANKING, first_covering
+from simulator.engines import RANKING, scoring_engine
 from simulator.errors import InputError
 from simulator.model.design import Design
 from simulator.model.measurements import some_samples
@@ -24,8 +24,7 @@ def scores(
     scenario: Scenario, designs: Sequence[Design], seed: int, users: int, runner: Runner
 ) -> list[dict[str, Proportion]]:
     """Each fitted design's scores: by the ranking engine, or by counting where that refuses."""
-    has_rate = scenario.load is not None and scenario.load.rate_mbps
-    engine = NETWORK if has_rate else first_covering(scenario, RANKING, NETWORK)
+    engine = scoring_engine(scenario)
     stop = Stop(trials=users if engine is RANKING else COUNTED_PER_RANKED * users)
     job = engine.job([(scenario, design) for design in designs], seed, stop)
     runner = runner.aside()

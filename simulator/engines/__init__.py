@@ -226,6 +226,12 @@ def first_covering(scenario: Scenario, *engines: Engine) -> Engine:
     return next((engine for engine in engines if not engine.refusal(scenario)), engines[-1])
 
 
+def scoring_engine(scenario: Scenario) -> Engine:
+    """The quickest engine that gives all of a design's scores. Only counting gives rates."""
+    has_rate = scenario.load is not None and scenario.load.rate_mbps
+    return NETWORK if has_rate else first_covering(scenario, RANKING, NETWORK)
+
+
 def engine_for(scenario: Scenario, engine: Engine) -> Engine:
     """`engine`, but for measurements the ranking engine, which alone can score them."""
     return engine if scenario.measurements is None else RANKING

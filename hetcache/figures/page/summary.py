@@ -11,7 +11,7 @@ from hetcache.figures.page.plot import Plane
 from hetcache.files.reading.projections import transform
 from hetcache.files.scenarios.scenario import scenario_report
 from hetcache.version import __version__
-from simulator.engines import NETWORK, RANKING, first_covering
+from simulator.engines import NETWORK, RANKING, scoring_engine
 from simulator.model.scenario import load_words
 from simulator.report import Report, decimals, number, span
 from simulator.runtime.runner import Runner, Stop
@@ -27,8 +27,7 @@ USERS = {RANKING: 2**16, NETWORK: 2**19}
 
 def summary_html(result: StpMap, plane: Plane, places: Sequence[Place]) -> str:
     scenario = result.scenario
-    has_rate = scenario.load is not None and scenario.load.rate_mbps
-    engine = NETWORK if has_rate else first_covering(scenario, RANKING, NETWORK)
+    engine = scoring_engine(scenario)
     names = [result.name, str(result.against)]
     choices = {name: Choice(own, {}) for name, own in zip(names, result.designs, strict=False)}
     with warnings.catch_warnings(action="ignore"):  # they stand among the assumptions
@@ -92,7 +91,8 @@ def _assumptions(result: StpMap, evaluation: Evaluation) -> list[str]:
     else:
         lines.append(f"Under load: {load_words(scenario)}.")
     lines += [f"{doubt[0].upper()}{doubt[1:]}." for doubt in result.assumptions]
-    lines += [note for note in result.designs[0].notes if "budget" in result.designs[0].settings]
+    if "budget" in result.designs[0].settings:
+        lines += result.designs[0].notes
     if evaluation.in_sample:
         lines.append(SEEN_BEFORE)
     if (evaluation.edge_bias or 0) > NOTICEABLE:
