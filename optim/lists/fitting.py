@@ -32,6 +32,17 @@ SPREAD_BATCHES = 8  # their spread gives the bound's sampling error
 MARGIN = 3.0  # standard errors: Student's one-sided 99% for 8 batches
 
 
+class Rounds(NamedTuple):
+    """The name under which a checkpoint keeps the annealing's rounds, and their noise."""
+
+    name: str
+    stream: Stream
+
+
+ROUNDS = Rounds("rounds", Stream.ANNEALING)
+RELEASE_0_2 = Rounds("per-station", Stream.SAMPLED_USERS)  # which also had no bystanders
+
+
 class Effort(NamedTuple):
     """As the options of `per-station`."""
 
@@ -72,8 +83,7 @@ class Fitting:
         storage = scenario.storage
         crowd = self._crowd
         movable: Bools | None = None
-        # Release 0.2 kept its rounds under this name, and fitted all stations to the area alone.
-        earlier = runner.key("per-station", 0) in runner.saved
+        earlier = runner.key(RELEASE_0_2.name, 0) in runner.saved
         if self.tune_outside == 0 and isinstance(crowd, Crowd):
             movable = crowd.inside()
         elif not self.tune_outside and self.budget is None and not earlier:
@@ -92,8 +102,8 @@ class Fitting:
                 movable=movable,
                 share=share,
             )
-            name = "per-station" if earlier else "rounds"
-            caches, history = self._best_attempt(search, name, runner)
+            rounds = RELEASE_0_2 if earlier else ROUNDS
+            caches, history = self._best_attempt(search, rounds, runner)
 
         placement = self.placement.copy()
         lists = {}
@@ -114,7 +124,9 @@ class Fitting:
         order = self._library.order()
         return padded([storage.filled(order, capacity) for capacity in different])[places]
 
-    def _best_attempt(self, search: Search, name: str, runner: Runner) -> tuple[Ints, list[float]]:
+    def _best_attempt(
+        self, search: Search, rounds: Rounds, runner: Runner
+    ) -> tuple[Ints, list[float]]:
         cooling, iterations, tolerance, _ = self.effort
         first = search.value()
         if self.budget is not None:
@@ -126,12 +138,14 @@ class Fitting:
         results = []
         due = 0.0
         for attempt, heat in enumerate(np.linspace(*HEATS, attempts)):
-            key = runner.key(name, attempt)
+            key = runner.key(rounds.name, attempt)
             saved = runner.saved.get(key, {"caches": start, "rounds": np.array(0)})
             search.caches = saved["caches"]
             search.price = self.price * PRICE_FACTORS[attempt % len(PRICE_FACTORS)]
             heats = np.linspace(heat, 0, cooling, endpoint=False)
-            for done in search.cool(heats, self.seed + attempt, int(saved["rounds"])):
+            for done in search.cool(
+                heats, self.seed + attempt, int(saved["rounds"]), rounds.stream
+            ):
                 if done == cooling or time.monotonic() >= due:
                     runner.saved[key] = {"caches": search.caches, "rounds": np.array(done)}
                     due = time.monotonic() + SAVE_EVERY

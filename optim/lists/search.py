@@ -153,12 +153,14 @@ class Search:
         writes = np.bitwise_count((held & ~self._start).view(np.uint32)).sum()
         return stp - self._change_cost * int(writes)
 
-    def cool(self, heats: Floats, seed: int, done: int = 0) -> Iterator[int]:
+    def cool(
+        self, heats: Floats, seed: int, done: int = 0, stream: Stream = Stream.ANNEALING
+    ) -> Iterator[int]:
         """Make a noisy round at each of the `heats` after those `done`, and yield their count."""
         size = NOISE_TABLE + len(self._popularity)
-        noise = Stream.ANNEALING.generator(seed).gumbel(size=size).astype(np.float32)
+        noise = stream.generator(seed).gumbel(size=size).astype(np.float32)
         for number in range(done, len(heats)):
-            rng = Stream.ANNEALING.generator(seed, number)
+            rng = stream.generator(seed, number)
             self.round(heats[number], noise, rng.integers(NOISE_TABLE, size=self._held.shape[1]))
             yield number + 1
 
