@@ -36,7 +36,7 @@ CASES: dict[str, tuple[str, dict[str, object], str]] = {
 STAGES = {
     "Drawing stations and users": ("draw_stations", "draw_users", "even_points", "spread"),
     "Links": ("_links",),
-    "Chances and sorting": ("_rank",),
+    "Chances and sorting": ("rank_links",),
     "The sums": ("add", "successes"),
 }
 

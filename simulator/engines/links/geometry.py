@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from simulator.arrays import Bools, Floats, Ints
+from simulator.engines.links.antennas import add_antennas
 from simulator.engines.links.arrays import (
     ABSENT,
     Links,
@@ -19,12 +20,8 @@ from simulator.engines.links.arrays import (
     UserBatch,
 )
 from simulator.engines.links.grid import MAX_CELLS, hilbert_keys, sort_into_cells
-from simulator.engines.links.levels import (
-    add_antennas,
-    add_outer_stations,
-    add_paths,
-    draw_far_field,
-)
+from simulator.engines.links.outer import add_outer_stations, draw_far_field
+from simulator.engines.links.paths import add_paths
 from simulator.engines.links.powers import reused_vectors, vectors
 from simulator.engines.links.tiers import Lister, TierTables
 from simulator.engines.links.truncation import Truncation, truncation_of

@@ -7,7 +7,7 @@ import numpy as np
 
 from simulator.arrays import Floats, Ints
 from simulator.engines.links.arrays import ABSENT, Links, TierConstants
-from simulator.engines.links.levels import far_at
+from simulator.engines.links.outer import far_at
 from simulator.runtime.jit import inline
 from simulator.runtime.simd.functions import Lanes, exp2, maximum, minimum
 from simulator.runtime.simd.vectors import WIDTH, floats, fma, load, store

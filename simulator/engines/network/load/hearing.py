@@ -7,7 +7,7 @@ from numpy import uint64 as unsigned
 
 from simulator.arrays import Bools, Floats, Ints
 from simulator.engines.links.arrays import Links, TierConstants
-from simulator.engines.links.levels import far_at
+from simulator.engines.links.outer import far_at
 from simulator.engines.links.powers import Powers, find_powers
 from simulator.engines.network.kernel import Outcomes, Server, fade, record
 from simulator.engines.network.load.attaching import Attachments

@@ -1,10 +1,8 @@
-"""The kernels that turn one tier's geometry into mean powers, by the radio's tables.
+"""The kernel that turns one tier's distances into mean powers, by the radio's tables.
 
 A table is piecewise linear. `locate` finds a cell and the part of the way through it, and `lookup`
 gives four numbers of that cell, the first two of which are a value and its rise.
 """
-
-import math
 
 import numpy as np
 from numpy import uint64 as unsigned
@@ -19,13 +17,11 @@ from simulator.engines.links.arrays import (
     UserBatch,
 )
 from simulator.radio.fading import NORMAL
-from simulator.radio.far_field import RANKS
-from simulator.radio.tables import ODDS_FIRST, SINES, SQUARES, TURNS, AntennaTable, PathTable
+from simulator.radio.tables import ODDS_FIRST, SQUARES, PathTable
 from simulator.runtime.jit import inline, inplace_kernel
-from simulator.runtime.simd.functions import Lanes, bearing, locate, log2, maximum, minimum, nearest
+from simulator.runtime.simd.functions import Lanes, locate, log2, maximum, minimum
 from simulator.runtime.simd.random import (
     State,
-    exponential,
     load_state,
     next_words,
     store_state,
@@ -34,7 +30,6 @@ from simulator.runtime.simd.random import (
 )
 from simulator.runtime.simd.vectors import (
     WIDTH,
-    absolute,
     bits_of,
     floats,
     fma,
@@ -154,111 +149,3 @@ def _link_state(odds: Floats, case: Lanes, ground_m: Lanes, draw: Lanes) -> Lane
         if not mask_bits(draw > d):
             break
     return found
-
-
-@inline
-def _sideways(antenna: AntennaTable, turns: Lanes, deepest: Lanes) -> Lanes:
-    """The fall in level this many turns off a sector's bearing."""
-    off = turns - nearest(turns)
-    if antenna.curvature > 0:
-        return minimum(off * off * antenna.curvature, deepest)
-    cell, part = locate(TURNS, absolute(off))
-    fall, step, _, _ = lookup(antenna.sideways, 0, cell)
-    return minimum(fma(step, part, fall), deepest)
-
-
-@inplace_kernel
-def add_antennas(
-    antenna: AntennaTable,
-    sectors: Transmitters,
-    users: UserBatch,
-    listing: Listing,
-    power_log2: Floats,
-) -> None:
-    """Add each sector's gain toward each user to `power_log2`, which starts at the tier's rows.
-
-    The gain is that straight ahead at the user's elevation, less a fall for the bearing.
-    """
-    for batch in range(len(listing.ends) - 1):
-        x = load(users.x, batch * WIDTH)
-        y = load(users.y, batch * WIDTH)
-        height_m = load(users.heights_m, batch * WIDTH)
-        last_mount = -1, np.float32(0), -1
-        turns = ahead_log2 = deepest = floats(0)
-        for row in range(listing.ends[batch], listing.ends[batch + 1] - listing.outer_rows):
-            sector = unsigned(listing.sectors[unsigned(row)])
-            station = np.int64(sectors.stations[sector])
-            tilt = np.int64(sectors.tilts[sector])
-            mount = station, sectors.heights_m[sector], tilt
-            if mount != last_mount:  # sectors on one mount share all but their azimuth
-                last_mount = mount  # type: ignore[assignment]
-                east = x - sectors.x[sector]
-                north = y - sectors.y[sector]
-                below = sectors.heights_m[sector] - height_m
-                turns = bearing(east, north)
-                sine = below / sqrt(fma(east, east, fma(north, north, fma(below, below, 1e-12))))
-                cell, part = locate(SINES, sine)
-                gain, rise, deepest, deeper = lookup(antenna.ahead, 4 * SINES.cells * tilt, cell)
-                ahead_log2 = log2(maximum(fma(rise, part, gain), 1e-12))
-                deepest = fma(deeper, part, deepest)
-            if math.isnan(sectors.azimuths[sector]):
-                fall = floats(antenna.all_round)
-            else:
-                fall = _sideways(antenna, turns - sectors.azimuths[sector], deepest)
-            store(power_log2, row * WIDTH, load(power_log2, row * WIDTH) + (ahead_log2 - fall))
-
-
-@inline
-def far_at(table: Floats, rows: Lanes, rank: Lanes) -> tuple[Lanes, Lanes]:
-    """The level of the far station at a rank, and that of all weaker ones, by a `FarTable`."""
-    cell, part = locate(RANKS, log2(rank))
-    level, step, weaker, fall = lookup(table, 0, rows + cell)
-    return fma(step, part, level), fma(fall, maximum(part, 0.0), weaker)
-
-
-@inplace_kernel
-def draw_far_field(
-    table: Floats, tier: int, rng_state: Ints, links: Links, listing: Listing
-) -> None:
-    """Fill an endless tier's `outer_log2` and `far_log2`, as `list_near_sites` does on a map.
-
-    The ranks of successive stations are a Poisson process, so their gaps are exponential.
-    """
-    state = load_state(rng_state)
-    for at in range(0, len(listing.far_log2), WIDTH):
-        table_rows = load(links.far_table_rows[tier], at)
-        mean_gap = load(links.far_rank_steps[tier], at)
-        rank = floats(0)
-        for station in range(len(listing.outer_log2)):
-            words, state = next_words(state)
-            rank = fma(exponential(words), mean_gap, rank)
-            store(listing.outer_log2[station], at, far_at(table, table_rows, rank)[0])
-        store(links.far_ranks[tier], at, rank)
-        store(listing.far_log2, at, far_at(table, table_rows, rank)[1] - log2(mean_gap))
-    store_state(rng_state, state)
-
-
-@inplace_kernel
-def add_outer_stations(
-    antenna: AntennaTable, sectors: int, listing: Listing, tier: int, rng_state: Ints, links: Links
-) -> None:
-    """Put a tier's outer and far stations into the links. Each outer one is turned at random."""
-    state = load_state(rng_state)
-    for at in range(0, len(listing.far_log2), WIDTH):
-        wall_log2 = load(links.wall_gain_log2[tier], at)
-        store(links.far_power_log2[tier], at, load(listing.far_log2, at) + wall_log2)
-        row = links.starts[tier, at // WIDTH + 1] - listing.outer_rows
-        for station in range(len(listing.outer_log2)):
-            level = load(listing.outer_log2[station], at) + wall_log2
-            turns = floats(0)
-            if antenna.all_round > 0:
-                words, state = next_words(state)
-                turns = uniform(words)
-            for sector in range(sectors):
-                fall = _sideways(antenna, turns + sector / sectors, floats(antenna.far_deepest))
-                store(links.power_log2, row * WIDTH, level - fall)
-                links.stations[row] = -1 - station
-                links.sectors[row] = -1
-                links.power_offset_log2[row] = 0
-                row += 1
-    store_state(rng_state, state)
