@@ -21,8 +21,8 @@ from optim.lists.cells import Cells
 from optim.lists.kernels import BLOCK
 from optim.lists.knapsack import respond_by_room
 from simulator.arrays import Bools, Floats, Ints
-from simulator.engines.links.powers import vectors
 from simulator.runtime.seeds import Stream
+from simulator.runtime.simd.memory import vectors
 from simulator.runtime.simd.vectors import WIDTH
 
 GROUPS = 32

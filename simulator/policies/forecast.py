@@ -13,12 +13,12 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from simulator.arrays import Floats, Ints
-from simulator.engines.links.powers import vectors
 from simulator.engines.replay.caches import StationCaches
 from simulator.engines.replay.serving import AHEAD, RequestBatch, serve
 from simulator.runtime.jit import inline, kernel
 from simulator.runtime.prefetch import prefetch
 from simulator.runtime.simd.functions import Lanes, exp2, maximum
+from simulator.runtime.simd.memory import vectors
 from simulator.runtime.simd.vectors import LANES, WIDTH, floats, lane_sum, load, store, where
 
 KINDS = WIDTH - 1  # of count; lane KINDS is the spare one

@@ -7,6 +7,8 @@ rest add their mean (Campbell's theorem). Both come from one quadrature of the r
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +28,8 @@ _BINS_PER_LEVEL = 16
 _NORMALS = np.arange(-6, 10, 0.25)  # the mean of 20 dB of shadowing lies 4.6 deviations up
 
 
-class Spectrum(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Spectrum:
     """Stations at a density of 1 per m², in bins of falling level on their sectors' bearings.
 
     `powers` are each bin's total from all sectors. The stations after the last bin add `beyond`.
@@ -38,14 +41,15 @@ class Spectrum(NamedTuple):
     beyond: float
 
     def count_above(self, level: float) -> float:
-        return float(np.exp2(np.interp(-level, -self.levels, self._ranks())))
+        return float(np.exp2(np.interp(-level, -self.levels, self._ranks)))
 
     def at_ranks(self, ranks: Floats) -> tuple[Floats, Floats]:
         """The level of the station at each rank, and that of all weaker ones. Ranks are in log2."""
         weaker = np.cumsum(self.powers[::-1])[::-1] + self.beyond
         rest = np.interp(np.exp2(ranks), np.cumsum(self.counts) - self.counts, weaker)
-        return np.interp(ranks, self._ranks(), self.levels), np.log2(rest)
+        return np.interp(ranks, self._ranks, self.levels), np.log2(rest)
 
+    @cached_property
     def _ranks(self) -> Floats:
         return np.log2(np.cumsum(self.counts) - self.counts / 2)
 

@@ -6,11 +6,14 @@ logarithm of its square. A power law is then a straight line, which interpolatio
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from simulator.arrays import Floats
+from simulator.radio.antennas import Column, Omni, Sector
+from simulator.radio.path_loss.tr38901 import Standard
 from simulator.radio.surroundings import Place
 from simulator.radio.tier import Radio
 from simulator.runtime.simd.functions import Axis
@@ -63,28 +66,49 @@ def rows_of(*curves: Floats) -> Floats:
 
 
 def path_table(radio: Radio, places: Sequence[Place], masts_m: Sequence[float]) -> PathTable:
-    middles = np.sqrt(GROUND_M[1:] * GROUND_M[:-1])
-    cases = [(replace(radio, mast_m=mast), place) for mast in masts_m for place in places]
-    at_edges = [own.arrivals(GROUND_M, place, aimed=False) for own, place in cases]
-    states = max(map(len, at_edges))
-    levels = np.zeros((len(cases), states, SQUARES.cells, 4), dtype=np.float32)
-    odds = np.full((len(cases), (states + 2) // 4 * 4, SQUARES.cells), 2, dtype=np.float32)
-    for i, (own, place) in enumerate(cases):
-        spreads = [state.spread for state in own.arrivals(middles, place, aimed=False)]
-        chances = [
-            state.probability for state in own.arrivals(_ODDS_M.astype(float), place, aimed=False)
-        ]
-        levels[i, : len(chances)] = rows_of(np.array([state.level for state in at_edges[i]]))
-        levels[i, : len(chances), :, 2] = spreads
-        odds[i, : len(chances) - 1] = np.cumsum(chances, axis=0)[:-1]
-    curves, x = np.array([arrivals[0].level for arrivals in at_edges]), SQUARES.edges()
+    """The 3GPP models' tables are kept, since a map's take long and the models cannot change."""
+    unchanging = isinstance(radio.path_loss, Standard) and type(radio.pattern) in (
+        Omni,
+        Sector,
+        Column,
+    )
+    tabulate = _kept_path_table if unchanging else _path_table
+    return tabulate(radio, tuple(places), tuple(masts_m))
+
+
+def _path_table(radio: Radio, places: tuple[Place, ...], masts_m: tuple[float, ...]) -> PathTable:
+    cells = SQUARES.cells
+    ground_m = np.concatenate([GROUND_M, np.sqrt(GROUND_M[1:] * GROUND_M[:-1]), _ODDS_M])
+    edges, middles, for_odds = slice(cells + 1), slice(cells + 1, -cells), slice(-cells, None)
+    cases = {
+        (mast, place): replace(radio, mast_m=mast_m).arrivals(ground_m, user, aimed=False)
+        for mast, mast_m in enumerate(masts_m)
+        for place, user in enumerate(places)
+    }
+    states = max(map(len, cases.values()))
+    groups = (states + 2) // 4
+    levels = np.zeros((len(masts_m), len(places), states, cells, 4), dtype=np.float32)
+    odds = np.full((len(masts_m), len(places), groups, cells, 4), 2, dtype=np.float32)
+    for (mast, place), arrivals in cases.items():
+        cumulative = np.zeros(cells)
+        for state, arrival in enumerate(arrivals):
+            rows = levels[mast, place, state]
+            rows[:, 0] = arrival.level[edges][:-1]
+            rows[:, 1] = np.diff(arrival.level[edges])
+            rows[:, 2] = arrival.spread[middles]
+            cumulative += arrival.probability[for_odds]
+            if state < len(arrivals) - 1:
+                odds[mast, place, state // 4, :, state % 4] = cumulative
+    curves = np.array([arrivals[0].level[edges] for arrivals in cases.values()])
+    x = SQUARES.edges()
     slope = (curves[0, -1] - curves[0, 0]) / (x[-1] - x[0])
-    intercept, spread = curves[0, 0] - slope * x[0], levels[..., 2]
+    intercept = curves[0, 0] - slope * x[0]
+    spread = levels[..., 2]
     straight = states == 1 and abs(curves - intercept - slope * x).max() + np.ptp(spread) < 1e-6
-    shape = len(masts_m), len(places), -1, SQUARES.cells, 4
-    groups = odds.reshape(*shape[:2], odds.shape[1] // 4, 4, SQUARES.cells).swapaxes(-1, -2)
-    numbers = map(float, (intercept, slope, spread.max()))
-    return PathTable(levels.reshape(shape), groups.copy(), bool(straight), *numbers)
+    return PathTable(levels, odds, bool(straight), *map(float, (intercept, slope, spread.max())))
+
+
+_kept_path_table = lru_cache(maxsize=4)(_path_table)
 
 
 def antenna_table(radio: Radio, tilts_deg: Sequence[float]) -> AntennaTable:

@@ -19,6 +19,7 @@ from simulator.runtime.simd.vectors import (
     absolute,
     floats,
     fma,
+    ints,
     load,
     lookup,
     sqrt,
@@ -53,22 +54,26 @@ def add_antennas(
         x = load(users.x, batch * WIDTH)
         y = load(users.y, batch * WIDTH)
         height_m = load(users.heights_m, batch * WIDTH)
-        last_mount = -1, np.float32(0), -1
-        turns = ahead_log2 = deepest = floats(0)
+        last_mount = -1, np.float32(0)
+        last_tilt = -1
+        turns = part = ahead_log2 = deepest = floats(0)
+        cell = ints(0)
         for row in range(listing.ends[batch], listing.ends[batch + 1] - listing.outer_rows):
             sector = unsigned(listing.sectors[unsigned(row)])
-            station = np.int64(sectors.stations[sector])
-            tilt = np.int64(sectors.tilts[sector])
-            mount = station, sectors.heights_m[sector], tilt
-            if mount != last_mount:  # sectors on one mount share all but their azimuth
+            mount = np.int64(sectors.stations[sector]), sectors.heights_m[sector]
+            if mount != last_mount:  # sectors at one height of a mast see the user alike
                 last_mount = mount  # type: ignore[assignment]
+                last_tilt = -1
                 east = x - sectors.x[sector]
                 north = y - sectors.y[sector]
                 below = sectors.heights_m[sector] - height_m
                 turns = bearing(east, north)
                 sine = below / sqrt(fma(east, east, fma(north, north, fma(below, below, 1e-12))))
                 cell, part = locate(SINES, sine)
-                gain, rise, deepest, deeper = lookup(antenna.ahead, 4 * SINES.cells * tilt, cell)
+            if sectors.tilts[sector] != last_tilt:
+                last_tilt = sectors.tilts[sector]
+                first = 4 * SINES.cells * last_tilt
+                gain, rise, deepest, deeper = lookup(antenna.ahead, first, cell)
                 ahead_log2 = log2(maximum(fma(rise, part, gain), 1e-12))
                 deepest = fma(deeper, part, deepest)
             if math.isnan(sectors.azimuths[sector]):

@@ -22,7 +22,6 @@ from simulator.engines.links.arrays import (
 from simulator.engines.links.grid import MAX_CELLS, hilbert_keys, sort_into_cells
 from simulator.engines.links.outer import add_outer_stations, draw_far_field
 from simulator.engines.links.paths import add_paths
-from simulator.engines.links.powers import reused_vectors, vectors
 from simulator.engines.links.tiers import Lister, TierTables
 from simulator.engines.links.truncation import Truncation, truncation_of
 from simulator.engines.links.walls import Walls
@@ -32,6 +31,7 @@ from simulator.model.geography import Area
 from simulator.model.hotspots import REACH
 from simulator.model.scenario import Scenario
 from simulator.radio.far_field import RANKS
+from simulator.runtime.simd.memory import reused_vectors, vectors
 from simulator.runtime.simd.random import new_state
 from simulator.runtime.simd.vectors import WIDTH
 from simulator.units import LEVELS_PER_DB, M2_PER_KM2

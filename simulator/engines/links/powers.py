@@ -1,6 +1,5 @@
 """What every kernel that reads links starts with: one batch's powers, on a common scale."""
 
-import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +9,8 @@ from simulator.engines.links.arrays import ABSENT, Links, TierConstants
 from simulator.engines.links.outer import far_at
 from simulator.runtime.jit import inline
 from simulator.runtime.simd.functions import Lanes, exp2, maximum, minimum
+from simulator.runtime.simd.memory import vectors
 from simulator.runtime.simd.vectors import WIDTH, floats, fma, load, store
-
-_THREAD = threading.local()
 
 
 class Powers(NamedTuple):
@@ -21,20 +19,6 @@ class Powers(NamedTuple):
     row_offsets: Ints  # (M,): row r of tier m has vector `r + row_offsets[m]` of `linear`
     linear: Floats  # a vector for each row
     backgrounds: Floats  # a vector for each tier: its noise, and the far field on its frequency
-
-
-def vectors(count: int) -> Floats:
-    """Room for this many vectors, none of which straddles a cache line."""
-    spare = np.empty((count + 1) * WIDTH, dtype=np.float32)
-    skip = (-spare.__array_interface__["data"][0] & 63) >> 2
-    return spare[skip : skip + count * WIDTH]
-
-
-def reused_vectors(count: int) -> Floats:
-    """The same, in this thread's one buffer. Fresh memory would cost more than filling it."""
-    if len(getattr(_THREAD, "buffer", ())) <= count * WIDTH:
-        _THREAD.buffer = vectors(2 * count + 1)
-    return _THREAD.buffer[: count * WIDTH]
 
 
 def new_powers(links: Links) -> Powers:

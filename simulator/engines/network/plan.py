@@ -9,7 +9,7 @@ import numpy as np
 from simulator.arrays import Floats, Ints
 from simulator.engines.links.arrays import Links
 from simulator.engines.links.geometry import DropGeometry, Stations, Users
-from simulator.engines.links.powers import new_powers, vectors
+from simulator.engines.links.powers import new_powers
 from simulator.engines.network.caches import Holdings, holdings_of
 from simulator.engines.network.kernel import Demand, Outcomes, new_outcomes, serve_users
 from simulator.engines.network.reliability import SERIES, Nakagami, nakagami_of
@@ -17,6 +17,7 @@ from simulator.model.design import Design
 from simulator.model.placement import KERNEL_TICKS
 from simulator.model.popularity import byte_weights
 from simulator.model.scenario import Scenario
+from simulator.runtime.simd.memory import vectors
 from simulator.runtime.simd.random import new_state
 from simulator.runtime.simd.vectors import WIDTH
 

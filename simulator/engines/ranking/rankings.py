@@ -9,13 +9,14 @@ import numpy as np
 from simulator.arrays import Floats, Ints
 from simulator.engines.links.arrays import Links, TierConstants
 from simulator.engines.links.geometry import USERS_PER_STATION, DropGeometry, Stations
-from simulator.engines.links.powers import new_powers, vectors
+from simulator.engines.links.powers import new_powers
 from simulator.engines.links.truncation import truncation_of
 from simulator.engines.ranking.chances import DEGREE, Candidates
 from simulator.engines.ranking.kernel import Entries, RankingRules, Silence, rank_users
 from simulator.model.geography import GOLDEN
 from simulator.model.load import Margin
 from simulator.model.scenario import Scenario
+from simulator.runtime.simd.memory import vectors
 from simulator.runtime.simd.random import new_state
 from simulator.runtime.simd.vectors import WIDTH
 from simulator.units import LEVELS_PER_DB

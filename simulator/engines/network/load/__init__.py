@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from simulator.arrays import Bools, Floats, Ints
 from simulator.engines.links.arrays import Links
 from simulator.engines.links.geometry import DropGeometry, Stations
-from simulator.engines.links.powers import Powers, new_powers, vectors
+from simulator.engines.links.powers import Powers, new_powers
 from simulator.engines.network.kernel import Outcomes, new_outcomes
 from simulator.engines.network.load.attaching import (
     Attachments,
@@ -32,6 +32,7 @@ from simulator.engines.network.plan import Plan, Scene, draw_stations, shuffled
 from simulator.engines.network.reliability import SERIES
 from simulator.model.geography import Area
 from simulator.model.load import Load
+from simulator.runtime.simd.memory import vectors
 from simulator.runtime.simd.random import new_state
 from simulator.runtime.simd.vectors import WIDTH
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from simulator.engines.links.arrays import Links
 from simulator.engines.links.geometry import DropGeometry
-from simulator.engines.links.powers import vectors
 from simulator.engines.network.plan import Scene
+from simulator.runtime.simd.memory import vectors
 
 MOST_ROWS = 3 * 2**20  # which take 200 MB in each thread, once they are used
 _THREAD = threading.local()
