@@ -7,6 +7,7 @@ import hetcache
 from benchmarks.load import MIXED, PLACEMENT, edge_bias, loaded, mixed
 from simulator.engines.drop import simulate_drop
 from simulator.engines.network import NetworkJob, proportion
+from simulator.engines.network.load import Loading
 from simulator.errors import InputError
 from simulator.model.design import CacheLists, Design
 from simulator.model.fitting import fit
@@ -203,3 +204,31 @@ def test_a_seed_gives_the_same_tallies_on_any_number_of_threads():
 def test_a_density_that_cannot_be_simulated_is_refused(users, words):
     with pytest.raises(InputError, match=words):
         NetworkJob.of(everywhere(users), [EVERYWHERE], 1, 1000)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::hetcache.InputWarning")
+@pytest.mark.parametrize("sharing", ["unicast", "multicast"])
+def test_drops_that_share_their_outskirts_give_what_whole_ones_do(sharing, monkeypatch):
+    keys = {"users.density_per_km2": 12, "load.idle": True, "load.sharing": sharing}
+    scenario = hetcache.load_scenario("city", set=keys)
+    design = hetcache.design(scenario, "iid")
+
+    def shares(expected_drops):
+        job = NetworkJob.of(scenario, [fit(design, scenario)], 1, 200_000)
+        assert job.loading.sharing_drops == expected_drops
+        tally = Runner().simulate_one(job, Stop(trials=200_000))
+        return [proportion(tally, name) for name in ("success", "activity", "streams")]
+
+    def agree(ones, others):
+        return all(
+            (abs(one.value - other.value) <= Z * np.hypot(one.std_error, other.std_error)).all()
+            for one, other in zip(ones, others, strict=True)
+        )
+
+    with monkeypatch.context() as patch:
+        patch.setattr("simulator.engines.network.load.sizing.SHARING_DROPS", 1)
+        whole = shares(1)
+    assert agree(shares(12), whole)
+    monkeypatch.setattr(Loading, "_outskirts_calls", lambda _, drops, rng: [None] * len(drops))
+    assert not agree(shares(12), whole)

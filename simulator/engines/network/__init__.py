@@ -122,14 +122,13 @@ class NetworkJob:
         return proportion(tally, self.goal)
 
     def _drops(self, left: int, rng: np.random.Generator) -> Iterator[Served]:
+        if self.loading is not None:
+            yield from self.loading.served_drops(left, rng)
+            return
         gathered = self.mean_users * self.plan.geometry.gathering.share
         while left:
             spread = rng.poisson(self.mean_users - gathered)
-            if self.loading is not None:
-                crowd = self.loading.draw(spread, left, rng, rng)
-                left -= crowd.counted.users.size
-                yield self.loading.serve(crowd, rng)
-            elif spread or gathered:
+            if spread or gathered:
                 scene = self.plan.draw(spread, rng, rng, gathered, left)
                 left -= scene.users.size
                 yield Served.of(self.plan, scene, self.plan.serve(scene, rng))

@@ -28,6 +28,11 @@ class Holdings(NamedTuple):
     list_shapes: Ints
     bits: Ints
 
+    @property
+    def cached(self) -> Bools:
+        """For each file, whether any design puts it anywhere."""
+        return self.files[..., 2].sum(axis=(0, 1)) > 0
+
 
 def holdings_of(scenario: Scenario, designs: Sequence[Design]) -> Holdings:
     """The tables for designs that have been fitted to the scenario."""

@@ -90,10 +90,10 @@ class Plan:
         self, stations: Stations, offsets: Ints, users: Users, rng: np.random.Generator
     ) -> Scene:
         """Let the users make their requests."""
-        files = self._requests(users.size, rng)[users.order]
+        files = self.requests(users.size, rng)[users.order]
         return Scene(stations, users, Demand(files, offsets, stations.bounds))
 
-    def _requests(self, users: int, rng: np.random.Generator) -> Ints:
+    def requests(self, users: int, rng: np.random.Generator) -> Ints:
         """In rising order, which makes the search several times faster."""
         cumulative = self.cumulative_popularity
         if len(cumulative) * 8 < users:

@@ -5,7 +5,7 @@ the stations there are loaded too. `docs/methods/load.md` has the model, and the
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,15 +15,16 @@ from numpy.typing import ArrayLike
 
 from simulator.arrays import Bools, Floats, Ints
 from simulator.engines.links.arrays import Links
-from simulator.engines.links.geometry import DropGeometry, Stations
+from simulator.engines.links.geometry import DropGeometry, Stations, Users
 from simulator.engines.links.powers import Powers, new_powers
-from simulator.engines.network.kernel import Outcomes, new_outcomes
+from simulator.engines.network.kernel import Demand, Outcomes, new_outcomes
 from simulator.engines.network.load.attaching import (
     Attachments,
     Hosts,
     Steering,
     attach_users,
     count_files,
+    new_attachments,
 )
 from simulator.engines.network.load.hearing import Activity, HearingScratch, hear_users
 from simulator.engines.network.load.keeping import LinksTwice
@@ -62,6 +63,21 @@ class Population(NamedTuple):
     others: Scene
 
 
+class Calls(NamedTuple):
+    """The requests of U users, and the sectors that they load under each of D designs."""
+
+    files: Ints  # (U,)
+    sectors: Ints  # (D, U), as in `Attachments`
+    fetched: Ints  # (D, U)
+
+    @classmethod
+    def of(cls, scene: Scene, attached: Attachments) -> "Calls":
+        size = scene.users.size
+        return cls(
+            scene.demand.files[:size], attached.sectors[:, :size], attached.fetched[:, :size]
+        )
+
+
 class DropSectors(NamedTuple):
     """A drop's sectors, and then a spare one for each tier: A in all. Arrays are (A,)."""
 
@@ -85,22 +101,59 @@ class Loading:
     border_m: float
     counted: float  # the mean number of a drop's users who count
     uncounted: float  # and of the others on the same ground, whom a short run has no use for
+    outskirts: Area | None = None  # the border beyond `ring`, whose users several drops share
+    sharing_drops: int = 1
 
     @property
     def ring_users(self) -> float:
         return self.users_per_km2 * self.ring.km2 if self.ring else 0.0
 
     @property
+    def outskirts_users(self) -> float:
+        return self.users_per_km2 * self.outskirts.km2 if self.outskirts else 0.0
+
+    @property
     def drawn(self) -> float:
-        """The mean number of all of a drop's users."""
-        return self.counted + self.uncounted + self.ring_users
+        """The mean number of users that are drawn for one drop."""
+        own = self.counted + self.uncounted + self.ring_users
+        return own + self.outskirts_users / self.sharing_drops
 
     @property
     def chunk(self) -> int:
         """The trials of a chunk: a few less than whole drops hold, as a part costs a whole one."""
         drops = min(math.ceil(2**17 / self.drawn), 512)
+        drops = max(drops // self.sharing_drops, 1) * self.sharing_drops
         trials = drops * self.counted
         return math.ceil(max(trials - 3 * math.sqrt(trials), trials / 2))
+
+    def served_drops(self, trials: int, rng: Generator) -> Iterator[Served]:
+        """Drops until this many users have counted."""
+        gathered = self.counted * self.plan.geometry.gathering.share
+        while trials:
+            populations: list[Population] = []
+            while trials and len(populations) < self.sharing_drops:
+                populations.append(
+                    self.draw(rng.poisson(self.counted - gathered), trials, rng, rng)
+                )
+                trials -= populations[-1].counted.users.size
+            shared = self._outskirts_calls([own.counted for own in populations], rng)
+            for population, calls in zip(populations, shared, strict=True):
+                yield self.serve(population, rng, calls)
+
+    def _outskirts_calls(self, drops: list[Scene], rng: Generator) -> Sequence[Calls | None]:
+        """One set of users and links in the outskirts, attached to each drop's own caches."""
+        if self.outskirts is None:
+            return [None] * len(drops)
+        files = self.plan.requests(rng.poisson(self.outskirts_users), rng)
+        if not self.equipment.steering.fetches:  # a request that no cache holds loads nobody
+            files = files[self.plan.holdings.cached[files]]
+        positions = self.outskirts.spread(rng.random((len(files), 2)))
+        users = self.wide.draw_users(len(files), rng, positions)
+        stations = drops[0].stations
+        demands = [drop.demand._replace(files=files[users.order]) for drop in drops]
+        links = self.plan.geometry.links(stations, users, rng)
+        attached = self._attach_each(users, demands, links, self.sectors_of(stations).hosts, rng)
+        return [Calls.of(Scene(stations, users, demands[0]), own) for own in attached]
 
     def draw(self, spread: int, most: int, placing: Generator, asking: Generator) -> Population:
         """A drop in which `spread` users count, and some who gather, but at `most` so many."""
@@ -134,7 +187,9 @@ class Loading:
         placed = self.wide.draw_users(len(positions), asking, positions)
         return Population(scene, plan.scene(stations, offsets, placed, asking))
 
-    def serve(self, population: Population, rng: Generator) -> Served:
+    def serve(
+        self, population: Population, rng: Generator, outskirts: Calls | None = None
+    ) -> Served:
         """Attach everyone, see who transmits, and serve the users who count."""
         scene, others = population
         geometry = self.plan.geometry
@@ -146,7 +201,8 @@ class Loading:
         attached = self.attach(scene, links, sectors.hosts, attaching)
         other_links = geometry.links(others.stations, others.users, outside)
         others_attached = self.attach(others, other_links, sectors.hosts, outside)
-        cached, fetched = self._streams(population, (attached, others_attached), sectors)
+        calls = [Calls.of(scene, attached), Calls.of(others, others_attached)]
+        cached, fetched = self._streams([*calls, outskirts] if outskirts else calls, sectors)
         streams = cached + fetched
         activity = self._activity(sectors, streams > 0, waking)
         outcomes = self._hear(links, attached, activity, fading)
@@ -164,16 +220,12 @@ class Loading:
         )
         return Served.of(self.plan, scene, outcomes, traffic)
 
-    def _streams(
-        self, population: Population, attached: tuple[Attachments, ...], sectors: DropSectors
-    ) -> tuple[Floats, Floats]:
+    def _streams(self, calls: list[Calls], sectors: DropSectors) -> tuple[Floats, Floats]:
         """The streams that each sector sends from its cache, and those that it fetches: (D, A)."""
         count = len(sectors.tiers)
-        parts = [(own, scene.users.size) for own, scene in zip(attached, population, strict=True)]
-        files = np.concatenate([scene.demand.files[: scene.users.size] for scene in population])
+        files, called, is_fetched = map(np.hstack, zip(*calls, strict=True))
         # Users with no sector are group 0. Then come each sector's cached ones, and its fetched.
-        groups = np.hstack([(own.sectors + 1 + own.fetched * count)[:, :n] for own, n in parts])
-        groups[np.hstack([own.sectors[:, :n] < 0 for own, n in parts])] = 0
+        groups = np.where(called < 0, 0, called + 1 + is_fetched * count)
         streams = np.zeros((len(groups), 1 + 2 * count), dtype=np.float32)
         for own_groups, own_streams in zip(groups, streams, strict=True):
             if self.load.sharing == "multicast":
@@ -226,32 +278,36 @@ class Loading:
     def attach(
         self, scene: Scene, drawn: Iterable[Links], hosts: Hosts, rng: Generator
     ) -> Attachments:
+        return self._attach_each(scene.users, [scene.demand], drawn, hosts, rng)[0]
+
+    def _attach_each(
+        self,
+        users: Users,
+        demands: list[Demand],
+        drawn: Iterable[Links],
+        hosts: Hosts,
+        rng: Generator,
+    ) -> list[Attachments]:
+        """Attach the same users over the same links, once for each demand."""
         plan = self.plan
-        users = scene.users
-        shape = len(plan.holdings.files), len(users.order)
-        attached = Attachments(
-            sectors=np.empty(shape, dtype=np.int32),
-            fetched=np.empty(shape, dtype=np.int32),
-            rows=np.empty(shape, dtype=np.int32),
-            tiers=np.empty(shape, dtype=np.int32),
-            power_log2=np.empty(shape, dtype=np.float32),
-        )
+        each = [new_attachments(len(plan.holdings.files), len(users.order)) for _ in demands]
         within = self.gap_m(users.batches.x, users.batches.y) <= self.border_m * LOADED
         hosted = within.astype(np.int32)
         rng_state = new_state(rng)
         for links in drawn:
-            attach_users(
-                plan.geometry.constants,
-                links,
-                plan.holdings,
-                self.equipment.steering,
-                scene.demand,
-                hosts,
-                hosted,
-                rng_state,
-                attached,
-            )
-        return attached
+            for demand, attached in zip(demands, each, strict=True):
+                attach_users(
+                    plan.geometry.constants,
+                    links,
+                    plan.holdings,
+                    self.equipment.steering,
+                    demand,
+                    hosts,
+                    hosted,
+                    rng_state,
+                    attached,
+                )
+        return each
 
     def _activity(self, sectors: DropSectors, busy: Bools, rng: Generator) -> Activity:
         """Who transmits, if the `busy` sectors have a user: (D, A).

@@ -60,6 +60,17 @@ class Attachments(NamedTuple):
     power_log2: Floats
 
 
+def new_attachments(designs: int, users: int) -> Attachments:
+    shape = designs, users
+    return Attachments(
+        sectors=np.empty(shape, dtype=np.int32),
+        fetched=np.empty(shape, dtype=np.int32),
+        rows=np.empty(shape, dtype=np.int32),
+        tiers=np.empty(shape, dtype=np.int32),
+        power_log2=np.empty(shape, dtype=np.float32),
+    )
+
+
 @inplace_kernel
 def attach_users(
     constants: TierConstants,

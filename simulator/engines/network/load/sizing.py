@@ -26,6 +26,10 @@ from simulator.units import LEVELS_PER_DB, M2_PER_KM2
 LEAST_LISTED = 16  # stations of each tier, since a silent network lets far servers through
 MISSING = 5e-4  # the share of a user's fellows at its station that may stand beyond the border
 LEAST_BORDER = 3.0  # times the root mean square distance to a server
+OWN_BORDER = 3.0  # times the median distance to a server: each drop has its own users this far out
+CROWDED = 5  # users a sector
+SHARING_DROPS = 12
+MOST_SHARED = 2**20  # users times the drops that share them, whose attachments are all kept
 SPACINGS_SHOWN = 2.0  # of the sparsest tier: the border of a snapshot
 BORDERS_A_SIDE = 8  # in a long run, so that most users count
 LEAST_USERS, USUAL_USERS = 1024, 8192  # inside the border: enough to tell the tiers' activity
@@ -46,8 +50,37 @@ def loading_for(scenario: Scenario, designs: Sequence[Design], trials: float) ->
         # Of the places where a user can stand, these would put its fellow beyond the border.
         beyond = ((apart - border) / (2 * halves)).clip(0, 1)
         if beyond.sum(axis=2).mean(axis=1).max() <= MISSING:
-            return widened(replace(pilot, halves_m=halves), scenario, border, trials)
+            break
         border *= 1.05
+    loading = widened(replace(pilot, halves_m=halves), scenario, border, trials)
+    distances_m = np.hypot(ways[:, :, 0, 0], ways[:, :, 1, 0])
+    medians_m = [np.median(own[own > 0]) for own in distances_m if own.any()]
+    return _with_outskirts(loading, OWN_BORDER * max(medians_m, default=border))
+
+
+def _with_outskirts(loading: Loading, own_border_m: float) -> Loading:
+    """Let several drops share the users beyond this border, where those are most of the work.
+
+    That needs the same sectors in every drop. It also needs a crowd: with few users, which sectors
+    they wake would sway all those drops alike.
+    """
+    geometry = loading.plan.geometry
+    tiers = [tier.sites for tier in geometry.tiers if tier.sites is not None and not tier.turning]
+    if loading.ring is None or len(tiers) < len(geometry.tiers):
+        return loading
+    box = _box(geometry.centre_m, loading.halves_m + own_border_m)
+    near = loading.ring.shape & box
+    far = loading.ring.shape - box
+    if far.area < box.area or not isinstance(near, shapely.Polygon | shapely.MultiPolygon):
+        return loading
+    outskirts = Area(far)
+    sectors_m = np.vstack([np.column_stack([own.x, own.y]) for own in tiers]) + geometry.centre_m
+    users = loading.users_per_km2 * outskirts.km2
+    drops = min(SHARING_DROPS, int(MOST_SHARED / users))
+    if drops < 2 or users < CROWDED * outskirts.contains(sectors_m).sum():
+        return loading
+    ring = Area(near) if near.area else None
+    return replace(loading, ring=ring, outskirts=outskirts, sharing_drops=drops)
 
 
 def loading_to_show(scenario: Scenario, design: Design, side_m: float) -> Loading:
