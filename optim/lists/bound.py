@@ -15,6 +15,7 @@ adds its price times what is not spent, and any price gives a true bound.
 """
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -22,13 +23,17 @@ import numpy as np
 from optim.lists.cells import Cells
 from simulator.arrays import Floats, Ints
 from simulator.runtime.jit import inline, kernel
+from simulator.runtime.sharing import Share
 from simulator.runtime.simd.functions import Lanes, maximum, minimum
+from simulator.runtime.simd.memory import zero_vectors
 from simulator.runtime.simd.vectors import WIDTH, floats, fma, lane_max, lane_sum, load, store
 
 KNOTS = 2 * WIDTH
 ITERATIONS = 150
 RAMP = 0.1  # θ falls from 1 to 0 over this range of Σ x_b, around 1
 STRIDE = 2.0
+PART = 2**17  # of the cells' entries, in a task for a thread
+MOST_PARTS = 8
 
 
 class Knots(NamedTuple):
@@ -55,6 +60,7 @@ def upper_bound(
     progress: Callable[[str, int, int], None] = lambda *_: None,
     room: Ints | None = None,
     spending: Spending | None = None,
+    share: Share = map,
 ) -> float:
     """No lists give these cells a higher STP, while unlisted stations keep to `placement`."""
     assert cells.weights.min(initial=0) >= 0
@@ -75,18 +81,29 @@ def upper_bound(
     inverses = 1 / np.maximum(knots.popularity, 1e-9).astype(np.float32)
 
     shape = len(sizes), KNOTS
-    held, ahead, gains = (np.zeros(shape, dtype=np.float32) for _ in range(3))
-    mean_gains, mean_constant = np.zeros(shape), 0.0
-    for iteration in range(ITERATIONS):
-        share = 2 / (iteration + 2)
-        held += share * (ahead - held)
-        gains[:] = 0
-        constant = _linearise(
-            cells.weights, cells.ends, cells.sites, cells.kinds, worth, counts, held, gains
+    held, ahead = zero_vectors((2, *shape))
+    mean_gains = np.zeros(shape)
+    mean_constant = 0.0
+    parts = min(len(cells.sites) // PART + 1, MOST_PARTS)
+    firsts = cells.ends.searchsorted(np.linspace(0, len(cells.sites), parts + 1)[1:-1])
+
+    def linearised(part: tuple[int, int]) -> tuple[Floats, float]:
+        first, last = part
+        own = slice(first, last)
+        ends = cells.ends[first : last + 1]
+        gains = zero_vectors(shape)
+        return gains, _linearise(
+            cells.weights[own], ends, cells.sites, cells.kinds[own], worth, counts, held, gains
         )
-        mean_gains += share * (gains - mean_gains)
-        mean_constant += share * (constant - mean_constant)
-        _step(gains, steps / np.float32(share), inverses, counts, sizes, floor, share, ahead, held)
+
+    for iteration in range(ITERATIONS):
+        pull = 2 / (iteration + 2)
+        held += pull * (ahead - held)
+        bounds = pairwise([0, *firsts, len(cells.weights)])
+        gains, constant = map(sum, zip(*share(linearised, bounds), strict=True))
+        mean_gains += pull * (gains - mean_gains)
+        mean_constant += pull * (constant - mean_constant)
+        _step(gains, steps / np.float32(pull), inverses, counts, sizes, floor, pull, ahead, held)
         progress("bound", iteration + 1, ITERATIONS)
 
     order = np.argsort(-mean_gains, axis=1)
@@ -151,15 +168,16 @@ def _linearise(
     """Add to `gains` the slopes of the bound that is tight near `held`; return its constant."""
     constant = 0.0
     for cell in range(len(weights)):
-        first, last = ends[cell], ends[cell + 1]
-        for knot in range(0, KNOTS if first < last else 0, WIDTH):
-            value, total = load(worth, KNOTS * kinds[cell] + knot) * weights[cell], floats(0)
-            for entry in range(first, last):
-                total += load(held, KNOTS * sites[entry] + knot)
+        members = sites[ends[cell] : ends[cell + 1]]
+        for knot in range(0, KNOTS if len(members) else 0, WIDTH):
+            value = load(worth, KNOTS * kinds[cell] + knot) * weights[cell]
+            total = floats(0)
+            for site in members:
+                total += load(held, KNOTS * site + knot)
             slope = value * minimum(maximum(fma(total, -1 / RAMP, 1 / RAMP + 0.5), 0), 1)
             constant += lane_sum((value - slope) * load(counts, knot))
-            for entry in range(first, last):
-                at = KNOTS * sites[entry] + knot
+            for site in members:
+                at = KNOTS * site + knot
                 store(gains, at, load(gains, at) + slope)
     return constant
 
@@ -177,7 +195,7 @@ def _step(
     counts: Floats,
     sizes: Floats,
     floor: np.float32,
-    share: float,
+    pull: float,
     ahead: Floats,
     held: Floats,
 ) -> None:
@@ -195,5 +213,5 @@ def _step(
             low, high = (price, high) if lane_sum(used) > sizes[site] else (low, price)
         for place, own in ((at, step), (on, step_on)):
             moved = _moved(ahead, gains, place, high, own)
-            store(held, place, fma(moved - load(ahead, place), share, load(held, place)))
+            store(held, place, fma(moved - load(ahead, place), pull, load(held, place)))
             store(ahead, place, moved)

@@ -78,9 +78,10 @@ class Cells:
         shown = examples[kinds[owners]] == owners
         np.add.at(unlisted, (kinds[owners[shown]], sets.rows[others[shown]]), 1)
 
-        # One kind after another, and within it the cells around one station together.
-        order = np.lexsort((sets.rows[sets.ends[:-1]], kinds))
+        # One kind after another. Within it cells go by size, which makes the kernels' loops
+        # foreseeable, and then those around one station are together.
         bounds = sets.ends - np.searchsorted(others, sets.ends)
+        order = np.lexsort((sets.rows[sets.ends[:-1]], np.diff(bounds), kinds))
         ends, sites = _gathered(
             sets.rows[listed] - np.int32(tiers), bounds[order], bounds[order + 1]
         )

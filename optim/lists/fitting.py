@@ -12,7 +12,7 @@ import numpy as np
 from optim.lists.bound import Spending, upper_bound
 from optim.lists.cells import Cells
 from optim.lists.samples import Samples
-from optim.lists.search import Search, sharing
+from optim.lists.search import Search
 from optim.lists.spending import meet_budget, spend_the_rest
 from optim.lists.users import NEGLIGIBLE, Crowd
 from optim.steps.solution import Library, Solution
@@ -22,6 +22,7 @@ from simulator.model.cache_lists import CacheLists, padded, shares_held
 from simulator.model.scenario import Scenario
 from simulator.runtime.runner import Runner, Threads
 from simulator.runtime.seeds import Stream
+from simulator.runtime.sharing import sharing
 
 HEATS = (0.1, 0.25)  # of the first attempt and the last, as shares of a cache's least gain
 PRICE_FACTORS = (1, 0.75, 1.3, 0.55)  # under a budget, so that attempts equip different sites
@@ -192,6 +193,10 @@ class Fitting:
         spending = (
             None if self.budget is None else Spending(self.budget, self.site_cost, self.price)
         )
-        bound = upper_bound(cells, weights, placement, runner.progress, storage.sizes, spending)
+        assert isinstance(runner.workers, Threads)
+        with sharing(runner.workers.threads) as share:
+            bound = upper_bound(
+                cells, weights, placement, runner.progress, storage.sizes, spending, share
+            )
         margin = MARGIN * float(np.std(stps, ddof=1)) / math.sqrt(self._crowd.batches)
         return bound + NEGLIGIBLE, margin

@@ -9,9 +9,12 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy import uint64 as unsigned
 
+from optim.lists.turns import Turns, end_turn, take_turn
 from simulator.arrays import Floats, Ints
 from simulator.runtime.jit import inline, kernel
+from simulator.runtime.processor import prefetch
 from simulator.runtime.simd.functions import Lanes, aligned_zeros
 from simulator.runtime.simd.vectors import (
     LANES,
@@ -32,6 +35,7 @@ from simulator.runtime.simd.vectors import (
 BLOCK = 32 * WIDTH
 NOBODY = -1
 INFINITY_BITS = 0x7F800000
+AHEAD = 8  # cells
 RUN = 256  # the cells whose joined caches are kept at once
 
 
@@ -84,6 +88,16 @@ def _plus(total: Lanes, held: Lanes, bit: int, weight: float) -> Lanes:
 
 
 @inline
+def _look_ahead(problem: Problem, cells: Ints, done: int) -> None:
+    """A site's cells lie far apart in memory, so ask early for those that come soon."""
+    last = len(cells) - 1
+    later = unsigned(cells[unsigned(min(done + 2 * AHEAD, last))])
+    sooner = unsigned(cells[unsigned(min(done + AHEAD, last))])
+    prefetch(problem.ends, later)
+    prefetch(problem.sites, problem.ends[sooner])
+
+
+@inline
 def _add_up(
     problem: Problem, held: Ints, block: int, cells: Ints, owner: int, scratch: Scratch
 ) -> None:
@@ -93,17 +107,26 @@ def _add_up(
     """
     joined, weights, sums = scratch
     first = block * held.shape[1]
+    several_kinds = len(problem.misses) > 1
     done = 0
     while done < len(cells):
-        kind, count = problem.kinds[cells[done]], 0
-        while count < RUN and done < len(cells) and problem.kinds[cells[done]] == kind:
-            cell, bits = cells[done], ints(0)
-            for entry in range(problem.ends[cell], problem.ends[cell + 1]):
+        kind = problem.kinds[unsigned(cells[unsigned(done)])]
+        count = 0
+        while count < RUN and done < len(cells):
+            cell = unsigned(cells[unsigned(done)])
+            if several_kinds and problem.kinds[cell] != kind:
+                break
+            _look_ahead(problem, cells, done)
+            bits = ints(0)
+            entry = unsigned(problem.ends[cell])
+            while entry < unsigned(problem.ends[cell + unsigned(1)]):
                 site = problem.sites[entry]
                 bits |= load(held, WIDTH * (first + site)) & -(site != owner)
+                entry += unsigned(1)
             store(joined, WIDTH * count, bits ^ -(owner == NOBODY))
-            weights[count] = problem.weights[cell]
-            count, done = count + 1, done + 1
+            weights[unsigned(count)] = problem.weights[cell]
+            count += 1
+            done += 1
         for bit in range(0, min((problem.files - BLOCK * block + WIDTH - 1) // WIDTH, 32), 8):
             a = b = c = d = e = f = g = h = floats(0)  # eight sums fill the processor's pipeline
             for i in range(count):
@@ -146,7 +169,7 @@ def most_gain(problem: Problem, cells: Ints) -> np.float32:
     """The most that a site which is in these cells can add to any file's chance of success."""
     most = np.float32(0)
     for cell in cells:
-        most += max(problem.weights[cell], np.float32(0))
+        most += max(problem.weights[unsigned(cell)], np.float32(0))
     return most
 
 
@@ -165,16 +188,19 @@ def score_block(
 
 
 @kernel
-def respond(problem: Problem, held: Ints, sites: Ints, move: Move, chosen: Ints) -> None:
-    """Write into `chosen[i]` the best cache of `sites[i]`, given what the others hold.
+def respond(problem: Problem, held: Ints, move: Move, turns: Turns) -> None:
+    """Give each site in turn its best cache, given what the others hold.
 
     Every file takes one unit of room, so that is the files of the highest scores.
     """
     columns = len(problem.density)
     scratch = new_scratch(problem)
     scores = scratch.scores
-    for i in range(len(sites)):
-        site = sites[i]
+    while True:
+        turn = take_turn(turns)
+        if turn < 0:
+            return
+        site = turns.sites[turn]
         size = problem.capacities[site]
         cells = problem.site_cells[problem.site_ends[site] : problem.site_ends[site + 1]]
         most = most_gain(problem, cells)
@@ -211,7 +237,8 @@ def respond(problem: Problem, held: Ints, sites: Ints, move: Move, chosen: Ints)
                         last, tied, ties = lowest_bit(tied), tied & (tied - 1), ties - 1
                     taken |= (keys == level) & (load(LANES, 0) <= last)
                 bits |= where(taken, ints(1) << bit, 0)
-            store(chosen, WIDTH * (i * chosen.shape[1] + block), bits)
+            store(turns.chosen, WIDTH * (turn * len(held) + block), bits)
+        end_turn(turns, turn)
 
 
 @kernel

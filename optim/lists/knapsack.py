@@ -8,6 +8,7 @@ The columns and bits are those of `kernels`.
 import numpy as np
 
 from optim.lists.kernels import BLOCK, Move, Problem, most_gain, new_scratch, score_block
+from optim.lists.turns import Turns, end_turn, take_turn
 from simulator.arrays import Bools, Floats, Ints
 from simulator.runtime.jit import inline, kernel
 from simulator.runtime.simd.vectors import WIDTH, floats, lane_sum, load, where
@@ -18,10 +19,8 @@ TRIED_FIRST = 32  # columns
 
 
 @kernel
-def respond_by_room(
-    problem: Problem, held: Ints, sites: Ints, move: Move, chosen: Ints, gained: Floats
-) -> None:
-    """As `respond`. `gained[i]` gets what that cache gains on the present one, after its price."""
+def respond_by_room(problem: Problem, held: Ints, move: Move, turns: Turns) -> None:
+    """As `respond`. What a turn has `gained` is after the price of its room."""
     scratch = new_scratch(problem)
     gains = scratch.scores
     room = problem.room.astype(np.float32)
@@ -29,8 +28,11 @@ def respond_by_room(
     taken = np.empty(len(gains), dtype=np.bool_)
     trial = np.empty(len(gains), dtype=np.bool_)
     present = np.empty(len(gains), dtype=np.bool_)
-    for i in range(len(sites)):
-        site = sites[i]
+    while True:
+        turn = take_turn(turns)
+        if turn < 0:
+            return
+        site = turns.sites[turn]
         capacity = problem.capacities[site]
         cells = problem.site_cells[problem.site_ends[site] : problem.site_ends[site + 1]]
         most = most_gain(problem, cells)
@@ -69,10 +71,12 @@ def respond_by_room(
         if surplus < 0:
             extent = 0
             surplus = 0.0
-        gained[i] = surplus - before
-        chosen[i] = 0
+        turns.gained[turn] = surplus - before
+        chosen = turns.chosen[turn]
+        chosen[:] = 0
         for column in range(extent):
-            chosen[i, column // BLOCK, column % WIDTH] |= kept[column] << (column % BLOCK // WIDTH)
+            chosen[column // BLOCK, column % WIDTH] |= kept[column] << (column % BLOCK // WIDTH)
+        end_turn(turns, turn)
 
 
 @inline

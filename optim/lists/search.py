@@ -8,11 +8,8 @@ Stations move in 32 groups, whose members share few users. A group moves at once
 as they were before it, so the threads that share it out cannot change the result.
 """
 
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from functools import cached_property, partial
-from typing import Any
+from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -20,14 +17,17 @@ from optim.lists import kernels
 from optim.lists.cells import Cells
 from optim.lists.kernels import BLOCK
 from optim.lists.knapsack import respond_by_room
+from optim.lists.turns import Turns
 from simulator.arrays import Bools, Floats, Ints
 from simulator.runtime.seeds import Stream
-from simulator.runtime.simd.memory import vectors
+from simulator.runtime.sharing import Share, sharing
+from simulator.runtime.simd.memory import zero_vectors
 from simulator.runtime.simd.vectors import WIDTH
 
 GROUPS = 32
 NOISE_TABLE = 2**18
-TASK = 2**13  # cells in a task for a thread: about a third of a millisecond
+TASK = 2**13  # cells in a task for a thread: about a tenth of a millisecond
+STRETCH = 2**23  # and in one call of a kernel, which Ctrl-C has to wait for
 _SILENCE = np.empty(0, dtype=np.float32)
 _NOWHERE = np.empty(0, dtype=np.int64)
 
@@ -63,7 +63,7 @@ class Search:
         placement: Floats | None = None,
         movable: Bools | None = None,
         change_cost: float = 0.0,
-        share: Callable[..., Iterable[Any]] = map,
+        share: Share = map,
     ) -> None:
         if placement is None:
             placement = np.zeros((cells.unlisted.shape[1], len(popularity)))
@@ -101,15 +101,14 @@ class Search:
         self.moving = np.flatnonzero(useful if movable is None else useful & movable)
 
     @cached_property
-    def _groups(self) -> list[list[Ints]]:
-        """The sites that move at once, as tasks for threads."""
+    def _stretches(self) -> list[list[Ints]]:
+        """The groups of sites that move at once, as many together as one call of a kernel takes."""
         group = kernels.groups_of(self._problem, self.moving, GROUPS)
         work = np.diff(self._problem.site_ends)
-        return [
-            np.array_split(own, min(work[own].sum() // TASK + 1, len(own), 64))
-            for number in range(GROUPS)
-            if len(own := np.flatnonzero(group == number))
-        ]
+        sites = self.moving[np.argsort(-work[self.moving], kind="stable")]  # short ones fill gaps
+        groups = [sites[group[sites] == number] for number in np.unique(group[sites])]
+        step = max(GROUPS * STRETCH // max(work.sum(), 1), 1)
+        return [groups[first : first + step] for first in range(0, len(groups), step)]
 
     @property
     def caches(self) -> Ints:
@@ -122,8 +121,7 @@ class Search:
     @caches.setter
     def caches(self, lists: Ints) -> None:
         shape = len(self._popularity) // BLOCK, len(lists), WIDTH
-        self._held = vectors(shape[0] * shape[1]).view(np.int32).reshape(shape)
-        self._held[:] = 0
+        self._held = zero_vectors(shape).view(np.int32)
         kernels.set_bits(self._columns[lists], self._held)
 
     def used(self) -> Ints:
@@ -161,7 +159,8 @@ class Search:
         noise = stream.generator(seed).gumbel(size=size).astype(np.float32)
         for number in range(done, len(heats)):
             rng = stream.generator(seed, number)
-            self.round(heats[number], noise, rng.integers(NOISE_TABLE, size=self._held.shape[1]))
+            offsets = rng.integers(NOISE_TABLE, size=(self._held.shape[1],))
+            self.round(heats[number], noise, offsets)
             yield number + 1
 
     def settle(self, rounds: int, tolerance: float) -> Iterator[float]:
@@ -180,20 +179,18 @@ class Search:
     def round(self, heat: float = 0.0, noise: Floats = _SILENCE, offsets: Ints = _NOWHERE) -> None:
         """Let every site that may move choose its cache once."""
         move = self._move(heat, noise, offsets)
-        for tasks in self._groups:
-            share = self._share if len(tasks) > 1 else map
-            responses = list(share(partial(self._respond, self._problem, move), tasks))
-            for sites, (chosen, _) in zip(tasks, responses, strict=True):
-                self._held[:, sites] = chosen.swapaxes(0, 1)
+        for groups in self._stretches:
+            self._respond(self._problem, move, Turns.of(groups, self._held))
 
     def best_move(self, capacities: Ints) -> float:
         """Let the one site choose that gains most within these capacities, and return its gain."""
         problem = self._problem._replace(capacities=capacities)
-        chosen, gained = self._respond(problem, self._move(0.0, _SILENCE, _NOWHERE), self.moving)
-        best = gained.argmax()
-        if gained[best] > 0:
-            self._held[:, self.moving[best]] = chosen[best]
-        return float(gained[best])
+        turns = Turns.of([self.moving], self._held.copy())
+        self._respond(problem, self._move(0.0, _SILENCE, _NOWHERE), turns)
+        best = turns.gained.argmax()
+        if turns.gained[best] > 0:
+            self._held[:, self.moving[best]] = turns.chosen[best]
+        return float(turns.gained[best])
 
     def _move(self, heat: float, noise: Floats, offsets: Ints) -> kernels.Move:
         costs = float(self.price), float(self.site_cost)
@@ -201,16 +198,11 @@ class Search:
             self._start, float(self._change_cost), float(heat), noise, offsets, *costs
         )
 
-    def _respond(
-        self, problem: kernels.Problem, move: kernels.Move, sites: Ints
-    ) -> tuple[Ints, Floats]:
-        chosen = np.empty((len(sites), len(self._held), WIDTH), dtype=np.int32)
-        gained = np.zeros(len(sites))
-        if self._by_room:
-            respond_by_room(problem, self._held, sites, move, chosen, gained)
-        else:
-            kernels.respond(problem, self._held, sites, move, chosen)
-        return chosen, gained
+    def _respond(self, problem: kernels.Problem, move: kernels.Move, turns: Turns) -> None:
+        respond = respond_by_room if self._by_room else kernels.respond
+        work = np.diff(problem.site_ends)[turns.sites].sum()
+        threads = min(work // (4 * TASK) + 1, turns.group_ends[0])
+        list(self._share(lambda _: respond(problem, self._held, move, turns), range(threads)))
 
 
 def improve(
@@ -238,16 +230,6 @@ def improve(
         )
         history = [search.value(), *search.settle(rounds, tolerance)]
     return search.caches, history
-
-
-@contextmanager
-def sharing(threads: int) -> Iterator[Callable[..., Iterable[Any]]]:
-    """A `map` that shares its calls among threads."""
-    if threads == 1:
-        yield map
-    else:
-        with ThreadPoolExecutor(threads) as pool:
-            yield pool.map
 
 
 def _candidates(cells: Cells, density: Floats, room: Ints, caches: Ints, placement: Floats) -> Ints:

@@ -16,7 +16,7 @@ from simulator.arrays import Floats, Ints
 from simulator.engines.replay.caches import StationCaches
 from simulator.engines.replay.serving import AHEAD, RequestBatch, serve
 from simulator.runtime.jit import inline, kernel
-from simulator.runtime.prefetch import prefetch
+from simulator.runtime.processor import prefetch
 from simulator.runtime.simd.functions import Lanes, exp2, maximum
 from simulator.runtime.simd.memory import vectors
 from simulator.runtime.simd.vectors import LANES, WIDTH, floats, lane_sum, load, store, where

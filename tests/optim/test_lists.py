@@ -12,8 +12,9 @@ from optim.lists import cells as folding
 from optim.lists import search as searching
 from optim.lists.bound import upper_bound
 from optim.lists.cells import Cells, sets_of
-from optim.lists.search import Search, improve, sharing
+from optim.lists.search import Search, improve
 from optim.lists.users import PER_STATION, Strata
+from simulator.runtime.sharing import sharing
 
 BOX = Area.box(west=0, south=0, east=1000, north=1000)
 

@@ -7,7 +7,7 @@ import numpy as np
 from simulator.arrays import Floats, Ints, Records
 from simulator.engines.replay.caches import NONE, StationCaches, bucket, evict, find, write
 from simulator.runtime.jit import inline, kernel
-from simulator.runtime.prefetch import prefetch
+from simulator.runtime.processor import prefetch
 
 GROUPS = 16  # of users, whose spread shows how much a finite pool of them matters
 AHEAD = 4  # requests between the stages of fetching memory ahead

@@ -1,5 +1,6 @@
 """Memory for kernels' vectors."""
 
+import math
 import threading
 
 import numpy as np
@@ -15,6 +16,13 @@ def vectors(count: int) -> Floats:
     spare = np.empty((count + 1) * WIDTH, dtype=np.float32)
     skip = (-spare.__array_interface__["data"][0] & 63) >> 2
     return spare[skip : skip + count * WIDTH]
+
+
+def zero_vectors(shape: tuple[int, ...]) -> Floats:
+    """The same as zeros of a shape whose last axis is whole vectors."""
+    zeros = vectors(math.prod(shape) // WIDTH).reshape(shape)
+    zeros[:] = 0
+    return zeros
 
 
 def reused_vectors(count: int) -> Floats:
