@@ -1,11 +1,16 @@
 """A progress bar on standard error."""
 
 import sys
+import threading
 from typing import Any
 
 from tqdm import tqdm
 
 from simulator.runtime.compiling import COMPILING
+
+
+class _Bar(tqdm):
+    _lock = threading.RLock()  # tqdm's own would start `multiprocessing`, which takes a while
 
 
 class Progress:
@@ -25,7 +30,7 @@ class Progress:
             self.close()
             self._stage = stage
             live = sys.stderr.isatty() or "ipykernel" in sys.modules
-            self._bar = tqdm(
+            self._bar = _Bar(
                 desc=name,
                 initial=done,
                 unit="",

@@ -29,6 +29,7 @@ from simulator.runtime.seeds import Stream
 __all__ = ["RankingJob", "sample_polynomial", "stps"]
 
 USUAL_VARIANCE = 0.0025  # of one user's STP
+MAP_VARIANCE = 0.0005  # where the stations are the same in every drop
 WORK = 200  # terms times columns that scoring may take for each user, before it thins the terms
 MOST_TERMS = 2**16  # with many tiers, terms are scored and forgotten whenever there are more
 MOST_PAIRED = 64  # designs: all of an evaluation's. A sweep has more, and takes no differences
@@ -114,7 +115,9 @@ class RankingJob:
             runs = MeasuredBatches(MeasuredRanker.of(scenario))
             run, samples = len(runs.ranker.runs[0]), len(scenario.measurements)
             return cls(seed, runs, run, scorers, has_sizes, fetches, all_trials=samples)
-        expected = stop.trials or np.clip(4 * USUAL_VARIANCE * stop.rough_trials, 2**13, 2**17)
+        fixed = all(tier.sites is not None for tier in scenario.tiers)
+        variance = MAP_VARIANCE if fixed else USUAL_VARIANCE
+        expected = stop.trials or np.clip(4 * variance * stop.rough_trials, 2**13, 2**17)
         batch = min(math.ceil(expected / LEAST_BATCHES), 2**15)
         batches = Batches.of(scenario, batch)
         if batches.ranker.ranks_whole_margin:

@@ -39,7 +39,7 @@ FAR_FIELD_BIAS = 1e-6  # the most that closing a trial with the far field can sh
 
 # Rows of the lanes' real numbers. Powers are relative to the mean power of the anchor: the
 # server once it is found, and until then the latest station.
-POSITION, FADING, ANCHOR, LATEST, INTERFERENCE, SIGNAL, THRESHOLD, COIN, SPARE, REALS = range(
+POSITION, FADING, ANCHOR, LATEST, INTERFERENCE, SIGNAL, THRESHOLD, COIN, NEW_SIGNAL, REALS = range(
     0, 10 * LANES, LANES
 )
 # Rows of the lanes' integers. From ARCS on, each tier has a row of starts and one of last steps.
@@ -72,57 +72,126 @@ def run_trials(
     reals = aligned_zeros(REALS, np.float32)
     whole = aligned_zeros(ARCS + arcs.shape[1] * LANES, np.int32)
     whole[FILE : FILE + LANES] = whole[SERVER : SERVER + LANES] = -1
-    busy = np.full(LANES // GROUP, -1)
+    busy = np.full(LANES // GROUP, -1)  # a bit for each lane, as in `over`
     over = np.zeros(LANES // GROUP, dtype=np.int64)
-    free = np.arange(LANES)
-    vacancies, running, stations = LANES, 0, 0
-    file, left, waiting = -1, 0, requests.sum()
+    free = np.arange(LANES)  # the first `vacancies` are lanes
+    vacancies = LANES
+    running = stations = 0
+    waiting = requests.sum()
+    file = -1
+    left = 0  # of that file's trials
+    lanes_on_file = 0
     while waiting or running:
-        starting = min(vacancies, waiting)
-        _draw_signals(reals, starting, state)
-        for i in range(starting):
-            while left == 0:
-                file += 1
-                left = requests[file]
-            left -= 1
-            lane = free[unsigned(i)]
-            reals[unsigned(SIGNAL + lane)] = reals[unsigned(SPARE + i)]
-            reals[unsigned(THRESHOLD + lane)] = least_thresholds[unsigned(file)]
-            if whole[unsigned(FILE + lane)] == file:
-                continue
-            whole[unsigned(FILE + lane)] = file
-            for k in range(0, arcs.shape[1], 2):
-                row = ARCS + k * LANES + lane
-                whole[unsigned(row)] = arcs[unsigned(file), unsigned(k)]
-                whole[unsigned(row + LANES)] = arcs[unsigned(file), unsigned(k + 1)]
-        for i in range(starting if noise_level < np.inf else 0):
-            lane = free[unsigned(i)]
-            reals[unsigned(ANCHOR + lane)], reals[unsigned(INTERFERENCE + lane)] = noise_level, 1
-        for i in range(starting, vacancies):
-            busy[free[i] // GROUP] &= ~(1 << (free[i] % GROUP))
+        if lanes_on_file == LANES and left >= LANES:
+            starting = _repeat(reals, whole, over, least_thresholds[file], state, by_tier, by_file)
+            left -= starting
+        else:
+            if running:
+                vacancies = _tally(whole, over, busy, by_file, by_tier, free)
+                running -= vacancies
+            starting = min(vacancies, waiting)
+            if not starting + running:
+                break
+            _draw_signals(reals, starting, state)
+            for i in range(starting):
+                while left == 0:
+                    file += 1
+                    left = requests[file]
+                    lanes_on_file = 0
+                left -= 1
+                lane = free[unsigned(i)]
+                reals[unsigned(SIGNAL + lane)] = reals[unsigned(NEW_SIGNAL + i)]
+                reals[unsigned(THRESHOLD + lane)] = least_thresholds[unsigned(file)]
+                if whole[unsigned(FILE + lane)] != file:
+                    _give_file(whole, lane, file, arcs)
+                    lanes_on_file += 1
+            for i in range(starting, vacancies):
+                busy[free[i] // GROUP] &= ~(1 << (free[i] % GROUP))
+            running += starting
         waiting -= starting
-        running += starting
         stations += running
 
+        if noise_level < np.inf:
+            _start_at_noise(reals, noise_level)
         _draw_stations(reals, state)
         _find_powers(reals, whole, beta)
         _look_in_caches(reals, whole, tier_edges, thresholds, state)
         _decide(reals, whole, beta, over)
-
-        vacancies = 0
-        for group in range(LANES // GROUP):
-            flags = over[group] & busy[group]
-            while flags:
-                lane = group * GROUP + lowest_bit(flags)
-                flags &= flags - 1
-                outcome = whole[unsigned(OUTCOME + lane)]
-                column = FAILED_EARLY if outcome == 0 else outcome & 1
-                by_file[unsigned(whole[unsigned(FILE + lane)]), unsigned(column)] += 1
-                by_tier[unsigned(outcome)] += 1
-                free[unsigned(vacancies)] = lane
-                vacancies += 1
-        running -= vacancies
     return stations
+
+
+@inline
+def _tally(whole: Ints, over: Ints, busy: Ints, by_file: Ints, by_tier: Ints, free: Ints) -> int:
+    """Count the trials that are over, list their lanes in `free`, and return their number."""
+    vacancies = 0
+    for group in range(len(over)):
+        flags = over[group] & busy[group]
+        while flags:
+            lane = group * GROUP + lowest_bit(flags)
+            flags &= flags - 1
+            outcome = whole[unsigned(OUTCOME + lane)]
+            column = FAILED_EARLY if outcome == 0 else outcome & 1
+            by_file[unsigned(whole[unsigned(FILE + lane)]), unsigned(column)] += 1
+            by_tier[unsigned(outcome)] += 1
+            free[unsigned(vacancies)] = lane
+            vacancies += 1
+    return vacancies
+
+
+@inline
+def _repeat(
+    reals: Floats,
+    whole: Ints,
+    over: Ints,
+    threshold: float,
+    state: Ints,
+    by_tier: Ints,
+    by_file: Ints,
+) -> int:
+    """While all lanes have one file: count the trials that are over, and start as many again."""
+    ended = 0
+    for flags in over:
+        ended += count_bits(flags)
+    _draw_signals(reals, ended, state)
+    counts = by_file[whole[FILE]]
+    _add_outcomes(by_tier, -1, counts)
+    i = 0
+    for group in range(len(over)):
+        flags = over[group]
+        while flags:
+            lane = group * GROUP + lowest_bit(flags)
+            flags &= flags - 1
+            by_tier[unsigned(whole[unsigned(OUTCOME + lane)])] += 1
+            reals[unsigned(SIGNAL + lane)] = reals[unsigned(NEW_SIGNAL + i)]
+            reals[unsigned(THRESHOLD + lane)] = threshold
+            i += 1
+    _add_outcomes(by_tier, 1, counts)  # so the file gets what `by_tier` has gained
+    return ended
+
+
+@inline
+def _add_outcomes(by_tier: Ints, sign: int, counts: Ints) -> None:
+    counts[FAILED_EARLY] += sign * by_tier[0]
+    for outcome in range(2, len(by_tier)):
+        counts[outcome & 1] += sign * by_tier[outcome]
+
+
+@inline
+def _give_file(whole: Ints, lane: int, file: int, arcs: Ints) -> None:
+    whole[unsigned(FILE + lane)] = file
+    for k in range(0, arcs.shape[1], 2):
+        row = ARCS + k * LANES + lane
+        whole[unsigned(row)] = arcs[unsigned(file), unsigned(k)]
+        whole[unsigned(row + LANES)] = arcs[unsigned(file), unsigned(k + 1)]
+
+
+@inline
+def _start_at_noise(reals: Floats, noise_level: float) -> None:
+    """The new trials are those that have met no station."""
+    for at in range(0, LANES, WIDTH):
+        new = load(reals, POSITION + at) == 0.0
+        store(reals, ANCHOR + at, where(new, noise_level, load(reals, ANCHOR + at)))
+        store(reals, INTERFERENCE + at, where(new, 1.0, load(reals, INTERFERENCE + at)))
 
 
 @inline
@@ -131,7 +200,7 @@ def _draw_signals(reals: Floats, count: int, saved: Ints) -> None:
     state = load_state(saved)
     for at in range(0, count, WIDTH):
         words, state = next_words(state)
-        store(reals, SPARE + at, exponential(words))
+        store(reals, NEW_SIGNAL + at, exponential(words))
     store_state(saved, state)
 
 
