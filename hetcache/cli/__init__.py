@@ -83,12 +83,19 @@ def main(arguments: list[str] | None = None) -> None:
             shown.add(str(message))
             tell(f"Warning: {message}")
 
+    def on_compiling(message: str) -> None:
+        tell(message)
+        if arguments is None:
+            from hetcache.cli.compiling_ahead import start_helper
+
+            start_helper(sys.argv[1:])
+
     try:
         with (
             ctrl_c_without_echo(),
             unbreakable_streams(),
             warnings.catch_warnings(),
-            COMPILING.announced(tell),
+            COMPILING.announced(on_compiling),
         ):
             warnings.simplefilter("always", InputWarning)
             warnings.showwarning = show_warning
