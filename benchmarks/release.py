@@ -1,7 +1,8 @@
 """This checkout beside release 0.2: whole commands, and then the engines alone.
 
-Run as `python -m benchmarks.release` in a git clone. Commands use every core, and a first run
-starts with no compiled kernels. The engines are compiled already, and run on one thread.
+Run as `python -m benchmarks.release [commands|engines]` in a git clone. The two take turns.
+Commands use every core, and a first run starts with no compiled kernels. The engines are compiled
+already, and run on one thread.
 """
 
 import json
@@ -10,9 +11,11 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from benchmarks.timing import hardware
 
@@ -42,62 +45,92 @@ ENGINES = {
 }
 TIMING = """
 import json, sys, time, hetcache
-seconds = []
-for function, name, keys, arguments in json.loads(sys.argv[1]):
+for line in sys.stdin:
+    function, name, keys, arguments = json.loads(line)
     if function == "replay":
         keys = {"popularity": {"files": 10_000, "zipf": 0.8}}
         arguments |= {"requests": 2e6, "shot_noise": 0.05}
     scenario = hetcache.load_scenario(name, set=keys)
     designs = [] if function == "replay" else [hetcache.design(scenario)]
-    times = []
-    for _ in range(3):
-        start = time.perf_counter()
-        getattr(hetcache, function)(scenario, *designs, **arguments, rng=1, threads=1)
-        times.append(time.perf_counter() - start)
-    seconds.append(min(times))
-print(json.dumps(seconds))
+    start = time.perf_counter()
+    getattr(hetcache, function)(scenario, *designs, **arguments, rng=1, threads=1)
+    print(time.perf_counter() - start, flush=True)
 """
+FIRST_RUNS, LATER_RUNS, ENGINE_RUNS = 2, 5, 21
 
 
-def python(code: Path, folder: str, cache: str, *arguments: str) -> str:
-    """Run Python on the source in `code`, with its compiled kernels in `cache`."""
+def python(code: Path, folder: str, cache: str, *arguments: str) -> subprocess.Popen[str]:
+    """Start Python on the source in `code`, with its compiled kernels in `cache`."""
     environment = {**os.environ, "PYTHONPATH": str(code), "NUMBA_CACHE_DIR": f"{folder}/{cache}"}
     environment.pop("PYTHONDONTWRITEBYTECODE", None)
-    command = [sys.executable, *arguments]
-    return subprocess.check_output(
-        command, cwd=folder, env=environment, stderr=subprocess.DEVNULL, text=True
+    return subprocess.Popen(
+        [sys.executable, *arguments],
+        cwd=folder,
+        env=environment,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        text=True,
     )
 
 
 def command_seconds(code: Path, folder: str, cache: str, words: str) -> float:
     start = time.perf_counter()
-    python(code, folder, cache, "-m", "hetcache", *words.split(), "--seed", "1")
+    process = python(code, folder, cache, "-m", "hetcache", *words.split(), "--seed", "1")
+    process.communicate()
+    if process.returncode:
+        raise SystemExit(f"{words} failed in {code}")
     return time.perf_counter() - start
 
 
-def show(name: str, *pairs: list[float]) -> None:
-    cells = [f"{before:.2f} | {now:.2f} | {now / before:.2f}" for before, now in pairs]
+def engine_seconds(process: subprocess.Popen[str], case: object) -> float:
+    assert process.stdin is not None
+    assert process.stdout is not None
+    print(json.dumps(case), file=process.stdin, flush=True)
+    return float(process.stdout.readline())
+
+
+def show(name: str, *runs: ArrayLike) -> None:
+    """Each of `runs` has rows of two times. The ratio is the median of those within a row."""
+    cells = []
+    for pairs in map(np.array, runs):
+        before, now = np.median(pairs, axis=0)
+        cells.append(f"{before:.2f} | {now:.2f} | {np.median(pairs[:, 1] / pairs[:, 0]):.2f}")
     print(f"| {name} | {' | '.join(cells)} |", flush=True)
+
+
+def compare_commands(both: Sequence[Path], folder: str) -> None:
+    print("| Command | First run: 0.2 | Now | Ratio | Later runs: 0.2 | Now | Ratio |")
+    all_runs = []
+    for n, (name, words) in enumerate(COMMANDS.items()):
+        caches = [f"{n}-{min(run, FIRST_RUNS - 1)}" for run in range(FIRST_RUNS + LATER_RUNS)]
+        runs = [[command_seconds(code, folder, cache, words) for code in both] for cache in caches]
+        show(name, runs[:FIRST_RUNS], runs[FIRST_RUNS:])
+        all_runs.append(runs)
+    show("The first five together", *np.split(np.sum(all_runs[:5], axis=0), [FIRST_RUNS]))
+
+
+def compare_engines(both: Sequence[Path], folder: str) -> None:
+    print("| Engine | 0.2 | Now | Ratio |")
+    released, now = (python(code, folder, "engines", "-c", TIMING) for code in both)
+    with released, now:
+        for name, case in ENGINES.items():
+            runs = [
+                [engine_seconds(released, case), engine_seconds(now, case)]
+                for _ in range(1 + ENGINE_RUNS)
+            ]
+            show(name, runs[1:])  # the first compiles
 
 
 def main() -> None:
     print(hardware())
+    parts = {"commands": compare_commands, "engines": compare_engines}
     with tempfile.TemporaryDirectory() as folder:
         (released := Path(folder, "released")).mkdir()
         archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
         subprocess.run(["tar", "x"], input=archive, cwd=released, check=True)
-        both = released, ROOT
-        print("| Command | First run: 0.2 | Now | Ratio | Later runs: 0.2 | Now | Ratio |")
-        for n, (name, words) in enumerate(COMMANDS.items()):
-            first, later = (
-                [command_seconds(code, folder, str(n), words) for code in both] for _ in range(2)
-            )
-            show(name, first, later)
-        print("| Engine | 0.2 | Now | Ratio |")
-        timing = folder, str(n), "-c", TIMING, json.dumps(list(ENGINES.values()))
-        rounds = [[json.loads(python(code, *timing)) for code in both] for _ in range(3)]
-        for name, pair in zip(ENGINES, np.min(rounds, axis=0).T, strict=True):
-            show(name, pair)
+        for part in sys.argv[1:] or parts:
+            parts[part]((released, ROOT), folder)
 
 
 if __name__ == "__main__":
