@@ -43,7 +43,9 @@ def edge_bias(scenario: Scenario, designs: Sequence[Design], seed: int) -> Seque
 
     def missing_mw(users: Floats, place: Ints) -> Floats:
         gaps = -(users @ hull.equations[:, :2].T + hull.equations[:, 2])
-        nearness = (closing / np.maximum(gaps, 1e-9)[:, :, None]).max(axis=1)
+        nearness = np.zeros((len(users), DIRECTIONS))  # 1 over the distance to the hull
+        for edge, gap in zip(closing, np.maximum(gaps, 1e-9).T, strict=True):
+            np.maximum(nearness, edge / gap[:, None], out=nearness)
         # A station nearer than the usual spacing would serve as well as interfere.
         distances = np.maximum(1 / nearness, 0.5 / math.sqrt(densities.sum()))
         beyond = [mean_beyond(radio, places, place, distances) for radio in scenario.radios]

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Annotated, NamedTuple
 
 import numpy as np
+from numpy import uint32 as unsigned
 from numpy.random import Generator
 
 from simulator.arrays import Floats, Records
@@ -86,15 +87,19 @@ def _play(caches: StationCaches, state: Priorities, batch: RequestBatch) -> None
             state.pooled_log2[file] = np.logaddexp2(state.pooled_log2[file], now / state.half_life)
         requests = 1 if slot < 0 else state.copies[slot].requests + 1
         priority = _priority(caches, state, station, file, requests)
+        takes_top = slot < 0 and not fits(caches, station, file)
         if slot < 0 and _make_room(caches, state, station, file, priority):
             slot = write(caches, station, file)
-        if slot >= 0:
-            copy = state.copies[slot]
-            copy.requests = requests
-            copy.priority = priority
-            copy.time = now
-            if served.slot < 0:
-                _push(state.heaps, caches.stations[station], copy, slot)
+        if slot < 0:
+            continue
+        copy = state.copies[unsigned(slot)]
+        copy.requests = requests
+        copy.priority = priority
+        copy.time = now
+        if takes_top:
+            _replace_top(state.heaps, station, caches.stations[station], copy, slot)
+        elif served.slot < 0:
+            _push(state.heaps, caches.stations[station], copy, slot)
 
 
 @inline
@@ -112,15 +117,21 @@ def _priority(
 def _make_room(
     caches: StationCaches, state: Priorities, station: int, file: int, priority: float
 ) -> bool:
-    """Evict until the file fits, and say whether it does. Only LFU evicts a higher priority."""
+    """Evict until the file fits, and say whether it does. Only LFU evicts a higher priority.
+
+    If it fits, the last victim is still the heap's top, for the new copy to replace.
+    """
     if not can_hold(caches, station, file):
         return False
+    own = caches.stations[station]
     while not fits(caches, station, file):
         lowest = _find_lowest(caches, state, station)
         state.floors[station] = min(lowest, priority)
         if priority < lowest and state.rule != LFU:
             return False
-        _evict_lowest(caches, state.heaps, station)
+        evict(caches, station, state.heaps[own.start].slot)
+        if not fits(caches, station, file):
+            _sink(state.heaps, own, state.heaps[own.start + own.held])
     return True
 
 
@@ -142,33 +153,32 @@ def _find_lowest(caches: StationCaches, state: Priorities, station: int) -> floa
             copy.priority = _priority(caches, state, station, caches.slots[top.slot].file, 0)
         if not _is_lower(top, copy):
             return top.priority
-        spare = state.heaps[station]
-        spare.priority = copy.priority
-        spare.time = copy.time
-        spare.slot = top.slot
-        _sink(state.heaps, own, spare)
+        _replace_top(state.heaps, station, own, copy, top.slot)
 
 
 @inline
-def _evict_lowest(caches: StationCaches, heaps: Records, station: int) -> None:
-    own = caches.stations[station]
-    evict(caches, station, heaps[own.start].slot)
-    _sink(heaps, own, heaps[own.start + own.held])
+def _replace_top(heaps: Records, station: int, own: Records, copy: Records, slot: int) -> None:
+    spare = heaps[unsigned(station)]
+    spare.priority = copy.priority
+    spare.time = copy.time
+    spare.slot = slot
+    _sink(heaps, own, spare)
 
 
 @inline
 def _sink(heaps: Records, own: Records, node: Records) -> None:
     """Put a node from outside the heap of the station `own` in place of its top."""
+    heap = heaps[own.start : own.start + own.held]
     place = 0
-    while 2 * place + 1 < own.held:
+    while 2 * place + 1 < len(heap):
         child = 2 * place + 1
-        if child + 1 < own.held:
-            child += _is_lower(heaps[own.start + child + 1], heaps[own.start + child])
-        if not _is_lower(heaps[own.start + child], node):
+        if child + 1 < len(heap):
+            child += _is_lower(heap[unsigned(child + 1)], heap[unsigned(child)])
+        if not _is_lower(heap[unsigned(child)], node):
             break
-        heaps[own.start + place] = heaps[own.start + child]
+        heap[unsigned(place)] = heap[unsigned(child)]
         place = child
-    heaps[own.start + place] = node
+    heaps[unsigned(own.start + place)] = node
 
 
 @inline

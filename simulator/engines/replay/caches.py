@@ -3,12 +3,13 @@
 A station's files form a queue, from the oldest to the newest. One hash table finds the slot in
 which a station holds a file, so memory follows the caches and not stations times files. A file's
 buckets at neighbouring stations are neighbours too, so a walk down a user's ranking reads few
-lines of memory.
+lines of memory. Indices are unsigned to spare numba's test for negative ones.
 """
 
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy import uint32 as unsigned
 
 from simulator.arrays import Ints, Records
 from simulator.runtime.jit import inline, kernel
@@ -93,41 +94,41 @@ def bucket(station: int, file: int, buckets: int) -> int:
 def find(caches: StationCaches, station: int, file: int) -> int:
     """The slot in which the station holds the file, or NONE."""
     slot = caches.buckets[bucket(station, file, len(caches.buckets))]
-    while slot >= 0 and caches.slots[slot].file != file:
-        slot = caches.slots[slot].chain
+    while slot >= 0 and caches.slots[unsigned(slot)].file != file:
+        slot = caches.slots[unsigned(slot)].chain
     return slot
 
 
 @inline
 def room_of(caches: StationCaches, file: int) -> int:
-    return caches.room[file] if len(caches.room) else 1
+    return caches.room[unsigned(file)] if len(caches.room) else 1
 
 
 @inline
 def can_hold(caches: StationCaches, station: int, file: int) -> bool:
     """Whether the file would fit if the station's cache were empty."""
-    return caches.stations[station].capacity >= room_of(caches, file)
+    return caches.stations[unsigned(station)].capacity >= room_of(caches, file)
 
 
 @inline
 def fits(caches: StationCaches, station: int, file: int) -> bool:
     """Whether the file fits beside what the station holds now."""
-    return caches.stations[station].free >= room_of(caches, file)
+    return caches.stations[unsigned(station)].free >= room_of(caches, file)
 
 
 @inline
 def _unlink(slots: Records, slot: int) -> None:
-    own = slots[slot]
-    slots[own.previous].next = own.next
-    slots[own.next].previous = own.previous
+    own = slots[unsigned(slot)]
+    slots[unsigned(own.previous)].next = own.next
+    slots[unsigned(own.next)].previous = own.previous
 
 
 @inline
 def _link_as_newest(slots: Records, station: int, slot: int) -> None:
-    newest = slots[station].previous
-    slots[slot].previous = newest
-    slots[slot].next = station
-    slots[newest].next = slots[station].previous = slot
+    newest = slots[unsigned(station)].previous
+    slots[unsigned(slot)].previous = newest
+    slots[unsigned(slot)].next = station
+    slots[unsigned(newest)].next = slots[unsigned(station)].previous = slot
 
 
 @inline
@@ -141,41 +142,41 @@ def touch(caches: StationCaches, station: int, slot: int) -> None:
 def evict(caches: StationCaches, station: int, slot: int) -> None:
     """Empty one of the station's full slots."""
     slots = caches.slots
-    home = bucket(station, slots[slot].file, len(caches.buckets))
+    home = bucket(station, slots[unsigned(slot)].file, len(caches.buckets))
     ahead = caches.buckets[home]
     if ahead == slot:
-        caches.buckets[home] = slots[slot].chain
+        caches.buckets[home] = slots[unsigned(slot)].chain
     else:
-        while slots[ahead].chain != slot:
-            ahead = slots[ahead].chain
-        slots[ahead].chain = slots[slot].chain
+        while slots[unsigned(ahead)].chain != slot:
+            ahead = slots[unsigned(ahead)].chain
+        slots[unsigned(ahead)].chain = slots[unsigned(slot)].chain
     _unlink(slots, slot)
-    own = caches.stations[station]
-    own.free += room_of(caches, slots[slot].file)
+    own = caches.stations[unsigned(station)]
+    own.free += room_of(caches, slots[unsigned(slot)].file)
     own.held -= 1
-    slots[slot].file = NONE
-    slots[slot].next = own.vacant
+    slots[unsigned(slot)].file = NONE
+    slots[unsigned(slot)].next = own.vacant
     own.vacant = slot
 
 
 @inline
 def write(caches: StationCaches, station: int, file: int) -> int:
     """Add a file that `fits`, and that the station lacks, as its newest. Returns its slot."""
-    own = caches.stations[station]
+    own = caches.stations[unsigned(station)]
     slot = own.vacant
-    own.vacant = caches.slots[slot].next
+    own.vacant = caches.slots[unsigned(slot)].next
     own.end = max(own.end, slot + 1)
     own.free -= room_of(caches, file)
     own.held += 1
     home = bucket(station, file, len(caches.buckets))
-    caches.slots[slot].file = file
-    caches.slots[slot].chain = caches.buckets[home]
+    caches.slots[unsigned(slot)].file = file
+    caches.slots[unsigned(slot)].chain = caches.buckets[home]
     caches.buckets[home] = slot
     _link_as_newest(caches.slots, station, slot)
     ledger = caches.ledger[0]
     ledger.writes += 1
     if len(caches.sizes) and (station != ledger.fetching_station or file != ledger.fetched_file):
-        ledger.copied_bytes += caches.sizes[file]
+        ledger.copied_bytes += caches.sizes[unsigned(file)]
     return slot
 
 
@@ -185,7 +186,7 @@ def admit(caches: StationCaches, station: int, file: int) -> bool:
     if not can_hold(caches, station, file):
         return False
     while not fits(caches, station, file):
-        evict(caches, station, caches.slots[station].next)
+        evict(caches, station, caches.slots[unsigned(station)].next)
     write(caches, station, file)
     return True
 

@@ -3,6 +3,7 @@
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy import uint32 as unsigned
 
 from simulator.arrays import Floats, Ints, Records
 from simulator.engines.replay.caches import NONE, StationCaches, bucket, evict, find, write
@@ -66,7 +67,7 @@ def first_holder(
 ) -> tuple[int, int]:
     """The first entry from this one on whose station holds the file, and the slot; or end, NONE."""
     while entry < end:
-        slot = find(caches, rankings[entry].station, file)
+        slot = find(caches, rankings[unsigned(entry)].station, file)
         if slot >= 0:
             return entry, slot
         entry += 1
@@ -84,16 +85,17 @@ def count(
     held: float,
 ) -> None:
     """Add one request, with its chances of these three outcomes, to the batch's sums."""
-    batch.sums[group, BY_COUNT, REQUESTS] += 1
-    batch.sums[group, BY_COUNT, SUCCESSES] += success
-    batch.sums[group, BY_COUNT, HITS] += hit
-    batch.sums[group, BY_COUNT, HELD] += held
+    sums = batch.sums[unsigned(group)]
+    sums[BY_COUNT, REQUESTS] += 1
+    sums[BY_COUNT, SUCCESSES] += success
+    sums[BY_COUNT, HITS] += hit
+    sums[BY_COUNT, HELD] += held
     if len(caches.sizes):
-        size = np.float64(caches.sizes[file])
-        batch.sums[group, BY_BYTES, REQUESTS] += size
-        batch.sums[group, BY_BYTES, SUCCESSES] += size * success
-        batch.sums[group, BY_BYTES, HITS] += size * hit
-        batch.sums[group, BY_BYTES, HELD] += size * held
+        size = np.float64(caches.sizes[unsigned(file)])
+        sums[BY_BYTES, REQUESTS] += size
+        sums[BY_BYTES, SUCCESSES] += size * success
+        sums[BY_BYTES, HITS] += size * hit
+        sums[BY_BYTES, HELD] += size * held
 
 
 @inline
@@ -112,18 +114,18 @@ def serve(caches: StationCaches, batch: RequestBatch, request: int) -> Service:
         prefetch(caches.buckets, home - 16)
         prefetch(caches.buckets, home)
         prefetch(caches.buckets, home + 16)
-    file = batch.files[request]
-    user = users[batch.requesters[request]]
+    file = batch.files[unsigned(request)]
+    user = users[unsigned(batch.requesters[unsigned(request)])]
     first = np.int64(user.first)
     end = np.int64(user.end)
     server, slot = first_holder(caches, rankings, first, end, file)
-    chance = rankings[server].chance if server < end else np.float32(0)
+    chance = rankings[unsigned(server)].chance if server < end else np.float32(0)
     count(caches, batch, user.group, file, chance, server == first, server < end)
     if len(caches.sizes):
         caches.ledger[0].fetching_station = NONE if server < end else user.fetcher
         caches.ledger[0].fetched_file = file
     own_slot = slot if server == first else np.int32(NONE)
-    return Service(file, rankings[first].station, own_slot, first, server, end)  # type: ignore[arg-type]
+    return Service(file, rankings[unsigned(first)].station, own_slot, first, server, end)  # type: ignore[arg-type]
 
 
 @kernel

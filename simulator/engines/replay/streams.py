@@ -144,4 +144,8 @@ def _shot_noise(volumes: Floats, requests: int, lifetime: float, rng: np.random.
     within = -np.expm1((starts - 1) / lifetime)  # of what is left of a file's requests at its start
     files = _drawn(volumes * np.exp((births - starts) / lifetime) * within, requests, rng)
     times = starts[files] - lifetime * np.log1p(-within[files] * rng.random(requests))
-    return files[np.argsort(times)]
+    # Sorting one number, with the time in its high bits, is five times as quick as `argsort`.
+    file_bits = len(volumes).bit_length()
+    keys = np.ldexp(times, 62 - file_bits).astype(np.int64) << file_bits | files
+    keys.sort()
+    return (keys & (2**file_bits - 1)).astype(np.int32)
