@@ -35,12 +35,12 @@ from simulator.policies.gains import Gains, find_all, gain
 from simulator.policies.guard import FEW_STATIONS, Guard, follows_lru
 from simulator.runtime.jit import inline, kernel
 
-USUAL_MARGIN = 1.5  # a higher one asks for fewer writes, so there is then no falling back on LRU
+GUARDED_MARGIN = 1.5  # a higher one asks for fewer writes, so there is then no falling back on LRU
 LOOKS = 5  # slots in turn, for each copy to evict
 DOUBT = 0.8  # a neighbour's new copy scales a known gain by this, until it is worked out again
 HORIZON = 64  # the requests at each station that a forecast looks ahead
 OFFERS = 3  # to stations that did not get the request
-OFFER_MARGIN = 1.3  # further to `margin`, since such a write is backhaul that no request needed
+OFFER_MARGIN = 1.5  # further to `margin`, since such a write is backhaul that no request needed
 FLOOR_DECAY = 0.9  # of a station's floor, each time that it turns a file down unseen
 TRAFFIC_TABLE = 2**16
 Margin = Annotated[float, number("how many times a file must outweigh one that it evicts", 1, 1e6)]
@@ -79,7 +79,7 @@ def adaptive(
     caches: StationCaches,
     rng: np.random.Generator,
     *,
-    margin: Margin = USUAL_MARGIN,
+    margin: Margin = 1.3,
     goal: Goal = "stp",
 ) -> Play:
     strongest = network.survey.rows[network.survey.ends[:-1]]
@@ -91,7 +91,7 @@ def adaptive(
     state = Adaptive(
         forecast=Forecast.of(len(network.labels), HORIZON * serving),
         gains=Gains.of(network.survey),
-        guard=Guard.of(network, serving <= FEW_STATIONS and margin <= USUAL_MARGIN, values),
+        guard=Guard.of(network, serving <= FEW_STATIONS and margin <= GUARDED_MARGIN, values),
         copies=np.zeros(len(caches.slots), COPY),
         watches=watches,
         values=values,

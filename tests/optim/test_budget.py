@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import optimize
+from scipy import linalg, optimize
 
 import hetcache
 from hetcache import InputError, Popularity
@@ -12,18 +12,23 @@ pytestmark = pytest.mark.filterwarnings("ignore:the map ends|.*within 10 m")
 
 
 def exact_optimum(scenario, successes, budget, site_cost):
-    """A MILP in which each file picks its set of holders, and each station is equipped or not.
+    """A MILP in which each file picks its set of holders, and each station a cache that fits.
 
     Returns the best that it found, and its proven ceiling. The optimum lies between them.
     """
-    room, capacities = scenario.storage.room, scenario.storage.site_capacities
-    used = np.kron(room, HOLDERS.T)
+    storage = scenario.storage
+    subsets = (np.arange(2**10)[:, None] >> np.arange(10)) & 1
+    caches = [subsets[subsets @ storage.room <= room] for room in storage.site_capacities]
+    used = np.concatenate(caches) @ storage.room
+    holds = np.vstack([np.kron(np.eye(10), station) for station in HOLDERS.T])
+    picks_set = np.kron(np.eye(10), np.ones(256))
+    picks_cache = linalg.block_diag(*(np.ones(len(own)) for own in caches))
     limits = [
-        (np.hstack([used, -np.diag(capacities)]), -np.inf, 0),
-        (np.hstack([np.kron(np.eye(10), np.ones(256)), np.zeros((10, 8))]), 1, 1),
-        (np.append(used.sum(axis=0), [site_cost] * 8), 0, budget or np.inf),
+        (linalg.block_diag(picks_set, picks_cache), 1, 1),
+        (np.hstack([holds, -linalg.block_diag(*(own.T for own in caches))]), 0, 0),
+        (np.append(np.zeros(2560), used + site_cost * (used > 0)), 0, budget or np.inf),
     ]
-    worth = np.append(np.outer(scenario.popularity.probabilities, successes), np.zeros(8))
+    worth = np.append(np.outer(scenario.popularity.probabilities, successes), np.zeros(len(used)))
     options = {"mip_rel_gap": 2e-3, "node_limit": 30}
     found = optimize.milp(
         -1e3 * worth, integrality=1, bounds=(0, 1), constraints=limits, options=options
@@ -57,9 +62,7 @@ def test_tiny_maps_come_near_the_exact_optimum_which_never_beats_the_bound(
         used = np.array([scenario.storage.used(files) for files in lists])
         assert (used <= scenario.storage.site_capacities).all()
         assert used.sum() + site_cost * np.count_nonzero(used) <= (budget or np.inf)
-        # With sizes and no budget, the solver takes minutes to close its gap of a few percent.
-        target = ceiling if budget else best
-        shortfalls.append(1 - successes[sets] @ scenario.popularity.probabilities / target)
+        shortfalls.append(1 - successes[sets] @ scenario.popularity.probabilities / ceiling)
         assert best <= design.upper_bound < 1.25 * best
     assert np.median(shortfalls) < 0.01, shortfalls
 
