@@ -68,7 +68,7 @@ def _root(
 
 def _spare_the_collector() -> None:
     """Searching the imported libraries for garbage takes a quarter of a short run."""
-    gc.set_threshold(200_000)
+    gc.set_threshold(1_000_000)
     atexit.register(gc.freeze)
 
 

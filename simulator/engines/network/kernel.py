@@ -9,7 +9,7 @@ from simulator.arrays import Floats, Ints
 from simulator.engines.links.arrays import ABSENT, Links, TierConstants
 from simulator.engines.links.powers import Powers, far_holder, find_powers
 from simulator.engines.network.caches import Holdings
-from simulator.engines.network.reliability import Nakagami, own_chance
+from simulator.engines.network.reliability import Interferers, Nakagami, own_chance
 from simulator.runtime.jit import inline, inplace_kernel
 from simulator.runtime.simd.functions import Lanes, exp2, maximum, minimum
 from simulator.runtime.simd.random import (
@@ -109,19 +109,8 @@ def serve_users(
             signal = where(row >= 0, signal, mean * gather(far_fading, 0, in_own_tier))
             steady = gather(powers.backgrounds, 0, in_own_tier)
             sir = signal / (interference + steady)
-            chance = own_chance(
-                constants,
-                links.starts,
-                powers,
-                batch,
-                row,
-                tier,
-                mean,
-                steady,
-                sir,
-                nakagami,
-                series,
-            )
+            heard = Interferers(powers, links.starts, batch, row, steady)
+            chance = own_chance(constants, heard, tier, mean, sir, nakagami, series)
             at = design * outcomes.tier.shape[1] + links.first_user + batch * WIDTH
             record(constants, links, server, sir, chance, outcomes, at)
     store_state(rng_state, state)

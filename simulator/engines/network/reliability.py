@@ -34,39 +34,49 @@ def nakagami_of(ms: list[float]) -> Nakagami | None:
     return Nakagami(np.array(ms, dtype=np.float32), tables, mixtures)
 
 
+class Interferers(NamedTuple):
+    """All that one batch's users hear beside their servers, relative to the strongest level."""
+
+    powers: Powers
+    starts: Ints  # (M, ·): tier m has the rows `starts[m, batch] : starts[m, batch + 1]`
+    batch: int
+    server_row: Lanes  # which does not interfere; -1 if it is not among those rows
+    steady: Lanes  # the noise and the far field, which do not fade
+
+
 @inline
 def own_chance(
     constants: TierConstants,
-    starts: Ints,
-    powers: Powers,
-    batch: int,
-    row: Lanes,
+    heard: Interferers,
     tier: Lanes,
     gain: Lanes,
-    rest: Lanes,
     sir: Lanes,
     nakagami: Nakagami | None,
     work: Floats,
 ) -> Lanes:
-    """The chance of a server of this `gain`, against the `rest` and all rows but its own."""
+    """The chance that a server of this tier and mean `gain` gets through."""
     threshold = gather(constants.thresholds, 0, tier)
     rate = minimum(threshold / gain, 1e18)
     if nakagami is not None:
-        return _nakagami_chance(
-            constants, starts, powers, batch, row, tier, rate, rest, nakagami, work
-        )
+        return _nakagami_chance(constants, heard, tier, rate, nakagami, work)
     if constants.fades:
-        return _rayleigh_chance(constants, starts, powers, batch, row, tier, rate, rest)
+        return _rayleigh_chance(constants, heard, tier, rate)
     return where(sir >= threshold, floats(1), 0.0)
 
 
 @inline
-def _excess(starts: Ints, powers: Powers, batch: int, tier: int, row: Lanes, rate: Lanes) -> Lanes:
+def _term(heard: Interferers, tier: int, row: int, rate: Lanes) -> Lanes:
+    """`rate` times a row's gain, or 0 for the users whom it serves."""
+    gain = load(heard.powers.linear, (row + heard.powers.row_offsets[tier]) * WIDTH)
+    return where(heard.server_row == row, 0.0, gain * rate)
+
+
+@inline
+def _excess(heard: Interferers, tier: int, rate: Lanes) -> Lanes:
     """Π (1 + rate · gain) over a tier's interferers, less 1 so that tiny terms still count."""
     even = odd = floats(0)  # two products in turn, so that neither waits for the other
-    for other in range(starts[tier, batch], starts[tier, batch + 1]):
-        gain = load(powers.linear, (other + powers.row_offsets[tier]) * WIDTH)
-        term = where(row == other, 0.0, gain * rate)
+    for row in range(heard.starts[tier, heard.batch], heard.starts[tier, heard.batch + 1]):
+        term = _term(heard, tier, row, rate)
         even, odd = odd, minimum(fma(even, term + 1.0, term), 1e18)
     return fma(even, odd, even + odd)
 
@@ -81,20 +91,15 @@ def _decay(octaves: Lanes) -> Lanes:
 @inline
 def _rayleigh_chance(
     constants: TierConstants,
-    starts: Ints,
-    powers: Powers,
-    batch: int,
-    row: Lanes,
+    heard: Interferers,
     tier: Lanes,
     rate: Lanes,
-    rest: Lanes,
 ) -> Lanes:
-    """The chance that the server's fading exceeds `rate` times the interference and the `rest`."""
-    band, chance = gather(constants.bands, 0, tier), _decay(rate * rest * _LOG2_E)
+    """The chance that the server's fading exceeds `rate` times all else that is heard."""
+    band = gather(constants.bands, 0, tier)
+    chance = _decay(rate * heard.steady * _LOG2_E)
     for m in range(len(constants.bands)):
-        excess = _excess(
-            starts, powers, batch, m, row, where(band == constants.bands[m], rate, 0.0)
-        )
+        excess = _excess(heard, m, where(band == constants.bands[m], rate, 0.0))
         chance = where(chance > 1e-18, chance, 0.0) / (minimum(excess, 1e18) + 1.0)
     return chance
 
@@ -102,13 +107,9 @@ def _rayleigh_chance(
 @inline
 def _nakagami_chance(
     constants: TierConstants,
-    starts: Ints,
-    powers: Powers,
-    batch: int,
-    row: Lanes,
+    heard: Interferers,
     tier: Lanes,
     rate: Lanes,
-    rest: Lanes,
     fading: Nakagami,
     work: Floats,
 ) -> Lanes:
@@ -117,17 +118,17 @@ def _nakagami_chance(
     For a whole m, the chance is that a Poisson count, with mean proportional to the interference,
     stays under m. Other m are mixtures.
     """
-    own, chance = gather(fading.m, 0, tier), floats(-1)
+    own = gather(fading.m, 0, tier)
+    chance = floats(-1)
     for m in range(len(fading.m)):
-        wanted, total = (own == fading.m[m]) & (chance < 0.0), floats(0)
+        wanted = (own == fading.m[m]) & (chance < 0.0)
+        total = floats(0)
         for node in range(MIXTURE_NODES * (mask_bits(wanted) != 0)):
             weight = fading.mixtures[m, 1, node]
             if weight > 0:
                 scaled = minimum(rate * (fading.m[m] / fading.mixtures[m, 0, node]), 1e18)
                 order = math.ceil(fading.m[m] - 1e-5)
-                under = _count_under(
-                    constants, starts, powers, batch, row, tier, scaled, rest, order, fading.m, work
-                )
+                under = _count_under(constants, heard, tier, scaled, order, fading.m, work)
                 total = fma(under, weight, total)
         chance = where(wanted, minimum(total, 1.0), chance)
     return chance
@@ -136,31 +137,25 @@ def _nakagami_chance(
 @inline
 def _count_under(
     constants: TierConstants,
-    starts: Ints,
-    powers: Powers,
-    batch: int,
-    row: Lanes,
+    heard: Interferers,
     tier: Lanes,
     rate: Lanes,
-    rest: Lanes,
     order: int,
     ms: Floats,
     work: Floats,
 ) -> Lanes:
-    """P(count < order) for a count that is Poisson with mean rate · (interference + rest)."""
-    band, first = gather(constants.bands, 0, tier), minimum(rate * rest, 1e18)
+    """P(count < order) for a count that is Poisson with mean `rate` times all that is heard."""
+    band = gather(constants.bands, 0, tier)
+    first = minimum(rate * heard.steady, 1e18)
     octaves = first * _LOG2_E
     for k in range(2, order):
         store(work, k * WIDTH, 0.0)
     for m in range(len(ms)):
         own = where(band == constants.bands[m], rate * (1 / ms[m]), 0.0)
-        octaves = fma(log2(_excess(starts, powers, batch, m, row, own) + 1.0), ms[m], octaves)
-        for other in range(starts[m, batch], starts[m, batch + 1] * (order > 1)):
-            term = where(
-                row == other,
-                0.0,
-                load(powers.linear, (other + powers.row_offsets[m]) * WIDTH) * own,
-            )
+        octaves = fma(log2(_excess(heard, m, own) + 1.0), ms[m], octaves)
+        end = heard.starts[m, heard.batch + 1] if order > 1 else 0
+        for row in range(heard.starts[m, heard.batch], end):
+            term = _term(heard, m, row, own)
             ratio = term / (term + 1.0)
             power = ratio * ms[m]
             first += power

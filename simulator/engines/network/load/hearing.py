@@ -11,7 +11,7 @@ from simulator.engines.links.outer import far_at
 from simulator.engines.links.powers import Powers, find_powers
 from simulator.engines.network.kernel import Outcomes, Server, fade, record
 from simulator.engines.network.load.attaching import Attachments
-from simulator.engines.network.reliability import Nakagami, own_chance
+from simulator.engines.network.reliability import Interferers, Nakagami, own_chance
 from simulator.runtime.jit import inline, inplace_kernel
 from simulator.runtime.simd.functions import Lanes, exp2, log2, maximum, minimum
 from simulator.runtime.simd.random import (
@@ -129,10 +129,8 @@ def hear_users(
             mean = exp2(server.power_log2 - top_log2)
             signal = mean * gather(signal_fading, 0, tier * WIDTH + load(LANES, 0))
             sir = signal / (interference + steady)
-            no_row = ints(-1)  # the server is not among the interferers
-            chance = own_chance(
-                constants, starts, interferers, 0, no_row, tier, mean, steady, sir, nakagami, series
-            )
+            heard = Interferers(interferers, starts, batch=0, server_row=ints(-1), steady=steady)
+            chance = own_chance(constants, heard, tier, mean, sir, nakagami, series)
             record(constants, links, server, sir, chance, outcomes, at)
     store_state(fading_state, fading_rng)
     store_state(silence_state, rng)
