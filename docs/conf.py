@@ -1,5 +1,8 @@
 """The manual as a site. Build it with `make docs`."""
 
+import runpy
+from pathlib import Path
+
 import hetcache
 
 project = "hetcache"
@@ -30,11 +33,13 @@ PARTS = {
 TREE = "\n```{{toctree}}\n:hidden:\n:glob:\n:caption: {caption}\n\n{pages}\n```\n"
 
 
-def add_sidebar(app, page, source):
+def add_generated(app, page, source):
     if page == "index":
         for caption, pages in PARTS.items():
             source[0] += TREE.format(caption=caption, pages="\n".join(pages))
+    if page == "reference/commands":
+        source[0] += runpy.run_path(str(Path(app.srcdir).parent / "tools/list_flags.py"))["table"]()
 
 
 def setup(app):
-    app.connect("source-read", add_sidebar)
+    app.connect("source-read", add_generated)

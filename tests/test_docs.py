@@ -47,8 +47,8 @@ def ranges(table):
     return dict(re.findall(r"^\| `([\w.]+)` \|.*\|(.*)\|$", section, re.MULTILINE))
 
 
-def test_the_page_of_flags_is_what_the_commands_say():
-    assert reference("flags.md") == list_flags.page(), "run python -m tools.list_flags"
+def test_the_sites_table_of_flags_joins_the_commands_that_share_one():
+    assert "| `--drops N` | replay, sweep |" in list_flags.table()
 
 
 def test_the_table_of_coverage_is_what_the_code_declares():
@@ -80,14 +80,14 @@ def test_each_key_is_listed_with_its_range(table, kind):
     ],
 )
 def test_each_key_for_reading_a_file_is_described(path, pages):
-    text = "".join(map(reference, pages)) + page("how-to/planning/real-data.md")
+    text = "".join(map(reference, pages)) + reference("reading.md")
     words = set(re.findall(r"`(?:\w+\.)?(\w+)", text))
     assert set(names_in(path)) <= words
 
 
 @pytest.mark.parametrize(
     ("names", "name"),
-    [(METHODS, "how-to/research/designs.md"), (POLICIES, "reference/policies.md")],
+    [(METHODS, "reference/methods.md"), (POLICIES, "reference/policies.md")],
 )
 def test_each_method_and_policy_has_a_row(names, name):
     assert set(names) <= set(re.findall(r"^\| `([\w-]+)`", page(name), re.MULTILINE))

@@ -1,18 +1,16 @@
-"""Write docs/reference/flags.md from the commands' own help. Usage: python -m tools.list_flags"""
+"""The table of flags that the manual's site shows, from the commands' own help."""
 
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import typer
 
 from hetcache.cli import app
 
-PAGE = Path(__file__).resolve().parents[1] / "docs/reference/flags.md"
-HEAD = """# Flags
+HEAD = """
+## Flags
 
-Every flag of every [command](commands.md#commands). One that "repeats" can be given several times.
-`python -m tools.list_flags` writes this page from the commands' help.
+A flag that "repeats" can be given several times.
 
 | Flag | Commands | Meaning |
 |---|---|---|
@@ -27,7 +25,7 @@ def commands(group: Any = None, path: str = "") -> Iterator[tuple[str, Any]]:
         yield from commands(command, f"{path} {name}")
 
 
-def page() -> str:
+def table() -> str:
     takers: dict[tuple[str, str], list[str]] = {}
     for name, command in commands():
         for flag in command.params:
@@ -38,7 +36,3 @@ def page() -> str:
     return HEAD + "".join(
         f"| `{flag}` | {', '.join(names)} | {meaning} |\n" for (flag, meaning), names in rows
     )
-
-
-if __name__ == "__main__":
-    PAGE.write_text(page(), encoding="utf-8")
