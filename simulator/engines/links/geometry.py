@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -40,6 +41,7 @@ USERS_PER_STATION = 2.0
 ROWS_AT_ONCE = 2**17  # of links, which take 64 bytes each
 DETUNING = 1.06  # lattices at one spacing would now and then line up, and sway a whole drop
 SLOW_SECONDS = 120
+_NO_TABLES = np.zeros(0, dtype=np.int32)
 
 
 class Stations(NamedTuple):
@@ -271,27 +273,27 @@ class DropGeometry:
             for tier, lister, own in zip(self.tiers, stations.listers, met, strict=True)
         ]
         ends = np.array([listing.ends for listing in listings])
-        first_rows = np.cumsum(ends[:, -1]) - ends[:, -1]
-        rows = int(ends[:, -1].sum())
+        *first_rows, rows = accumulate(ends[:, -1].tolist(), initial=0)
         links = Links(
             first_user=first_user,
-            starts=ends + first_rows[:, None],
+            starts=ends + np.array(first_rows)[:, None],
             stations=np.empty(rows, dtype=np.int32),
             sectors=np.empty(rows, dtype=np.int32),
             power_offset_log2=np.empty(rows, dtype=np.float32),
             power_log2=reused_vectors(rows),
             far_power_log2=np.full(wall_gain_log2.shape, ABSENT, dtype=np.float32),
             far_table_rows=np.zeros(wall_gain_log2.shape, dtype=np.int32),
-            far_ranks=np.zeros_like(wall_gain_log2),
-            far_rank_steps=np.zeros_like(wall_gain_log2),
+            far_ranks=np.zeros(wall_gain_log2.shape, dtype=np.float32),
+            far_rank_steps=np.zeros(wall_gain_log2.shape, dtype=np.float32),
             wall_gain_log2=wall_gain_log2,
         )
         far_table_row = 0
         for m, (tier, listing) in enumerate(zip(self.tiers, listings, strict=True)):
             sectors = stations.tiers[m]
             numbering = Numbering(m, stations.bounds[m], stations.sector_bounds[m])
-            longest = 0 if tier.path.straight else int(np.diff(listing.ends).max())
-            tables = vectors(longest).view(np.int32)
+            tables = _NO_TABLES
+            if not tier.path.straight:
+                tables = vectors(int(np.diff(listing.ends).max())).view(np.int32)
             add_paths(
                 tier.path,
                 sectors,

@@ -151,15 +151,15 @@ class TierTables:
         levels = np.empty((2 + self.outer_stations, len(users.x)), np.float32)
         listing = Listing(
             ends=np.zeros(batches + 1, dtype=np.int64),
-            sectors=np.zeros(0, dtype=np.int32),
+            sectors=np.zeros(int(self.rows_per_batch * batches) + 1, dtype=np.int32),
             outer_rows=self.outer_rows,
             outer_log2=levels[2:],
             far_log2=levels[0],
             far_ring=levels[1],
         )
+        lister(users, rng_state, listing)
         while len(listing.sectors) <= listing.ends[-1]:
-            rows = max(int(self.rows_per_batch * batches), listing.ends[-1]) + 1
-            listing = listing._replace(sectors=np.zeros(rows, dtype=np.int32))
+            listing = listing._replace(sectors=np.zeros(listing.ends[-1] + 1, dtype=np.int32))
             lister(users, rng_state, listing)
         return listing
 

@@ -47,11 +47,14 @@ def truncation_of(
     def hopeless(m: int, level: float) -> bool:
         rate = db_to_linear(tiers[m].sir_threshold_db) / 2.0**level
         noise = 0.0 if (dbm := radios[m].noise_dbm) is None else db_to_linear(dbm)
-        exponent = rate * noise + sum(densities[k] * _drowning(heard[k], rate) for k in bands[m])
+        exponent = rate * noise + sum(
+            densities[k] * _laplace_exponent(heard[k], rate) for k in bands[m]
+        )
         return exponent > HOPELESS or count(bands[m], level) > MOST_RANKED
 
+    floors = {m: _highest(partial(plenty, m)) for m in cut if m == bands[m][0]}
     for m in cut:
-        truncation.outer_floor_log2[m] = _highest(partial(plenty, m))
+        truncation.outer_floor_log2[m] = floors[bands[m][0]]
         share = count([m], truncation.outer_floor_log2[m])
         on_map = tiers[m].sites is not None
         truncation.near_counts[m] = (
@@ -70,14 +73,14 @@ def truncation_of(
     return truncation
 
 
-def _drowning(spectrum: Spectrum, rate: float) -> float:
+def _laplace_exponent(spectrum: Spectrum, rate: float) -> float:
     """Minus the log of a server's mean chance under Rayleigh fading, at τ over its power."""
     relative = np.minimum(spectrum.powers / spectrum.counts, 1e30 / rate) * rate
     return float(spectrum.counts @ (relative / (1 + relative)) + rate * spectrum.beyond)
 
 
 def _highest(enough: Callable[[float], bool]) -> float:
-    """The highest level that is low enough."""
+    """Bisect for the largest log2 power at which `enough` holds."""
     low, high = -900.0, 300.0
     while high - low > 0.01:
         middle = (low + high) / 2

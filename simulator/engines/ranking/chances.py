@@ -30,6 +30,8 @@ class Candidates(NamedTuple):
     rows: Ints  # (S,): each one's row in `Rankings`
     biased_log2: Floats  # S vectors: the mean power of its best sector, with its tier's bias
     chances: Floats  # S vectors: the probability that this sector reaches its tier's threshold
+    rates: Floats  # S vectors: τ / g, at which L is taken, with the powers scaled
+    numerators: Floats  # S vectors: 1 + τ, or 1 for a silent sector, or 0 for one that is not heard
     series: Floats  # DEGREE + 1 vectors: the coefficients of L on one frequency
 
 
@@ -57,6 +59,7 @@ def success_probabilities(
                 _expand(constants, links, batch, on_air, m, SCALED_REST / rest, candidates.series)
         threshold = constants.thresholds[m]
         scale = SCALED_REST / rest
+        first = count
         link, end = links.starts[m, batch], links.starts[m, batch + 1]
         while link < end:
             station = links.stations[link]
@@ -68,17 +71,24 @@ def success_probabilities(
                 best_on_air = where(power > best, load(on_air.linear, at), best_on_air)
                 best = maximum(power, best)
                 link += 1
+            at = count * WIDTH
+            is_heard = best_log2 > ABSENT / 2
             if constants.fades:
                 own_factor = where(best_on_air > 0.0, floats(threshold + 1.0), 1.0)
-                chance = own_factor / _sum(candidates.series, threshold / (best * scale))
+                store(candidates.numerators, at, where(is_heard, own_factor, 0.0))
+                store(candidates.rates, at, threshold / (best * scale))
             else:
-                interference = strongest - best_on_air + rest
-                chance = where(interference * threshold <= best, floats(1), 0.0)
-            chance = where(best_log2 > ABSENT / 2, minimum(chance, 1.0), 0.0)
+                clear = (strongest - best_on_air + rest) * threshold <= best
+                store(candidates.chances, at, where(is_heard & clear, floats(1), 0.0))
             candidates.rows[count] = station + row_offsets[m] if station >= 0 else m
-            store(candidates.biased_log2, count * WIDTH, best_log2 + constants.bias_log2[m])
-            store(candidates.chances, count * WIDTH, chance)
+            store(candidates.biased_log2, at, best_log2 + constants.bias_log2[m])
             count += 1
+        if constants.fades:  # in a loop of its own, the processor overlaps several stations
+            for at in range(first * WIDTH, count * WIDTH, WIDTH):
+                laplace = _sum(candidates.series, load(candidates.rates, at))
+                store(
+                    candidates.chances, at, minimum(load(candidates.numerators, at) / laplace, 1.0)
+                )
     return count
 
 

@@ -134,7 +134,8 @@ def _ends(
     for at in range(0, count * WIDTH, WIDTH):
         first_log2 = maximum(load(candidates.biased_log2, at), first_log2)
         best_chance = maximum(load(candidates.chances, at), best_chance)
-    faint, last_log2 = best_chance * rules.faint, first_log2
+    faint = best_chance * rules.faint
+    last_log2 = first_log2
     for at in range(0, count * WIDTH, WIDTH):
         chance = load(candidates.chances, at)
         chance = where(chance > faint * draw, maximum(chance, faint), 0.0)

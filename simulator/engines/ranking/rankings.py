@@ -61,8 +61,9 @@ def rank_links(
     """
     powers, users = new_powers(links), links.far_power_log2.shape[1]
     most = len(powers.linear) // WIDTH + 1  # stations that a batch hears
+    biased_log2, chances, rates, numerators = vectors(4 * most).reshape(4, -1)
     candidates = Candidates(
-        np.empty(most, np.int32), vectors(most), vectors(most), vectors(DEGREE + 1)
+        np.empty(most, np.int32), biased_log2, chances, rates, numerators, vectors(DEGREE + 1)
     )
     silence = Silence(powers.linear[:0], _NO_STATE, powers)
     if activity is not None:
