@@ -148,10 +148,11 @@ class TierTables:
     def listing(self, lister: Lister, users: UserBatch, rng_state: Ints) -> Listing:
         """What these users hear. If the first guess at its length is too short, it is run again."""
         batches = len(users.x) // WIDTH
+        spare = 2 if self.layout else 1  # sparse users spread a batch over more stations
         levels = np.empty((2 + self.outer_stations, len(users.x)), np.float32)
         listing = Listing(
             ends=np.zeros(batches + 1, dtype=np.int64),
-            sectors=np.zeros(int(self.rows_per_batch * batches) + 1, dtype=np.int32),
+            sectors=np.zeros(int(self.rows_per_batch * batches * spare) + 1, dtype=np.int32),
             outer_rows=self.outer_rows,
             outer_log2=levels[2:],
             far_log2=levels[0],

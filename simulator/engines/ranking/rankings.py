@@ -183,7 +183,8 @@ class Ranker:
                 links.far_power_log2[:] = np.logaddexp2(links.far_power_log2, added_log2)
             activity = None if self.activity is None else _thin(links, stations, self.activity)
             parts.append(rank_links(geometry.constants, links, row_offsets, rules, rng, activity))
-        lengths, rows, chances = map(np.concatenate, zip(*parts, strict=True))
+        joined = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+        lengths, rows, chances = joined
         ends = np.append(0, np.cumsum(lengths[:users]))  # without those who fill the last batch
         return Rankings(
             ends,
