@@ -237,7 +237,9 @@ class _Reader:
     def measurements(self) -> Measurements:
         """Rows become samples, in order of their times or else of their first rows."""
         parts = {name: np.concatenate(self._parts.pop(name)) for name in list(self._parts)}
-        ends = np.append(0, np.cumsum(parts["lengths"]))
+        ends = np.zeros(len(parts["lengths"]) + 1, dtype=np.int64)
+        ends[1:] = parts.pop("lengths")
+        np.cumsum(ends, out=ends)
         weights: Floats | None = parts.get("weights")
         rows = Measurements._of(ends, parts["cells"], parts["powers"], tuple(self._cells), weights)
         order = self._times.sorted()[1] if self._times.has_any else None

@@ -141,4 +141,6 @@ def _tidy(texts: pl.Series) -> pl.Series:
 
 def _finite(texts: pl.Series) -> pl.Series:
     numbers = texts.cast(pl.Float64, strict=False)
+    if numbers.is_finite().all():
+        return numbers
     return pl.select(pl.when(numbers.is_finite()).then(numbers)).to_series()

@@ -12,6 +12,7 @@ from hetcache.files.reading.columns import Role, is_none, listed, named
 from hetcache.files.reading.skips import Skips
 
 SAMPLE_ROWS = 200
+_SUSPECT = r"""[\s\x00\x1a\ufeff"']"""  # anywhere in a column, which is quicker to look for
 _MAY_NEED_CLEANING = r"""^[\s\x00\x1a\ufeff"']|[\s\x00\x1a\ufeff']$"""
 _TOTAL = (
     r"(?i)^\W*((grand|overall)\s*)?"
@@ -120,9 +121,13 @@ class Table:
             assert block is not None
             stored = {key: _stored(block, n, key in typed) for key, n in columns.items()}
             rows = block.select("line", **stored)
-            texts = [key for key in stored if rows[key].dtype == pl.String]
             # Cleaning is most of the work of reading, and a machine's log needs none.
-            dirty = [key for key in texts if rows[key].str.contains(_MAY_NEED_CLEANING).any()]
+            suspects = rows.select(pl.col(pl.String).str.join("").str.contains(_SUSPECT))
+            dirty = [
+                column.name
+                for column in suspects
+                if column.item() and rows[column.name].str.contains(_MAY_NEED_CLEANING).any()
+            ]
             rows = rows.with_columns(self.clean(pl.col(key)).alias(key) for key in dirty)
             if totals is not False and self.totals is None and (index == 0 or following is None):
                 row = self._totals_row(block, index == 0, following is None, totals)
@@ -148,7 +153,12 @@ class Table:
     ) -> int | None:
         cells = (self.clean(_stored(block, n)) for n in range(min(len(self.names), 3)))
         labelled = pl.any_horizontal(cell.str.contains(_TOTAL) for cell in cells)
-        found = block.with_columns(found=labelled)["found"].arg_true().to_list()
+
+        def labelled_rows(rows: pl.DataFrame) -> list[int]:
+            return rows.with_columns(found=labelled)["found"].arg_true().to_list()
+
+        at_either_end = labelled_rows(block.head(1)) or labelled_rows(block.tail(3))
+        found = labelled_rows(block) if at_either_end else []
         if len(found) == 1:
             wide = len(self.names) > 1
             at_the_end = last and found[0] >= len(block) - (3 if wide else 1)
