@@ -37,9 +37,10 @@ use_extras() {
 }
 
 for extras in "" "[gp,gis,html,cluster]"; do
-    for source in "file://$(echo "$work"/dist/hetcache-*.whl)" "git+file://$root"; do
+    for source in dist/hetcache-*.whl "git+file://$root"; do
         echo "== $(venv/bin/python --version), hetcache$extras from $source"
-        pip install "hetcache$extras @ $source"
+        pip install "$source"
+        pip install "hetcache$extras"  # which is there already, so this adds only the extras
         venv/bin/hetcache validate paper --seed 1 --figure validation.png
         if [ -z "$extras" ]; then use_without_extras; else use_extras; fi
         pip uninstall --yes hetcache
