@@ -16,44 +16,32 @@ from numpy.typing import ArrayLike
 from simulator.arrays import Bools, Floats, Ints
 from simulator.engines.links.arrays import Links
 from simulator.engines.links.geometry import DropGeometry, Stations, Users
-from simulator.engines.links.powers import Powers, new_powers
-from simulator.engines.network.kernel import Demand, Outcomes, new_outcomes
+from simulator.engines.network.kernel import Demand
 from simulator.engines.network.load.attaching import (
     Attachments,
     Hosts,
-    Steering,
     attach_users,
-    count_files,
     new_attachments,
 )
-from simulator.engines.network.load.hearing import Activity, HearingScratch, hear_users
+from simulator.engines.network.load.hearing import hear
 from simulator.engines.network.load.keeping import LinksTwice
+from simulator.engines.network.load.traffic import (
+    Calls,
+    DropSectors,
+    Equipment,
+    activity_of,
+    rates_of,
+    streams_of,
+)
 from simulator.engines.network.metrics import Served, Traffic
 from simulator.engines.network.plan import Plan, Scene, draw_stations, shuffled
-from simulator.engines.network.reliability import SERIES
 from simulator.model.geography import Area
 from simulator.model.load import Load
-from simulator.runtime.simd.memory import vectors
 from simulator.runtime.simd.random import new_state
-from simulator.runtime.simd.vectors import WIDTH
 
-HEARD = 40  # the least number of transmitting sectors that a user hears one by one
 LOADED = 1 / 3  # this far through the border, stations are taken to have all of their users
 NEAR_HOSTS = 1024  # on a large map, a host is among this many sectors about the user
 ROUNDING = 1e-6  # a share of the backhaul that equals `rate_mbps` reaches it
-
-
-class Equipment(NamedTuple):
-    """What load needs to know of M tiers. Arrays are (M,) unless it says otherwise."""
-
-    bandwidths_mhz: Floats
-    backhauls_mbps: Floats
-    cache_sizes: Floats  # the most files that a station holds
-    steering: Steering
-    serving: Bools  # (D, M): whether the tier holds or fetches anything under each design
-    strengths: Floats  # in proportion to the tier's stations that are heard above any one level
-    listed: Floats  # the sectors that a user hears one by one if all transmit
-    falls: Floats  # as in `Activity`
 
 
 class Population(NamedTuple):
@@ -61,30 +49,6 @@ class Population(NamedTuple):
 
     counted: Scene
     others: Scene
-
-
-class Calls(NamedTuple):
-    """The requests of U users, and the sectors that they load under each of D designs."""
-
-    files: Ints  # (U,)
-    sectors: Ints  # (D, U), as in `Attachments`
-    fetched: Ints  # (D, U)
-
-    @classmethod
-    def of(cls, scene: Scene, attached: Attachments) -> "Calls":
-        size = scene.users.size
-        return cls(
-            scene.demand.files[:size], attached.sectors[:, :size], attached.fetched[:, :size]
-        )
-
-
-class DropSectors(NamedTuple):
-    """A drop's sectors, and then a spare one for each tier: A in all. Arrays are (A,)."""
-
-    tiers: Ints
-    inside: Bools  # among the users who count
-    loaded: Bools  # so far from the drop's edge that hardly a user of theirs is missing
-    hosts: Hosts
 
 
 @dataclass(frozen=True, eq=False)
@@ -202,13 +166,16 @@ class Loading:
         other_links = geometry.links(others.stations, others.users, outside)
         others_attached = self.attach(others, other_links, sectors.hosts, outside)
         calls = [Calls.of(scene, attached), Calls.of(others, others_attached)]
-        cached, fetched = self._streams([*calls, outskirts] if outskirts else calls, sectors)
+        if outskirts is not None:
+            calls.append(outskirts)
+        cached, fetched = streams_of(calls, sectors, self.equipment, self.load)
         streams = cached + fetched
-        activity = self._activity(sectors, streams > 0, waking)
-        outcomes = self._hear(links, attached, activity, fading)
+        activity = activity_of(sectors, streams > 0, geometry, self.equipment, self.load, waking)
+        outcomes = hear(self.plan, links, attached, activity, fading)
         is_fetched = attached.fetched[:, :size] > 0
         own = attached.sectors[:, :size]
-        rates = self._rates(sectors, own, is_fetched, streams, fetched, outcomes.sir[:, :size])
+        sir = outcomes.sir[:, :size]
+        rates = rates_of(self.equipment, sectors, own, is_fetched, streams, fetched, sir)
         traffic = Traffic(
             fetched=is_fetched,
             rates_mbps=rates,
@@ -219,23 +186,6 @@ class Loading:
             streams=_by_tier(scene.stations, sectors.inside * streams),
         )
         return Served.of(self.plan, scene, outcomes, traffic)
-
-    def _streams(self, calls: list[Calls], sectors: DropSectors) -> tuple[Floats, Floats]:
-        """The streams that each sector sends from its cache, and those that it fetches: (D, A)."""
-        count = len(sectors.tiers)
-        files, called, is_fetched = map(np.hstack, zip(*calls, strict=True))
-        # Users with no sector are group 0. Then come each sector's cached ones, and its fetched.
-        groups = np.where(called < 0, 0, called + 1 + is_fetched * count)
-        streams = np.zeros((len(groups), 1 + 2 * count), dtype=np.float32)
-        for own_groups, own_streams in zip(groups, streams, strict=True):
-            if self.load.sharing == "multicast":
-                count_files(own_groups, files, own_streams)
-            else:
-                own_streams[:] = np.bincount(own_groups, minlength=len(own_streams))
-        cached, fetched = np.split(streams[:, 1:], 2, axis=1)
-        if self.load.sharing == "multicast":  # a host can lack the file that it stands in for
-            cached = np.minimum(cached, self.equipment.cache_sizes.take(sectors.tiers))
-        return cached, fetched
 
     def sectors_of(self, stations: Stations) -> DropSectors:
         geometry = self.plan.geometry
@@ -308,96 +258,6 @@ class Loading:
                     attached,
                 )
         return each
-
-    def _activity(self, sectors: DropSectors, busy: Bools, rng: Generator) -> Activity:
-        """Who transmits, if the `busy` sectors have a user: (D, A).
-
-        Sectors near the drop's edge lack users, so enough of them are woken at random to bring
-        their activity up to that of the loaded ones.
-        """
-        equipment = self.equipment
-        geometry = self.plan.geometry
-        transmitting = np.ones_like(busy)
-        shares = np.ones(equipment.serving.shape)
-        for m in range(len(geometry.tiers)) if self.load.idle else ():
-            own = slice(*sectors.tiers[: sectors.hosts.spare].searchsorted([m, m + 1]))
-            loaded = sectors.loaded[own]
-            inner = np.count_nonzero(loaded)
-            inner_busy = (busy[:, own] & loaded).sum(axis=1)
-            shares[:, m] = inner_busy / inner if inner else equipment.serving[:, m]
-            edge = len(loaded) - inner
-            edge_busy = busy[:, own].sum(axis=1) - inner_busy
-            chance = (shares[:, m] * edge - edge_busy) / np.maximum(edge - edge_busy, 1)
-            woken = rng.random(len(loaded), dtype=np.float32) < chance[:, None].astype(np.float32)
-            transmitting[:, own] = busy[:, own] | (woken & ~loaded)
-        # The tiers on one frequency share HEARD by their strength.
-        strengths = shares * equipment.strengths
-        on_band = strengths @ np.equal.outer(geometry.constants.bands, geometry.constants.bands)
-        lacking = HEARD * strengths / np.maximum(on_band, 1e-300) - shares * equipment.listed
-        return Activity(
-            transmitting=transmitting,
-            shares=shares.astype(np.float32),
-            far_draws=np.ceil(lacking.clip(0)).astype(np.int32),
-            local=np.array([tier.tree is not None for tier in geometry.tiers]),
-            sectors=np.array([tier.radio.sectors for tier in geometry.tiers], dtype=np.float32),
-            falls=equipment.falls,
-        )
-
-    def _hear(
-        self, drawn: Iterable[Links], attached: Attachments, activity: Activity, rng: Generator
-    ) -> Outcomes:
-        plan = self.plan
-        outcomes = new_outcomes(*attached.rows.shape)
-        fading_state = new_state(rng)
-        silence_state = new_state(rng)
-        tiers = len(plan.geometry.tiers)
-        far_draws = int(activity.far_draws.sum(axis=1).max())
-        for links in drawn:
-            powers = new_powers(links)
-            rows = len(powers.linear) // WIDTH
-            no_offsets = np.zeros_like(powers.row_offsets)
-            scratch = HearingScratch(
-                powers=powers,
-                fadings=vectors(rows),
-                signal_fading=vectors(tiers),
-                interferers=Powers(no_offsets, vectors(rows + far_draws), powers.backgrounds),
-                starts=np.zeros((tiers, 2), dtype=np.int64),
-                series=vectors(2 * SERIES),
-            )
-            hear_users(
-                plan.geometry.constants,
-                links,
-                attached,
-                activity,
-                plan.nakagami,
-                fading_state,
-                silence_state,
-                scratch,
-                outcomes,
-            )
-        return outcomes
-
-    def _rates(
-        self,
-        sectors: DropSectors,
-        own: Ints,
-        is_fetched: Bools,
-        streams: Floats,
-        fetched: Floats,
-        sir: Floats,
-    ) -> Floats:
-        """Each user's rate from its `own` sector. Of the sectors' `streams`, some are `fetched`."""
-        rates = np.log1p(sir)
-        stations = sectors.hosts.stations
-        bandwidths = self.equipment.bandwidths_mhz.take(sectors.tiers) / np.float32(math.log(2))
-        for d, rate in enumerate(rates):
-            rate *= (bandwidths / np.maximum(streams[d], 1)).take(own[d])
-            if len(users := np.flatnonzero(is_fetched[d])):
-                sector = own[d].take(users)
-                sharing = np.bincount(stations, fetched[d])[stations[sector]]
-                limit = self.equipment.backhauls_mbps[sectors.tiers[sector]] / sharing
-                rate[users] = np.minimum(rate[users], limit)
-        return rates
 
 
 def _by_tier(stations: Stations, values: Floats | Bools) -> Ints:

@@ -1,23 +1,28 @@
 """The second pass under load: each user's SINR from the sectors that transmit."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 from numpy import uint64 as unsigned
+from numpy.random import Generator
 
 from simulator.arrays import Bools, Floats, Ints
 from simulator.engines.links.arrays import Links, TierConstants
 from simulator.engines.links.outer import far_at
-from simulator.engines.links.powers import Powers, find_powers
-from simulator.engines.network.kernel import Outcomes, Server, fade, record
+from simulator.engines.links.powers import Powers, find_powers, new_powers
+from simulator.engines.network.kernel import Outcomes, Server, fade, new_outcomes, record
 from simulator.engines.network.load.attaching import Attachments
-from simulator.engines.network.reliability import Interferers, Nakagami, own_chance
+from simulator.engines.network.plan import Plan
+from simulator.engines.network.reliability import SERIES, Interferers, Nakagami, own_chance
 from simulator.runtime.jit import inline, inplace_kernel
 from simulator.runtime.simd.functions import Lanes, exp2, log2, maximum, minimum
+from simulator.runtime.simd.memory import vectors
 from simulator.runtime.simd.random import (
     State,
     exponential,
     load_state,
+    new_state,
     next_words,
     store_state,
     uniform,
@@ -179,3 +184,38 @@ def _draw_far(
         store(drawn, place * WIDTH, exp2(level))
     rest_log2 = far_at(constants.far_table, table_rows, rank)[1] - log2(station_gap)
     return exp2(rest_log2 + shift_log2), state
+
+
+def hear(
+    plan: Plan, drawn: Iterable[Links], attached: Attachments, activity: Activity, rng: Generator
+) -> Outcomes:
+    """Run `hear_users` over a drop's links."""
+    outcomes = new_outcomes(*attached.rows.shape)
+    fading_state = new_state(rng)
+    silence_state = new_state(rng)
+    tiers = len(plan.geometry.tiers)
+    far_draws = int(activity.far_draws.sum(axis=1).max())
+    for links in drawn:
+        powers = new_powers(links)
+        rows = len(powers.linear) // WIDTH
+        no_offsets = np.zeros_like(powers.row_offsets)
+        scratch = HearingScratch(
+            powers=powers,
+            fadings=vectors(rows),
+            signal_fading=vectors(tiers),
+            interferers=Powers(no_offsets, vectors(rows + far_draws), powers.backgrounds),
+            starts=np.zeros((tiers, 2), dtype=np.int64),
+            series=vectors(2 * SERIES),
+        )
+        hear_users(
+            plan.geometry.constants,
+            links,
+            attached,
+            activity,
+            plan.nakagami,
+            fading_state,
+            silence_state,
+            scratch,
+            outcomes,
+        )
+    return outcomes

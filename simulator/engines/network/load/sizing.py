@@ -12,9 +12,10 @@ from simulator.arrays import Floats
 from simulator.engines.links.geometry import SLOW_SECONDS, USERS_PER_STATION, DropGeometry
 from simulator.engines.links.truncation import Truncation, truncation_of
 from simulator.engines.network.caches import everything_at
-from simulator.engines.network.load import Equipment, Loading
+from simulator.engines.network.load import Loading
 from simulator.engines.network.load.attaching import Steering
 from simulator.engines.network.load.hearing import BEARINGS
+from simulator.engines.network.load.traffic import Equipment
 from simulator.engines.network.plan import Plan
 from simulator.errors import InputError, InputWarning
 from simulator.model.design import Design
