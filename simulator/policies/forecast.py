@@ -18,7 +18,7 @@ from simulator.engines.replay.serving import AHEAD, RequestBatch, serve
 from simulator.runtime.jit import inline, kernel
 from simulator.runtime.processor import prefetch
 from simulator.runtime.simd.functions import Lanes, exp2, maximum
-from simulator.runtime.simd.memory import vectors
+from simulator.runtime.simd.memory import zero_vectors
 from simulator.runtime.simd.vectors import LANES, WIDTH, floats, lane_sum, load, store, where
 
 KINDS = WIDTH - 1  # of count; lane KINDS is the spare one
@@ -44,8 +44,7 @@ class Forecast(NamedTuple):
     def of(cls, files: int, horizon: float) -> Self:
         """A forecast for the next `horizon` requests or so."""
         used = np.arange(WIDTH) < KINDS
-        counts = vectors(files)
-        counts[:] = 0
+        counts = zero_vectors((files * WIDTH,))
         return cls(
             weights=(used / KINDS).astype(np.float32),
             lasting=(used * HALF_LIVES / (HALF_LIVES + horizon)).astype(np.float32),
